@@ -1,0 +1,31 @@
+from . import datasets, get, kernels, tl
+from ._adjust import adjust
+from ._errors import ConvergenceWarning, DownloadError, InputError, NetfdrWarning
+from ._io.counts import read_counts
+from ._io.networks import read_network
+from ._io.results import read_results
+from ._io.write import write_results
+from ._many import Results, adjust_many
+from ._network.network import Network
+from ._result import Result
+
+__all__ = [
+    "ConvergenceWarning",
+    "DownloadError",
+    "InputError",
+    "NetfdrWarning",
+    "Network",
+    "Result",
+    "Results",
+    "adjust",
+    "adjust_many",
+    "datasets",
+    "get",
+    "kernels",
+    "read_counts",
+    "read_network",
+    "read_results",
+    "tl",
+    "write_results",
+]
+__version__: str

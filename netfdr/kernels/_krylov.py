@@ -1,0 +1,127 @@
+"""Functions of a symmetric operator, applied to a block of columns."""
+
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import torch
+from scipy.linalg import eigh_tridiagonal
+from scipy.special import exprel, ive
+from torch import Tensor
+
+from netfdr._errors import ConvergenceWarning
+from netfdr.kernels._base import Operator
+
+MAX_STEPS = 5000
+
+
+def exponential_series(rate: float, tolerance: float) -> np.ndarray:
+    """Expand `exp(rate * (t - 1))` on [-1, 1] in Chebyshev polynomials.
+
+    The coefficients are positive and sum to 1, so those left out sum to the error.
+    """
+    series = 2 * ive(np.arange(int(40 + 10 * np.sqrt(rate))), rate)
+    series[0] /= 2
+    tails = np.cumsum(series[::-1])[::-1]
+    return series[: max(2, np.count_nonzero(tails > tolerance))]
+
+
+def chebyshev(matrix: Tensor, series: np.ndarray, x: Tensor) -> Tensor:
+    """Apply a Chebyshev series in a sparse matrix whose spectrum lies in [-1, 1]."""
+    previous, current = x.clone(), matrix @ x
+    total = torch.add(x * series[0], current, alpha=series[1])
+    for coefficient in series[2:]:
+        previous, current = current, previous.addmm_(matrix, current, beta=-1, alpha=2)
+        total.add_(current, alpha=coefficient)
+    return total
+
+
+def lanczos_expm(operator: Operator, x: Tensor, beta: float, tolerance: float) -> Tensor:
+    """Compute `exp(-beta A) @ x` for positive semi-definite A, within `tolerance * |x|`.
+
+    The first pass finds the tridiagonal matrix and the second rebuilds the basis, so
+    memory does not grow with the number of steps.
+    """
+    diagonals, couplings = [], []
+    next_check = 4
+    for steps, (_, diagonal, coupling) in enumerate(_lanczos(operator, x), start=1):
+        diagonals.append(diagonal)
+        couplings.append(coupling)
+        if steps < next_check:
+            continue
+        next_check = steps + 2 + steps // 4
+        bands = (torch.stack(band).T.double().cpu().numpy() for band in (diagonals, couplings))
+        weights, bounds = zip(
+            *(_projected(*pair, beta) for pair in zip(*bands, strict=True)), strict=True
+        )
+        if max(bounds) <= tolerance or steps >= MAX_STEPS:
+            break
+    _check("Lanczos", max(bounds), tolerance)
+    total = torch.zeros_like(x)
+    basis = islice(_lanczos(operator, x), steps)
+    for weight, (vector, _, _) in zip(x.new_tensor(np.array(weights).T), basis, strict=True):
+        total.addcmul_(vector, weight)
+    return total * x.norm(dim=0)
+
+
+def _lanczos(operator: Operator, x: Tensor) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
+    coupling = x.norm(dim=0)
+    previous, vector = torch.zeros_like(x), _divide(x, coupling)
+    while True:
+        image = operator(vector) - coupling * previous
+        diagonal = (image * vector).sum(0)
+        image -= diagonal * vector
+        coupling = image.norm(dim=0)
+        yield vector, diagonal, coupling
+        previous, vector = vector, _divide(image, coupling)
+
+
+def _projected(diagonal: np.ndarray, coupling: np.ndarray, beta: float) -> tuple[np.ndarray, float]:
+    """Return `exp(-beta T) e1` and a bound on the error that it leaves.
+
+    The error is at most the integral over [0, beta] of the residual
+    `coupling * |e_m' exp(-s T) e1|`. That entry keeps its sign, so the integral is exact.
+    """
+    values, vectors = eigh_tridiagonal(diagonal, coupling[:-1])
+    exponent = -beta * values.clip(min=0)
+    bound = coupling[-1] * beta * abs(vectors[-1] @ (exprel(exponent) * vectors[0]))
+    return vectors @ (np.exp(exponent) * vectors[0]), bound
+
+
+def conjugate_gradients(
+    operator: Operator, b: Tensor, tolerance: float, preconditioner: Tensor | float = 1.0
+) -> Tensor:
+    """Solve `A x = b` for each column, to a relative residual of `tolerance`."""
+    scale = b.norm(dim=0)
+    solution, residual = torch.zeros_like(b), b.clone()
+    direction = residual * preconditioner
+    energy = (residual * direction).sum(0)
+    for _ in range(MAX_STEPS):
+        errors = _divide(residual.norm(dim=0), scale)
+        if errors.max() <= tolerance:
+            break
+        image = operator(direction)
+        step = _divide(energy, (direction * image).sum(0)) * (errors > tolerance)
+        solution += step * direction
+        residual -= step * image
+        smoothed = residual * preconditioner
+        energy, before = (residual * smoothed).sum(0), energy
+        direction = smoothed + _divide(energy, before) * (errors > tolerance) * direction
+    _check("Conjugate gradients", float(errors.max()), tolerance)
+    return solution
+
+
+def _divide(top: Tensor, bottom: Tensor) -> Tensor:
+    """Divide, giving zero for the columns that have run out."""
+    return top * torch.where(bottom > torch.finfo(bottom.dtype).tiny, 1 / bottom, 0)
+
+
+def _check(name: str, error: float, tolerance: float) -> None:
+    if error > tolerance:
+        warnings.warn(
+            f"{name} stopped at an error of {error:.1e}, above the tolerance of {tolerance:.0e}. "
+            "Use the normalised Laplacian, a narrower kernel or more regularisation.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
