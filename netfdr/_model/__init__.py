@@ -1,0 +1,1 @@
+"""The statistical model. It knows arrays and tensors: no genes, files or printing."""

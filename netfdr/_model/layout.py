@@ -1,0 +1,47 @@
+"""Where the tests lie in the structure, and their folds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from netfdr._model.sites import Sites
+from netfdr.kernels._base import Kernel
+
+FOLDS = 8
+SWEEPS = 10
+
+
+@dataclass(frozen=True)
+class Layout:
+    inside: np.ndarray  # which tests have a location; the fields below cover those only
+    candidates: list[Sites]
+    middle: Sites  # stands for them all where the data must not choose
+    fold: np.ndarray
+
+
+def lay_out(
+    kernels: list[Kernel], node: np.ndarray, device: torch.device, rng: np.random.Generator
+) -> Layout:
+    """Place the tests; `node` is -1 for a test outside the structure. No p-value is used."""
+    inside = node >= 0
+    candidates = [Sites(kernel, node[inside], device) for kernel in kernels]
+    middle = candidates[(len(candidates) - 1) // 2]
+    return Layout(inside, candidates, middle, _assign_folds(middle, rng))
+
+
+def _assign_folds(sites: Sites, rng: np.random.Generator) -> np.ndarray:
+    """Put near locations in different folds, and the tests on one location in the same.
+
+    A held-out gene then keeps nearly all of its neighbours, as if it were left out alone.
+    """
+    size, ranks = sites.kernel.shape[0], sites.kernel.ranks()
+    fold = rng.permutation(size)[ranks] % FOLDS
+    for sweep in range(SWEEPS):
+        members = np.eye(FOLDS, dtype=np.float32)[fold[sites.node]]
+        company = sites.between_nodes(sites.to_nodes(sites.tensor(members))).cpu().numpy()
+        tie_break = 1e-3 * np.abs(company).mean() * rng.random((size, FOLDS))[ranks]
+        # Only some move at a time, or neighbours would all flee to the same fold.
+        moving = rng.random(size)[ranks] < 2 / (4 + sweep)
+        fold = np.where(moving, (company + tie_break).argmin(1), fold)
+    return fold[sites.node]

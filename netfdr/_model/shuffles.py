@@ -1,0 +1,47 @@
+"""Does the structure carry signal? A permutation test among locations of like degree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netfdr._model.sites import Sites
+from netfdr.kernels._base import blocks
+
+SHUFFLES = 99
+STRATA = 20
+
+
+@dataclass(frozen=True)
+class ShuffleTest:
+    gain: float
+    shuffled_gains: np.ndarray
+
+    @property
+    def pvalue(self) -> float:
+        return (1 + np.count_nonzero(self.shuffled_gains >= self.gain)) / (1 + SHUFFLES)
+
+
+def shuffle_test(sites: Sites, residual: np.ndarray, rng: np.random.Generator) -> ShuffleTest:
+    """Compare the real placement of the residuals with shuffled ones.
+
+    The statistic is the leave-one-out log-likelihood gain of one natural-gradient step, to
+    second order. It costs one kernel product, and is the same function for every placement.
+    The kernel must not have been chosen by looking at the residuals.
+    """
+    nodes = np.unique(sites.node)
+    nodes = nodes[np.lexsort((sites.kernel.ranks()[nodes], sites.kernel.degree[nodes].round(4)))]
+    strata = np.array_split(nodes, np.clip(len(nodes) // 20, 1, STRATA))
+    scores = np.bincount(sites.node, residual, sites.kernel.shape[0]).astype(np.float32)
+    for stratum in strata:
+        scores[stratum] -= scores[stratum].mean()
+    gains = []
+    for placements in blocks(1 + SHUFFLES, 16):
+        block = np.tile(scores, (len(placements), 1))
+        for stratum in strata:
+            shuffled = np.ix_(placements > 0, stratum)
+            block[shuffled] = rng.permuted(block[shuffled], axis=1)
+        block = np.ascontiguousarray(block.T)
+        agreement = block * sites.between_nodes(sites.tensor(block)).cpu().numpy().astype(float)
+        gains.append(agreement.sum(0).clip(min=0) ** 2 / (2 * (agreement**2).sum(0) + 1e-300))
+    real, *others = np.concatenate(gains)
+    return ShuffleTest(float(real), np.array(others))

@@ -1,0 +1,82 @@
+"""A kernel as the tests see it: one row per test, several tests on a location allowed."""
+
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from netfdr._model.solver import Loss, Problem, solve
+from netfdr.kernels._base import Kernel, Resident
+
+
+class Sites:
+    """The kernel between tests, scaled to a mean prior variance of 1, on one device."""
+
+    def __init__(self, kernel: Kernel, node: np.ndarray, device: torch.device) -> None:
+        self.kernel, self.node, self.device = kernel, node, device
+        self._index = Resident(node)
+        self.scale = 1 / (float(kernel.diagonal()[node].mean()) or 1.0)
+
+    def tensor(self, values: np.ndarray) -> Tensor:
+        """Move a vector or block to the device, as a block."""
+        block = torch.as_tensor(values, dtype=torch.float32, device=self.device)
+        return block.reshape(len(block), -1)
+
+    def __call__(self, x: Tensor) -> Tensor:
+        return self._to_tests(self.kernel.apply(self.to_nodes(x)))
+
+    def from_others(self, values: np.ndarray) -> np.ndarray:
+        """Multiply by the kernel, leaving out what a location says about itself."""
+        return self._to_tests(self.between_nodes(self.to_nodes(self.tensor(values)))).cpu().numpy()
+
+    def between_nodes(self, x: Tensor) -> Tensor:
+        """Multiply a block with one row per location by the kernel less its diagonal."""
+        return self.kernel.apply(x) - self._diagonal * x
+
+    def to_nodes(self, x: Tensor) -> Tensor:
+        """Sum the tests on each location."""
+        return x.new_zeros(self.kernel.shape[0], x.shape[1]).index_add_(0, self._index.like(x), x)
+
+    def _to_tests(self, x: Tensor) -> Tensor:
+        return x.index_select(0, self._index.like(x)).mul_(self.scale)
+
+    @cached_property
+    def _diagonal(self) -> Tensor:
+        return self.tensor(self.kernel.diagonal())
+
+    def solve(
+        self,
+        loss: Loss,
+        centre: np.ndarray,
+        penalty: np.ndarray,
+        observed: np.ndarray,
+        tolerance: float,
+    ) -> np.ndarray:
+        """Return the coefficients for each column of `observed` and entry of `penalty`."""
+        return solve(self.problem(loss, centre, penalty, observed), tolerance).cpu().numpy()
+
+    def problem(
+        self, loss: Loss, centre: np.ndarray, penalty: np.ndarray, observed: np.ndarray
+    ) -> Problem:
+        start = self.tensor(centre)
+        reach = self._reach(loss.curvature(start))
+        return Problem(self, reach, loss, start, self.tensor(penalty).T, self.tensor(observed))
+
+    def _reach(self, curvature: Tensor) -> Tensor:
+        """Find a diagonal that dominates the kernel, for the solver's step sizes.
+
+        Without negative entries `K w / w` does, for any positive w. Taking w from the loss gives
+        long steps to the few tests that are stiff. Power iteration finds the factor that any
+        other kernel needs on top.
+        """
+        weights = curvature + curvature.mean() / 4 + 1e-6
+        reach = torch.maximum(self(weights).abs() / weights, self._to_tests(self._diagonal)).clamp(
+            min=1e-6
+        )
+        if self.kernel.nonnegative:
+            return reach
+        x = self.tensor(np.random.default_rng(0).normal(size=(len(reach), 4)))
+        for _ in range(30):
+            x = self(x / (x.norm(dim=0) * reach.sqrt()).clamp(min=1e-30)) / reach.sqrt()
+        return reach * (1.1 * x.norm(dim=0).max()).clamp(min=1)

@@ -1,0 +1,1 @@
+"""Decision rules: from p-values and a model to discoveries. They know arrays only."""

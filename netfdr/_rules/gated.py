@@ -1,0 +1,43 @@
+"""Rule 1: keep the tests with a low prior, then call by the running mean of a two-group lfdr."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import expit, logit
+
+from netfdr._model.densities import log_likelihood
+from netfdr._model.learner import Fit
+from netfdr._rules.classic import running_mean_calls
+
+GATE_QUANTILES = (0.05, 0.1, 0.25, 0.5)
+SMALLEST_AUTOMATIC_GATE = 30
+
+
+def rule_one(
+    ratio: np.ndarray, fit: Fit, fdr: float, gate: float | None
+) -> tuple[np.ndarray, float]:
+    """Return the calls and the gate: the given one, or the quantile that lets most be called."""
+    prior_null = 1 - fit.prior
+    gates = [1.0 if gate is None else gate]
+    if gate is None and fit.calibrated is not None:
+        shares = [
+            share for share in GATE_QUANTILES if share * len(ratio) >= SMALLEST_AUTOMATIC_GATE
+        ]
+        gates += np.quantile(prior_null, shares).tolist()
+    outcomes = [(_call_within(prior_null <= limit, ratio, fit, fdr), limit) for limit in gates]
+    return max(outcomes, key=lambda outcome: outcome[0].sum())
+
+
+def _call_within(inside: np.ndarray, ratio: np.ndarray, fit: Fit, fdr: float) -> np.ndarray:
+    """Refit the share of signals inside the gate, and call there."""
+    log_odds = logit(fit.groups.prior)
+
+    def cost(shift: float) -> float:
+        # The weak prior keeps a gate of a few tests from certifying itself.
+        return shift**2 / 8 - float(
+            log_likelihood(expit(log_odds[inside] + shift), ratio[inside]).sum()
+        )
+
+    shift = minimize_scalar(cost, bounds=(-8, 8), options={"xatol": 1e-3}).x
+    calls = np.zeros(len(ratio), bool)
+    calls[inside] = running_mean_calls(1 / (1 + np.exp(log_odds + shift) * ratio)[inside], fdr)
+    return calls

@@ -1,0 +1,86 @@
+"""The promise itself, on known truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import netfdr as nf
+from benchmarks import scenarios
+from benchmarks.peers.classic import bh, by_running_mean
+from benchmarks.scenarios import errors_and_power
+
+pytestmark = pytest.mark.filterwarnings("ignore::netfdr.NetfdrWarning")
+
+
+def simulate(network, scenario, draws, **options):
+    """Return the FDP and the power of each rule in each draw."""
+    rows = []
+    for seed in range(draws):
+        draw = scenarios.SCENARIOS[scenario](network, np.random.default_rng(5000 + seed))
+        table = nf.adjust(draw.p, network, **options).table
+        calls = {
+            0.1: table["significant"],
+            0.05: table["qvalue"] <= 0.05,
+            "gated": table["significant_gated"],
+            "lfdr": by_running_mean(table["lfdr"].to_numpy())[0.1],
+            "bh": bh(draw.p)[0.1],
+        }
+        rows.append(
+            {
+                rule: errors_and_power(np.asarray(called), draw.truth)
+                for rule, called in calls.items()
+            }
+        )
+    both = pd.DataFrame(rows)
+    return both.map(lambda pair: pair[0]), both.map(lambda pair: pair[1])
+
+
+def holds(fdp, level):
+    return fdp.mean() <= level + 2 * fdp.sem()
+
+
+@pytest.mark.parametrize("scenario", ["null", "flat", "module"])
+def test_fdr_holds(network, scenario):
+    fdp, power = simulate(network, scenario, 80)
+    assert holds(fdp[0.1], 0.1)
+    assert holds(fdp[0.05], 0.05)
+    assert fdp["gated"].mean() <= 0.125
+    assert fdp["lfdr"].mean() <= 0.125
+    assert (
+        power[0.1].mean() >= {"null": 0, "flat": 0.93, "module": 1.4}[scenario] * power["bh"].mean()
+    )
+
+
+def test_the_same_check_fails_for_the_in_sample_rule(network):
+    fdp, _ = simulate(network, "module", 12, method="published")
+    assert not holds(fdp[0.1], 0.1)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        pytest.param(lambda p: p.round(3), id="three decimals"),
+        pytest.param(lambda p: np.ceil(p * 1000) / 1000, id="999 permutations"),
+        pytest.param(lambda p: np.ceil(p * 20) / 20, id="19 permutations"),
+        pytest.param(lambda p: np.minimum(p, 0.5), id="capped at one half"),
+        pytest.param(lambda p: np.where(p < 0.03, p, 1), id="small or one"),
+        pytest.param(lambda p: np.where(p < 0.3, p, 1), id="ones above a threshold"),
+        pytest.param(lambda p: np.where(p < 0.6, p, 1), id="ones from within the mirror"),
+        pytest.param(stats.false_discovery_control, id="already adjusted"),
+    ],
+)
+def test_fdr_holds_for_valid_pvalues_that_are_not_smooth(spoil):
+    fdp = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        truth = rng.random(8000) < 0.01
+        p = spoil(2 * stats.norm.sf(abs(rng.normal(size=8000) + 3 * truth)))
+        fdp.append(errors_and_power(nf.adjust(p, None).table["significant"].to_numpy(), truth)[0])
+    assert holds(pd.Series(fdp), 0.1)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_few_overwhelming_genes_are_found_at_any_usual_level(count):
+    p = np.r_[np.full(count, 1e-50), np.random.default_rng(0).random(15_000)]
+    assert (nf.adjust(p, None).table["qvalue"][:count] <= 0.01).all()
