@@ -1,0 +1,17 @@
+"""Versions of what netfdr stores. Raise one only together with a reader for the older ones."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from netfdr._errors import InputError
+
+RESULT_FORMAT = 1  # result.info, and so run.json, .uns and the tables beside them
+CACHE_FORMAT = 1
+
+
+def require_readable(record: Mapping[str, Any]) -> None:
+    if record.get("format_version", RESULT_FORMAT) > RESULT_FORMAT:
+        raise InputError(
+            f"These results have format {record['format_version']}, and this netfdr reads up to "
+            f"{RESULT_FORMAT}. Upgrade netfdr."
+        )

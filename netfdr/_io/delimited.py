@@ -1,0 +1,197 @@
+"""Delimited text: find the separator and the header, and skip what is not the table."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable
+
+import pandas as pd
+
+from netfdr._errors import InputError
+from netfdr._io.columns import IDS, squeeze
+from netfdr._io.numbers import MISSING
+
+SAMPLE_LINES = 200
+# Tells a header row from a title. Where none is recognised, the first full row is the header.
+HeaderTest = Callable[[list[str]], bool]
+
+
+def parse_table(
+    text: str,
+    name: str,
+    is_header: HeaderTest | None = None,
+    *,
+    headless: bool = False,
+    as_text: bool = False,
+) -> pd.DataFrame:
+    """Parse a table, indexed by line number. Ids stay text; R's row names get the name "".
+
+    With `headless`, a table in which no header is recognised has numbered columns.
+    """
+    lines = text.split("\n")
+    declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE)
+    if declared:
+        lines[0] = ""
+    separator = declared[1] if declared else _separator(lines)
+    if separator == " ":
+        lines = [line.strip() for line in lines]
+    rows = {
+        n: cells
+        for n, line in enumerate(lines[:SAMPLE_LINES])
+        if any(cells := _cells(line, separator))
+    }
+    start, header = _find_header(rows, is_header, headless, name)
+    width = _usual([len(cells) for n, cells in rows.items() if n >= start] or [len(header)])
+    if header and len(header) < width:
+        body = [cells for n, cells in rows.items() if n >= start]
+        # One cell short is R's header, unless the rows only end in a spare separator.
+        if len(header) == width - 1 and any(len(cells) == width and cells[-1] for cells in body):
+            header = ["", *header]
+    width = max(width, len(header))
+    _check_whole(lines, separator, width, name)
+    header += [""] * (width - len(header)) if header else []
+    textual = {i for i, label in enumerate(header) if squeeze(label) in (*IDS, "")} | {0}
+    table = _read(lines, start, separator, width, set(range(width)) if as_text else textual, name)
+    return _without_clutter(table, header, name)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = line.strip() if separator == " " else line
+    try:
+        return [
+            cell.strip()
+            for cell in next(
+                csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"), []
+            )
+        ]
+    except csv.Error:
+        return [line]
+
+
+def _usual(widths: list[int]) -> int:
+    counts = Counter(widths)
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def _separator(lines: list[str]) -> str:
+    """Take the first separator that cuts most lines alike; a comma may also be a decimal mark."""
+    sample = [
+        line for line in lines[:SAMPLE_LINES] if line.strip() and not line.startswith("#")
+    ] or lines[:1]
+    for separator in "\t;,| ":
+        widths = [len(_cells(line, separator)) for line in sample]
+        enough = sum(width > 1 for width in widths) >= (0.5 if separator in "\t," else 0.6) * len(
+            widths
+        )
+        # A cell may hold `;` or `|`, as in TP53|7157, but then the header does not.
+        if enough and (separator not in ";|" or not _is_inside_cells(sample, widths, separator)):
+            return separator
+    return "\t"
+
+
+def _is_inside_cells(sample: list[str], widths: list[int], separator: str) -> bool:
+    commas = [len(_cells(line, ",")) for line in sample]
+    first = next((i for i, width in enumerate(commas) if width == _usual(commas) > 1), None)
+    return (
+        first is not None and widths[first] == 1 and commas.count(commas[first]) > 0.9 * len(commas)
+    )
+
+
+def _find_header(
+    rows: dict[int, list[str]], is_header: HeaderTest | None, headless: bool, name: str
+) -> tuple[int, list[str]]:
+    """Return the line where the data start, and the header."""
+    if not rows:
+        raise InputError(f"{name} is empty. Check the step that wrote it.")
+    filled = {n: sum(map(bool, cells)) for n, cells in rows.items()}
+    usual = _usual([count for n, count in filled.items() if not rows[n][0].startswith("#")] or [1])
+    full = [
+        n
+        for n in rows
+        if filled[n] >= max(min(usual, 2), usual - 1, usual * 0.6)
+        or filled[n] > max(2, usual * 0.6)
+    ]
+    recognised = [
+        n for n in rows if is_header and filled[n] >= min(usual, 2) and is_header(rows[n])
+    ]
+    plain = [n for n in full if not rows[n][0].startswith("# ")] or full or list(rows)
+    if not recognised and headless:
+        return next((n for n in plain if not rows[n][0].startswith("#")), plain[0]), []
+    line = next((n for n in recognised if n in plain), (recognised or plain)[0])
+    header = rows[line]
+    return line + 1, [header[0].lstrip("# "), *header[1:]]
+
+
+def _check_whole(lines: list[str], separator: str, width: int, name: str) -> None:
+    """Refuse a file that stops in the middle of a row, whose last number may be cut."""
+    last, before = (_cells(line, separator) for line in ["", *lines][:-3:-1])
+    if 1 < len(last) < width == len(before) and all(last) and not lines[-1].startswith("#"):
+        raise InputError(
+            f"{name} stops in the middle of line {len(lines)}, so it looks cut off. Save it again."
+        )
+
+
+def _read(
+    lines: list[str], start: int, separator: str, width: int, textual: set[int], name: str
+) -> pd.DataFrame:
+    numbers = [
+        n for n in range(start, len(lines)) if lines[n].strip() and not lines[n].startswith("# ")
+    ]
+    # A first row of full width, and one spare cell, make pandas refuse longer rows and not cut them.
+    body = "\n".join(
+        [separator.join(['""'] * (width + 1)), *(lines[n].rstrip(separator) for n in numbers)]
+    )
+    try:
+        table = pd.read_csv(
+            io.BytesIO(body.encode()),
+            sep=separator,
+            header=0,
+            names=range(width + 1),
+            skipinitialspace=separator != "\t",
+            dtype=dict.fromkeys(textual, str),
+            keep_default_na=False,
+            na_values={i: [""] if i in textual else list(MISSING) for i in range(width + 1)},
+            float_precision="round_trip",
+            low_memory=False,
+        )
+    except ValueError as error:
+        table, problem = None, str(error).strip()
+    else:
+        problem = ""
+    if (
+        table is None
+        or not isinstance(table.index, pd.RangeIndex)
+        or table.pop(width).notna().any()
+    ):
+        long = next((n for n in numbers if any(_cells(lines[n], separator)[width:])), None)
+        cause = (
+            problem
+            if long is None
+            else f"line {long + 1} has more than the {width} cells of the others"
+        )
+        raise InputError(
+            f"{name} is not a regular table: {cause}. Mend that line, and quote any cell that holds {separator!r}."
+        )
+    if len(table) == len(numbers):  # else some quoted cell spans lines
+        table.index = pd.Index(numbers) + 1
+    return table
+
+
+def _without_clutter(table: pd.DataFrame, header: list[str], name: str) -> pd.DataFrame:
+    """Strip cells; drop blank rows, blank columns and repeats of the header."""
+    for i in table.columns[[not pd.api.types.is_numeric_dtype(kind) for kind in table.dtypes]]:
+        cells = table[i].astype(str).str.strip()
+        table[i] = cells.where(table[i].notna() & (cells != ""))
+    table = table.dropna(how="all")
+    if header:
+        last = max(i for i, label in enumerate(header) if label)
+        table = table[(table[last] != header[last]) | (table[0].fillna("") != header[0])]
+    table = table[[i for i in table.columns if (header and header[i]) or table[i].notna().any()]]
+    if table.empty:
+        raise InputError(
+            f"{name} has a header but no rows, so the input is empty. Check the step that wrote it."
+        )
+    return table.set_axis(
+        [header[i] for i in table.columns] if header else range(table.shape[1]), axis=1
+    )

@@ -1,0 +1,119 @@
+"""Any saved table as a DataFrame. The content decides the format, not the name."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from netfdr._errors import InputError, examples
+from netfdr._io.delimited import HeaderTest, parse_table
+from netfdr._io.unpack import check_rows, check_size, damaged, head, read_text
+from netfdr._io.workbook import is_workbook, sheets
+
+Format = Literal["h5ad", "parquet", "r", "workbook", "text"]
+
+
+def file_format(path: Path) -> Format:
+    start = head(path)
+    if start.startswith(b"\x89HDF"):
+        return "h5ad"
+    if start.startswith(b"PAR1") and not start[4:5].isalnum() and start[4:5] not in b"\t,; ":
+        return "parquet"
+    if start.startswith(
+        (b"X\n\0\0", b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"A\n2\n", b"A\n3\n")
+    ):
+        return "r"
+    return "workbook" if is_workbook(path) else "text"
+
+
+def read_table(
+    path: Path, is_header: HeaderTest | None = None, part: str | None = None, **options: Any
+) -> pd.DataFrame:
+    """Read a table. `part` names a sheet or an R object; row names become a column named ""."""
+    kind = file_format(path)
+    if kind == "text":
+        return parse_table(read_text(path), path.name, is_header, **options)
+    if kind == "workbook":
+        return _read_workbook(path, is_header, part, options)
+    if kind == "r":
+        from netfdr._io.r_objects import read_r_table
+
+        return names_as_column(read_r_table(path, part))
+    return names_as_column(
+        _read_parquet(path) if kind == "parquet" else read_h5ad(path, backed=True).var
+    )
+
+
+def names_as_column(table: pd.DataFrame) -> pd.DataFrame:
+    if table.index.name is None and pd.api.types.is_integer_dtype(table.index):
+        names = table.index
+        if names.max() <= 2 * len(names):
+            return table.reset_index(drop=True)
+    name = table.index.name if table.index.name and table.index.name not in table else ""
+    return table.rename_axis(name).reset_index(allow_duplicates=True)
+
+
+def _read_workbook(
+    path: Path, is_header: HeaderTest | None, part: str | None, options: dict[str, Any]
+) -> pd.DataFrame:
+    """Take the sheet that holds the table; a legend or a short summary beside it does not count."""
+    tables, problem = {}, InputError(f"{path.name} is empty. Check the step that wrote it.")
+    for name, text in sheets(path, part):
+        try:
+            tables[name] = parse_table(text, f"{path.name} (sheet {name!r})", is_header, **options)
+        except InputError as error:
+            problem = error
+    if not tables:
+        raise problem
+    fitting = {
+        name: t for name, t in tables.items() if is_header and is_header(list(map(str, t.columns)))
+    } or tables
+    longest = max(map(len, fitting.values()))
+    rivals = [name for name, table in fitting.items() if len(table) > longest / 2]
+    if len(rivals) > 1:
+        raise InputError(
+            f"Several sheets of {path.name} could be the table: {examples(rivals, 20)}. Name one with --part."
+        )
+    return fitting[rivals[0]]
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    from pyarrow import ArrowException, parquet
+
+    try:
+        meta = parquet.read_metadata(path)
+        check_rows(path, meta.num_rows)
+        check_size(
+            path,
+            max(
+                meta.num_rows * meta.num_columns,
+                sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups)),
+            ),
+        )
+        return pd.read_parquet(path)
+    except (ArrowException, OSError) as error:
+        raise damaged(path, error) from error
+
+
+def read_h5ad(path: Path, backed: bool = False) -> Any:
+    import anndata
+    import h5py
+
+    sizes: list[int] = []
+    try:
+        with h5py.File(path) as file:
+            file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+            if "var" not in file:
+                raise InputError(
+                    f"{path.name} is an HDF5 file but not an h5ad. Save it with AnnData.write_h5ad."
+                )
+        if (
+            sum(sizes) > 2 * path.stat().st_size
+        ):  # an atlas may be large, as long as it is not inflated
+            check_size(path, min(sum(sizes), sum(sizes) // 8))
+        adata = anndata.read_h5ad(path, backed="r" if backed else None)
+    except (OSError, KeyError) as error:
+        raise damaged(path, error) from error
+    if backed:
+        adata.file.close()
+    return adata

@@ -1,0 +1,166 @@
+"""From a path to bytes to text, within the size limits."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any
+
+from charset_normalizer import from_bytes
+
+from netfdr._errors import InputError
+
+MOST_BYTES = 4 * 2**30
+MOST_ROWS = 30_000_000
+# Real tables shrink up to about 50-fold. Past this size, a far higher ratio is refused at once.
+FREE_BYTES, MOST_RATIO = 64 * 2**20, 200
+
+PathLike = str | os.PathLike[str]
+_OPENERS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def existing_file(path: PathLike) -> Path:
+    file = Path(path).expanduser()
+    if not file.is_file():
+        problem = "is a folder" if file.is_dir() else "does not exist"
+        raise InputError(f"{path} {problem}. Give the path of a file.")
+    return file
+
+
+def head(path: Path, size: int = 8) -> bytes:
+    """Return the first bytes, after unpacking."""
+    try:
+        with open_unpacked(path) as stream:
+            return stream.read(size)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise damaged(path, error) from error
+
+
+def open_unpacked(path: Path) -> IO[bytes]:
+    """Open a plain, gzip, bzip2 or xz file, whatever its name."""
+    with path.open("rb") as stream:
+        start = stream.read(6)
+    opener = next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), None)
+    return opener(path) if opener else path.open("rb")
+
+
+def check_size(path: Path, unpacked: int) -> None:
+    limit = min(MOST_BYTES, max(FREE_BYTES, MOST_RATIO * path.stat().st_size))
+    if unpacked > limit:
+        raise InputError(
+            f"{path.name} unpacks to more than {limit / 2**20:,.0f} MB, past the size limit "
+            f"({MOST_BYTES // 2**30} GB, and {MOST_RATIO} times the packed size). If it is the right "
+            "file, unpack it yourself or keep only the part that is needed."
+        )
+
+
+def check_rows(path: Path, rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(
+            f"{path.name} has {rows:,} rows, past the limit of {MOST_ROWS:,}. Filter or split it."
+        )
+
+
+def open_archive(path: Path) -> zipfile.ZipFile:
+    """Open a zip file or workbook that is within the size limit."""
+    try:
+        archive = zipfile.ZipFile(path)
+    except zipfile.BadZipFile as error:
+        raise damaged(path, error) from error
+    check_size(path, sum(member.file_size for member in archive.infolist()))
+    return archive
+
+
+def read_bytes(path: Path) -> bytes:
+    check_size(path, path.stat().st_size)
+    pieces, size = [], 0
+    try:
+        with (
+            _only_member(path) if head(path, 4) == b"PK\x03\x04" else open_unpacked(path) as stream
+        ):
+            while piece := stream.read(2**23):
+                pieces.append(piece)
+                check_size(path, size := size + len(piece))
+    except (
+        OSError,
+        EOFError,
+        zlib.error,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+        RuntimeError,
+    ) as error:
+        raise damaged(path, error) from error
+    return b"".join(pieces)
+
+
+def _only_member(path: Path) -> IO[bytes]:
+    archive = open_archive(path)
+    names = [
+        name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name
+    ]
+    if len(names) != 1:
+        raise InputError(f"{path.name} holds {len(names)} files. Unpack it and give one.")
+    return archive.open(names[0])
+
+
+def read_text(path: Path) -> str:
+    """Decode a file, with Unix line ends."""
+    data = read_bytes(path)
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        raise damaged(path, error) from error
+    text = text.rstrip("\x1a").lstrip("\ufeff")
+    if "\0" in text:
+        raise InputError(f"{path.name} is not a text file. Save it as CSV, TSV or xlsx.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise InputError(f"{path.name} is empty. Check the step that wrote it.")
+    check_rows(path, text.count("\n"))
+    return text
+
+
+def _encoding(data: bytes) -> str:
+    if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
+        return marked
+    for name, zeros in (("utf-16-le", data[1:400:2]), ("utf-16-be", data[0:400:2])):
+        if zeros.count(0) > 0.8 * len(zeros) > 0:
+            return name
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Ids and numbers are ASCII, so the guess affects descriptions only. A lone accent among
+        # ASCII letters is Western; runs of high bytes are another script.
+        odd = b"\n".join(line for line in data[: 2**24].splitlines() if not line.isascii())[: 2**16]
+        runs = sum(a > 127 and b > 127 for a, b in zip(odd, odd[1:], strict=False))
+        guess = from_bytes(odd).best() if runs > sum(byte > 127 for byte in odd) / 3 else None
+        return (
+            guess.encoding
+            if guess
+            else "latin-1"
+            if set(odd) & set(b"\x81\x8d\x8f\x90\x9d")
+            else "cp1252"
+        )
+    return "utf-8"
+
+
+def damaged(path: Path, error: object) -> InputError:
+    return InputError(
+        f"{path.name} cannot be read ({error}). If it is damaged or cut off, save or download it again."
+    )

@@ -1,0 +1,129 @@
+"""Tables of results, out."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netfdr._errors import InputError
+from netfdr._formats import RESULT_FORMAT
+from netfdr._io.atomic import atomic
+from netfdr._io.unpack import PathLike
+
+FORMAT_KEY = "netfdr_format_version"
+EXCEL_ROWS = 1_048_575
+
+
+def write_results(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a table of results, whole or not at all.
+
+    Parameters
+    ----------
+    table
+        Such as `Result.table`. Its index becomes the first column, `gene`.
+    path
+        The ending chooses the format. `.tsv` holds every cell exactly. In `.xlsx` text stays
+        text: SEPT2 does not become a date, nor `=1+1` a formula. `.rds` is a data.frame for
+        `readRDS`, with NA for missing values, and the ids as row names where they are unique.
+    """
+    file = Path(path).expanduser()
+    writers = {".tsv": _write_tsv, ".xlsx": _write_xlsx, ".rds": _write_rds}
+    if file.suffix.lower() not in writers:
+        raise InputError(f"Cannot write {file.name}. End the name in .tsv, .xlsx or .rds.")
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"Give a DataFrame, such as result.table, not a {type(table).__name__}.")
+    stacked = table.reset_index(0) if table.index.nlevels > 1 else table
+    flat = stacked.rename(columns=str).rename(columns={"gene": free_name("gene", stacked.columns)})
+    flat = flat.rename_axis("gene").reset_index()
+    with atomic(file) as scratch:
+        writers[file.suffix.lower()](flat, scratch)
+
+
+def free_name(name: str, taken: Any) -> str:
+    """Add the suffix under which a user's column makes way for one of ours."""
+    while name in taken:
+        name += "_input"
+    return name
+
+
+def _write_tsv(table: pd.DataFrame, path: Path) -> None:
+    table.to_csv(path, sep="\t", index=False, na_rep="NA", lineterminator="\n")
+
+
+def _write_xlsx(table: pd.DataFrame, path: Path) -> None:
+    import xlsxwriter
+
+    if len(table) > EXCEL_ROWS:
+        raise InputError(
+            f"A sheet holds {EXCEL_ROWS:,} rows and the table has {len(table):,}. Write .tsv or .rds."
+        )
+    options = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True}
+    with path.open("wb") as stream, xlsxwriter.Workbook(stream, options) as book:
+        book.set_custom_property(FORMAT_KEY, RESULT_FORMAT)
+        sheet = book.add_worksheet("results")
+        sheet.freeze_panes(1, 1)
+        for row, cells in enumerate([table.columns, *table.astype(object).itertuples(index=False)]):
+            for column, cell in enumerate(cells):
+                if pd.isna(cell):
+                    continue
+                is_number = isinstance(cell, bool | int | float) and abs(cell) != np.inf
+                # `write` would take "{=1+1}" for an array formula.
+                (sheet.write if is_number else sheet.write_string)(
+                    row, column, cell if is_number else str(cell)
+                )
+
+
+def _write_rds(table: pd.DataFrame, path: Path) -> None:
+    from rdata.conversion import ConverterFromPythonToR
+    from rdata.conversion.to_r import build_r_object
+    from rdata.missing import R_FLOAT_NA, R_INT_NA
+    from rdata.parser import RObjectType
+    from rdata.unparser import unparse_file
+
+    converter = ConverterFromPythonToR()
+
+    def with_attributes(kind: RObjectType, value: Any, attributes: dict[str, Any]) -> Any:
+        return build_r_object(
+            kind,
+            value=value,
+            is_object=True,
+            attributes=converter.convert_to_r_attributes(attributes),
+        )
+
+    def vector(column: pd.Series) -> Any:
+        missing, kind = column.isna().to_numpy(), column.dtype.kind
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes = np.ma.array(
+                column.cat.codes.to_numpy(np.int32) + 1, mask=missing, fill_value=R_INT_NA
+            )
+            return with_attributes(
+                RObjectType.INT,
+                codes,
+                {"levels": column.cat.categories.map(str).to_numpy(object), "class": "factor"},
+            )
+        if kind == "b" or (kind in "iu" and not (column.abs() >= 2**31).any()):
+            values = np.ma.array(
+                column.to_numpy(np.int32, na_value=0), mask=missing, fill_value=R_INT_NA
+            )
+            return build_r_object(RObjectType.LGL if kind == "b" else RObjectType.INT, value=values)
+        if kind in "iuf":
+            return converter.convert_to_r_object(
+                np.where(missing, R_FLOAT_NA, column.to_numpy(float, na_value=0))
+            )
+        return converter.convert_to_r_object(
+            np.where(missing, None, column.map(str).to_numpy(object))
+        )
+
+    genes = table["gene"].map(str)
+    numbered = np.ma.array([R_INT_NA, -len(table)], mask=[True, False], fill_value=R_INT_NA)
+    attributes = {
+        "names": table.columns.to_numpy(object),
+        "class": "data.frame",
+        "row.names": genes.to_numpy(object) if genes.is_unique else numbered,
+        FORMAT_KEY: RESULT_FORMAT,
+    }
+    frame = with_attributes(
+        RObjectType.VEC, [vector(column) for _, column in table.items()], attributes
+    )
+    unparse_file(path, converter.convert_to_r_data(frame), file_type="rds")

@@ -1,0 +1,1 @@
+"""The Network type, and the matching of gene ids to its nodes."""

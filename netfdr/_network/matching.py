@@ -1,0 +1,151 @@
+"""Find the node of each gene id."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netfdr._errors import InputError, examples
+
+UNLINKED, UNKNOWN = -1, -2
+_VERSION = re.compile(r"^((?:\d+\.)?ENS[A-Z]*\d+)\.\d+$|^(\d+)\.0+$", re.IGNORECASE)
+_SEPARATOR = re.compile(r"\s*(?:///|\||;|,)\s*|(?<=\d)[_:](?=[A-Za-z])|(?<=.)[_:](?=ENS)")
+_MONTH = r"(?:jan|feb|m[aä]r|mrz|apr|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+_DATE = re.compile(
+    rf"\d\d?[-. ] ?{_MONTH}(?:[- ]\d+)?|{_MONTH}-\d\d?|\d{{4}}-\d\d-\d\d(?:[ T][\d:]+)?|\d\d?[/.]\d\d?[/.]\d{{2,4}}",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Match:
+    node: np.ndarray  # position of each row's node; UNLINKED or UNKNOWN if it has none
+    warnings: list[str]
+    dates: int = 0
+
+    def report(self, tested: np.ndarray) -> dict[str, Any]:
+        node = self.node[tested]
+        return {
+            "matched": int((node >= 0).sum()),
+            "match_rate": float((node >= 0).mean()),
+            "known_without_edges": int((node == UNLINKED).sum()),
+            "not_recognised": int((node == UNKNOWN).sum()),
+            "turned_into_dates": self.dates,
+        }
+
+
+def plain_id(value: object) -> str:
+    """Strip spaces, an Ensembl version, and the ".0" of a number that was read as a float."""
+    text = str(value).strip()
+    found = _VERSION.match(text)
+    return found[1] or found[2] if found else text
+
+
+def are_row_numbers(ids: pd.Index | pd.Series) -> bool:
+    """Tell 0, 1, 2, ... in any order, even with gaps, from Entrez ids, which are far sparser."""
+    if pd.to_numeric(pd.Series(ids[:50]), errors="coerce").isna().any():
+        return False
+    numbers = pd.to_numeric(pd.Series(ids), errors="coerce")
+    return bool(
+        (numbers % 1 == 0).all() and numbers.is_unique and numbers.max() <= 2 * len(numbers)
+    )
+
+
+class Matcher:
+    """Looks ids up among node names first, and then among their aliases."""
+
+    def __init__(self, nodes: pd.Index, aliases: pd.Series, linked: np.ndarray) -> None:
+        self._nodes, self._linked = nodes, linked
+        self._names = {str(name): i for i, name in enumerate(nodes)}
+        plain = {plain_id(name): i for name, i in self._names.items()}
+        self._known = dict(zip(aliases.index, aliases.tolist(), strict=True)) | plain | self._names
+
+    def match(self, ids: pd.DataFrame) -> Match:
+        """Match each row by the first of its columns that is known, the best column first."""
+        found = {name: self._match_column(column) for name, column in ids.items()}
+        ranked = sorted(found, key=lambda name: -np.count_nonzero(found[name] >= 0))
+        node = found[ranked[0]]
+        for name in ranked[1:]:
+            node = np.where(node == UNKNOWN, found[name], node)
+        node = np.where((node >= 0) & ~self._linked[node.clip(min=0)], UNLINKED, node)
+        self._require_overlap(ids[ranked[0]], node)
+
+        dates = [
+            text
+            for text in map(str, ids[node == UNKNOWN].to_numpy().ravel())
+            if _DATE.fullmatch(text)
+        ]
+        warnings = []
+        if dates:
+            warnings.append(
+                f"{len(dates)} gene ids look like symbols that Excel turned into dates ({examples(dates)}). "
+                "They were tested without the network. Restore them from the original table."
+            )
+        if self._overlap(node) < 0.25:
+            warnings.append(
+                f"Only {np.count_nonzero(node >= 0):,} of {len(node):,} ids are in the network. "
+                f"{self._both_sides(ids[ranked[0]][node < 0])} Check the species and the kind of id."
+            )
+        return Match(node, warnings, len(dates))
+
+    def _match_column(self, ids: pd.Series) -> np.ndarray:
+        texts = ids.astype(str).where(ids.notna(), "").tolist()
+        if are_row_numbers(ids):
+            return np.array([self._names.get(plain_id(text), UNKNOWN) for text in texts])
+        node = np.array([_find(text, self._known) for text in texts])
+        rest = np.flatnonzero(node == UNKNOWN)
+        if len(rest) and not _cased_for_another_species(texts, list(self._names)):
+            folded = {name.upper(): i for name, i in self._known.items()}
+            node[rest] = [_find(texts[row].upper(), folded) for row in rest]
+        return node
+
+    def _overlap(self, node: np.ndarray) -> float:
+        return np.count_nonzero(node >= 0) / max(1, min(len(node), self._linked.sum()))
+
+    def _require_overlap(self, ids: pd.Series, node: np.ndarray) -> None:
+        other_species = _cased_for_another_species(list(map(str, ids)), list(self._names))
+        if self._overlap(node) > (0.2 if other_species else 0.02):
+            return
+        if are_row_numbers(ids):
+            hint = "These ids are row numbers: index the p-values by gene id."
+        elif other_species or ids.astype(str).str.match("ENS[A-Z]{3}G").mean() > 0.5:
+            hint = (
+                "They look like different species (human has TP53 and ENSG ids, mouse has Trp53 and "
+                "ENSMUSG ids). Use the network of your species, such as --species mouse."
+            )
+        else:
+            hint = "Check the species, and that both use the same kind of id (symbol, Ensembl, Entrez)."
+        raise InputError(
+            f"The network shares {np.count_nonzero(node >= 0):,} of the input's {len(node):,} gene ids. "
+            f"{self._both_sides(ids[node < 0])} {hint}"
+        )
+
+    def _both_sides(self, ids: pd.Series) -> str:
+        return f"The input has {examples(ids.dropna())}; the network has {examples(self._nodes)}."
+
+
+def _find(text: str, table: dict[str, int]) -> int:
+    """Try the id itself, then each part of a cell such as `A///B` or `TP53|7157`."""
+    if text in table or text.isalnum():
+        return table.get(text, UNKNOWN)
+    whole = table.get(plain_id(text), UNKNOWN)
+    if whole != UNKNOWN or not _SEPARATOR.search(text):
+        return whole
+    parts = [table.get(plain_id(part), UNKNOWN) for part in _SEPARATOR.split(text)]
+    return next((part for part in parts if part >= 0), max(parts))
+
+
+def _cased_for_another_species(ids: list[str], nodes: list[str]) -> bool:
+    """Tell whether one side writes `Gapdh`, as for mouse, and the other `GAPDH`, as for human."""
+    styles = set()
+    for names in (ids, nodes):
+        sample = [name for name in names[:: 1 + len(names) // 500] if name[:2].isalpha()]
+        if sum(name[0].isupper() and name[1:].islower() for name in sample) > len(sample) / 2:
+            styles.add("title")
+        elif (
+            sum(name.isupper() and not name.startswith("ENS") for name in sample) > len(sample) / 2
+        ):
+            styles.add("upper")
+    return len(styles) == 2

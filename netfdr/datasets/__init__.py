@@ -1,0 +1,5 @@
+"""Networks and data sets: downloaded once, then read from the cache."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

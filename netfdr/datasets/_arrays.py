@@ -1,0 +1,37 @@
+"""Parsed data in the cache, as npz files that rebuild themselves if damaged."""
+
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netfdr.datasets._download import cached, writing
+
+Arrays = dict[str, Any]
+
+
+def cached_arrays(path: Path, build: Callable[[], Arrays]) -> Arrays:
+    def load() -> Arrays:
+        file = cached(path, lambda scratch: np.savez_compressed(scratch, **build()))
+        with file.open("rb") as stream, np.load(stream) as stored:
+            return dict(stored)
+
+    if path.exists():
+        try:
+            return load()
+        except (zipfile.BadZipFile, zlib.error, EOFError, ValueError):
+            with writing(path):
+                path.unlink(missing_ok=True)
+    return load()
+
+
+def pack(texts: Iterable[str]) -> np.ndarray:
+    """Store strings without pickle, and without padding each to the longest."""
+    return np.frombuffer("".join(f"{text}\n" for text in texts).encode(), np.uint8)
+
+
+def unpack(packed: np.ndarray) -> list[str]:
+    return packed.tobytes().decode().split("\n")[:-1]
