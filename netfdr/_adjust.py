@@ -1,0 +1,79 @@
+"""The main entry point."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from netfdr._analysis import analyse
+from netfdr._errors import NetfdrWarning
+from netfdr._inputs import Settings, Tests, as_tests
+from netfdr._result import Result
+from netfdr._structure import Structure
+
+
+def adjust(
+    pvalues: Any,
+    structure: Any = None,
+    covariates: Any = None,
+    fdr: float = 0.1,
+    seed: int = 0,
+    device: str = "auto",
+    *,
+    method: Literal["masked", "published"] = "masked",
+    gate: float | None = None,
+) -> Result:
+    """Control the false discovery rate with the help of a network or other structure.
+
+    Parameters
+    ----------
+    pvalues
+        Raw p-values of all tested genes: a Series indexed by gene id, or an array in the order
+        of the structure's locations. NaN is not a test. A DataFrame of results (DESeq2, edgeR,
+        limma, ...) also works, and its mean expression becomes a covariate.
+    structure
+        A `Network`, a networkx graph, a sparse adjacency matrix, a kernel, a list of kernels
+        to choose among, or None for covariates alone.
+    covariates
+        A Series, DataFrame or array, such as mean expression. Under the null it must be
+        independent of the p-value: never an effect size or a test statistic.
+    fdr
+        The level for `significant` and `significant_gated`. The q-values do not depend on it.
+    seed
+        Seeds the folds and shuffles. The same input and seed give the same calls.
+    device
+        `"cpu"`, a CUDA device, or `"auto"` for CUDA where there is one.
+    method
+        `"published"` runs the paper's recipe as printed. It can lose FDR control, and warns.
+    gate
+        Rule 1 looks at tests with `prior_null <= gate`. By default the gate is chosen among
+        a few quantiles.
+
+    Returns
+    -------
+    Result
+        Its `table` has a row for each input row; its `info` records the run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> p = np.r_[np.full(3, 1e-50), np.linspace(0.001, 1, 997)]
+    >>> int(adjust(p, None, fdr=0.05).table["significant"].sum())
+    3
+    """
+    settings = Settings(fdr, seed, device, method, gate)
+    result = adjust_tests(as_tests(pvalues, covariates), structure, settings)
+    warn(result.info["warnings"])
+    return result
+
+
+def adjust_tests(tests: Tests, structure: Any, settings: Settings) -> Result:
+    if structure is None:
+        return analyse(tests, None, None, settings)
+    prepared = Structure(structure, tests.pvalues.index)
+    return analyse(tests, prepared, prepared.place(tests.ids), settings)
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Raise warnings on behalf of the user's call to a public function."""
+    for message in messages:
+        warnings.warn(message, NetfdrWarning, stacklevel=3)

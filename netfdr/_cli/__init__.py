@@ -1,0 +1,178 @@
+"""The command line: options only. The work is imported late, so that help is instant."""
+
+import sys
+import warnings
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import netfdr
+from netfdr._errors import DownloadError, InputError
+
+app = typer.Typer(
+    help="Control the false discovery rate with the help of a gene network.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+fetch = typer.Typer(
+    help="Fill the download cache, for example on a cluster's login node.", no_args_is_help=True
+)
+app.add_typer(fetch, name="fetch")
+
+
+class Method(StrEnum):
+    masked = "masked"
+    published = "published"
+
+
+class Extra(StrEnum):
+    rds = "rds"
+    xlsx = "xlsx"
+    graphml = "graphml"
+
+
+Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder for the results.")]
+Fdr = Annotated[float, Option(help="The false discovery rate to control.")]
+Seed = Annotated[int, Option(help="The same input and seed give the same calls.")]
+Species = Annotated[str, Option(help="For STRING: human, mouse, rat, ... or an NCBI taxon number.")]
+StringVersion = Annotated[str, Option(help="The STRING release.")]
+Physical = Annotated[bool, Option("--physical", help="Keep to STRING's physical interactions.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"netfdr {netfdr.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    file: Annotated[
+        Path, Argument(metavar="INPUT", help="A table of results, counts, an h5ad or an R object.")
+    ],
+    output: Output,
+    network: Annotated[
+        str, Option(metavar="string|none|FILE", help="Where the network comes from.")
+    ] = "string",
+    species: Species = "human",
+    string_version: StringVersion = "12.0",
+    min_score: Annotated[
+        float | None, Option(help="Drop weaker edges. For STRING the default is 700 of 1000.")
+    ] = None,
+    physical: Physical = False,
+    fdr: Fdr = 0.1,
+    samples: Annotated[
+        Path | None, Option(metavar="FILE", help="For counts: a table with one row per sample.")
+    ] = None,
+    design: Annotated[
+        str | None, Option(help='For counts: a formula such as "~batch + group".')
+    ] = None,
+    contrast: Annotated[
+        tuple[str, str, str] | None,
+        Option(metavar="COLUMN TESTED REFERENCE", help="For counts: the groups to compare."),
+    ] = None,
+    id_column: Annotated[str | None, Option(help="The column of gene ids.")] = None,
+    pvalue_column: Annotated[str | None, Option(help="The column of raw p-values.")] = None,
+    mean_column: Annotated[str | None, Option(help="The column of mean expression.")] = None,
+    effect_column: Annotated[
+        str | None, Option(help="The column of log fold changes, for plots only.")
+    ] = None,
+    contrast_column: Annotated[
+        str | None, Option(help="The column that names stacked contrasts.")
+    ] = None,
+    part: Annotated[
+        str | None, Option(help="The sheet of a workbook, or the object in an R file.")
+    ] = None,
+    also: Annotated[
+        list[Extra] | None, Option(help="Write this format too; may be repeated.")
+    ] = None,
+    method: Annotated[
+        Method, Option(help="'published' is the paper's recipe, which can lose FDR control.")
+    ] = Method.masked,
+    seed: Seed = 0,
+    device: Annotated[str, Option(help="auto, cpu or cuda.")] = "auto",
+    jobs: Annotated[
+        int | None, Option(help="Worker processes, for counts and for many contrasts.")
+    ] = None,
+) -> None:
+    """Analyse a table of results or raw counts."""
+    from netfdr._cli.output import check_output, publish
+    from netfdr._cli.run import Request, analyse_file, load_network
+    from netfdr._inputs import Settings
+
+    check_output(output)
+    request = Request(
+        file=file,
+        settings=Settings(fdr, seed, device, method.value),
+        network=lambda: load_network(network, species, string_version, min_score, physical),
+        samples=samples,
+        design=design,
+        contrast=contrast,
+        columns={
+            "id_column": id_column,
+            "pvalue_column": pvalue_column,
+            "mean_column": mean_column,
+            "effect_column": effect_column,
+        },
+        contrast_column=contrast_column,
+        part=part,
+        jobs=jobs,
+    )
+    publish(analyse_file(request), output, {extra.value for extra in also or ()})
+
+
+@app.command()
+def demo(output: Output = Path("netfdr-demo"), fdr: Fdr = 0.1, seed: Seed = 0) -> None:
+    """Run the whole pipeline offline, on a simulated study with known truth."""
+    from netfdr._cli.demo import run_demo
+
+    run_demo(output, fdr, seed)
+
+
+@fetch.command("string")
+def fetch_string(
+    species: Species = "human",
+    string_version: Annotated[
+        str, Option("--string-version", "--version", help="The STRING release.")
+    ] = "12.0",
+    min_score: Annotated[int, Option(help="Drop edges that score less, out of 1000.")] = 700,
+    physical: Physical = False,
+) -> None:
+    """Download a STRING network."""
+    print(f"In the cache: {netfdr.datasets.string(species, string_version, min_score, physical)}")
+
+
+def main() -> None:
+    """Run a command. Bad input ends with a short message and status 2."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", netfdr.NetfdrWarning)
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"Warning: {message}", file=sys.stderr
+        )
+        try:
+            app(prog_name="netfdr")
+        except (InputError, DownloadError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2)
+        except OSError as error:
+            print(
+                f"Error: {error}. Check the path, its permissions and the free disk space.",
+                file=sys.stderr,
+            )
+            sys.exit(2)

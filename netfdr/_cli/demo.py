@@ -1,0 +1,38 @@
+"""`netfdr demo`."""
+
+from pathlib import Path
+
+from netfdr._cli.output import check_output, publish
+from netfdr._cli.run import Request, analyse_counts
+from netfdr._inputs import Settings
+from netfdr.datasets._simulate import simulated_study
+
+
+def run_demo(folder: Path, fdr: float, seed: int) -> None:
+    check_output(folder)
+    settings = Settings(fdr, seed)
+    adata, network = simulated_study(seed=seed)
+    truth = adata.var["is_signal"].to_numpy()
+    print(
+        f"This study is simulated: {adata.n_obs} samples and {adata.n_vars:,} genes on a modular network; {truth.sum()} genes truly change.\n"
+    )
+    request = Request(
+        Path("a simulated study"),
+        settings,
+        lambda: network,
+        contrast=("group", "treated", "control"),
+    )
+    analysis = analyse_counts(adata, request)
+    publish(analysis, folder, set())
+
+    stored = analysis.contrasts[""]
+    methods = {"BH": stored.extras["qvalue_bh"] <= fdr, "netfdr": stored.table["significant"]}
+    print(f"\n{'':8}{'discoveries':>12}{'true FDP':>10}{'power':>8}")
+    for name, calls in methods.items():
+        found, right = calls.sum(), truth[calls].sum()
+        print(
+            f"{name:8}{found:12}{(found - right) / max(found, 1):10.3f}{right / truth.sum():8.3f}"
+        )
+    print(
+        "The FDR is the mean of the false discovery proportion (FDP) over many studies; this is one."
+    )

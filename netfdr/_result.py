@@ -1,0 +1,46 @@
+"""What `adjust` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netfdr._summary import summarise
+
+if TYPE_CHECKING:
+    from netfdr._rules.outcome import Outcome
+    from netfdr._structure import Structure
+
+
+@dataclass(frozen=True)
+class State:
+    """What prediction and explanation need of a fit."""
+
+    structure: Structure | None
+    node: np.ndarray  # of every input row; -1 outside the structure
+    rows: np.ndarray  # the input row of each test in `outcome`
+    outcome: Outcome
+    device: str
+    extras: dict[str, np.ndarray]
+
+
+class Result:
+    """The result of one contrast. Print it for a summary in plain words.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        One row for each input row, in input order: `pvalue`, `prior_null`, `lfdr`,
+        `lfdr_marginal`, `qvalue`, `significant`, `significant_gated` and `in_network`.
+    info : dict
+        Settings, counts, diagnostics and versions, in plain types.
+    """
+
+    def __init__(self, table: pd.DataFrame, info: dict[str, Any], _state: State) -> None:
+        self.table, self.info, self._state = table, info, _state
+
+    def __repr__(self) -> str:
+        return "\n".join(summarise(self.info))

@@ -1,0 +1,144 @@
+"""How results are laid out in an AnnData. `write_h5ad` keeps all of it.
+
+One contrast: `.var[f"{key}_{column}"]`, and its info in `.uns[key]`. Several: a genes x contrasts
+frame in `.varm[f"{key}_{column}"]`, and each info in `.uns[key]["contrasts"]`. What plots and
+explanations need of the fit is in `.uns[f"{key}_fit"]`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from netfdr._errors import InputError, examples
+from netfdr._formats import RESULT_FORMAT, require_readable
+from netfdr._network.network import Network
+from netfdr._result import Result
+from netfdr._rules.classic import bh_qvalues
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+NUMBERS = ("pvalue", "prior_null", "lfdr", "lfdr_marginal", "qvalue")
+FLAGS = ("significant", "significant_gated", "in_network")
+ONLY = "only"  # the name of a lone contrast in the fit record
+
+
+def storable(name: object) -> str:
+    """HDF5 reads a slash as a path, so a contrast such as `CD4+/CD25` is kept as `CD4+|CD25`."""
+    return str(name).replace("/", "|")
+
+
+def by_gene(frame: pd.DataFrame, genes: pd.Index) -> pd.DataFrame:
+    """Line rows up with genes by name, for an object that was subset or reordered since."""
+    return frame if frame.index.equals(genes) else frame[~frame.index.duplicated()].reindex(genes)
+
+
+@dataclass(frozen=True)
+class Stored:
+    """One contrast, read back."""
+
+    table: pd.DataFrame  # the result columns
+    extras: pd.DataFrame  # node, effect, mean, prior_null_marginal and qvalue_bh
+    info: Mapping[str, Any]
+    fit: Mapping[str, Any]  # this contrast's part of the fit record
+    shared: Mapping[str, Any]  # the whole fit record
+
+    @property
+    def network(self) -> Network:
+        if "adjacency" not in self.shared:
+            raise InputError(
+                "These results were not made with a network. Run netfdr.tl.netfdr with one."
+            )
+        return Network(self.shared["adjacency"], self.shared["nodes"])
+
+
+def fit_record(results: Mapping[Any, Result]) -> dict[str, Any]:
+    """Record contrasts that share their genes and their structure."""
+    first = next(iter(results.values()))
+    record: dict[str, Any] = {
+        "format_version": RESULT_FORMAT,
+        "genes": first.table.index.to_flat_index().map(str).to_numpy(object),
+        "contrasts": {storable(name): _contrast_record(result) for name, result in results.items()},
+    }
+    structure = first._state.structure
+    if structure and structure.network:
+        record["nodes"] = structure.network.nodes.map(str).to_numpy(object)
+        record["adjacency"] = sparse.csr_matrix(sparse.triu(structure.network.adjacency))
+    if structure and structure.betas:
+        record["diffusion_betas"] = list(structure.betas)
+    return record
+
+
+def _contrast_record(result: Result) -> dict[str, Any]:
+    state = result._state
+    marginal = np.full(len(state.node), np.nan)
+    marginal[state.rows] = state.outcome.prior_null_marginal
+    bh = bh_qvalues(result.table["pvalue"].to_numpy())
+    record: dict[str, Any] = {
+        "genes": {
+            "node": state.node,
+            "prior_null_marginal": marginal,
+            "qvalue_bh": bh,
+            **state.extras,
+        }
+    }
+    if calibrated := state.outcome.calibrated:
+        placed = state.node[state.rows]
+        record |= {"placed": placed[placed >= 0], "hub": calibrated.hub, "pull": calibrated.pull}
+    return record
+
+
+def contrast_names(adata: AnnData | Result, key: str) -> list[str] | None:
+    """List the contrasts that have results, or return None for a lone one."""
+    if isinstance(adata, Result):
+        return None
+    if key not in getattr(adata, "uns", ()) or f"{key}_fit" not in adata.uns:
+        raise InputError(
+            f"There are no netfdr results under the key {key!r}. Run netfdr.tl.netfdr on an AnnData first."
+        )
+    record = adata.uns[key]
+    require_readable(record)
+    return (
+        [name for name in record["names"] if storable(name) in record["contrasts"]]
+        if "contrasts" in record
+        else None
+    )
+
+
+def read_stored(adata: AnnData | Result, key: str = "netfdr", group: str | None = None) -> Stored:
+    if isinstance(adata, Result):
+        shared = fit_record({ONLY: adata})
+        fit = shared["contrasts"][ONLY]
+        return Stored(
+            adata.table, pd.DataFrame(fit["genes"], adata.table.index), adata.info, fit, shared
+        )
+    names = contrast_names(adata, key)
+    if names is None:
+        if group is not None:
+            raise InputError(
+                f"There is one contrast here, so there is no group {group!r}. Leave group out."
+            )
+        name, info = ONLY, adata.uns[key]
+        table = pd.DataFrame({column: adata.var[f"{key}_{column}"] for column in NUMBERS + FLAGS})
+    else:
+        name = storable(names[0] if group is None and len(names) == 1 else group)
+        if name not in adata.uns[key]["contrasts"]:
+            raise InputError(
+                f"There are results for several contrasts. Choose one with group=: {examples(names, 20)}."
+            )
+        info = adata.uns[key]["contrasts"][name]
+        table = pd.DataFrame(
+            {column: adata.varm[f"{key}_{column}"][name] for column in NUMBERS + FLAGS}
+        )
+    shared = adata.uns[f"{key}_fit"]
+    fit = shared["contrasts"][name]
+    extras = by_gene(pd.DataFrame(fit["genes"], index=pd.Index(shared["genes"])), table.index)
+    return Stored(
+        table, extras.assign(node=extras["node"].fillna(-1).astype(np.int64)), info, fit, shared
+    )

@@ -1,0 +1,99 @@
+"""Whatever the user gave as `structure`, as candidate kernels and a way to place tests on them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from netfdr._adjacency import is_networkx
+from netfdr._errors import InputError
+from netfdr._network.matching import UNLINKED, Match, Matcher, are_row_numbers
+from netfdr._network.network import Network
+from netfdr.kernels._base import Kernel, require_same_locations
+from netfdr.kernels._graph import WIDTHS, default_kernels
+
+
+class Structure:
+    """Built once, and reused for every contrast.
+
+    `labels` are the input's gene ids. They name the rows of a bare adjacency matrix.
+    """
+
+    def __init__(self, given: Any, labels: pd.Index | None = None) -> None:
+        self._rows_to_nodes: np.ndarray | None = None
+        is_graph = isinstance(given, Network) or is_networkx(given) or sparse.issparse(given)
+        if sparse.issparse(given):
+            given = self._sorted_by_label(given, labels)
+        elif is_networkx(given):
+            given = Network.from_networkx(given)
+        self.kernels = default_kernels(given) if is_graph else _candidates(given)
+        self.betas = WIDTHS if is_graph else ()  # enough to rebuild the kernels from the network
+        domain = self.kernels[0].domain
+        if is_networkx(domain):
+            domain = Network.from_networkx(domain)
+        self.network = domain if isinstance(domain, Network) else None
+        self.names = (
+            self.network.nodes if self.network else domain if isinstance(domain, pd.Index) else None
+        )
+        self._linked = np.any([kernel.linked for kernel in self.kernels], axis=0)
+        self._matcher = None
+        if self.names is not None and self._rows_to_nodes is None:
+            aliases = self.network._aliases if self.network else pd.Series(dtype=np.int64)
+            self._matcher = Matcher(self.names, aliases, self._linked)
+
+    def _sorted_by_label(self, matrix: Any, labels: pd.Index | None) -> Network:
+        """Order the nodes by name, so that shuffling the input changes neither folds nor probes."""
+        network = Network(matrix)
+        self._rows_to_nodes = np.arange(len(network.nodes))
+        if labels is None or isinstance(labels, pd.RangeIndex) or len(labels) != len(network.nodes):
+            return network
+        order = np.argsort(labels.astype(str), kind="stable")
+        self._rows_to_nodes = np.argsort(order)
+        return Network(
+            network.adjacency[order][:, order], labels[order] if labels.is_unique else None
+        )
+
+    def place(self, ids: pd.DataFrame) -> Match:
+        """Find each row's location: by name where both sides have names, else by position."""
+        size = len(self._linked)
+        unnamed = ids.shape[1] == 1 and pd.Index(ids.iloc[:, 0]).equals(pd.RangeIndex(len(ids)))
+        if self._matcher is not None and self.names is not None:
+            by_name = (
+                not unnamed if len(ids) == size else not (unnamed and are_row_numbers(self.names))
+            )
+            if by_name:
+                return self._matcher.match(ids)
+        if len(ids) != size:
+            raise InputError(
+                f"There are {len(ids):,} p-values for a structure of {size:,} locations. Give one "
+                "p-value per location (NaN if untested), or name both: a Series and a Network."
+            )
+        node = np.arange(size) if self._rows_to_nodes is None else self._rows_to_nodes
+        return Match(np.where(self._linked[node], node, UNLINKED), [])
+
+    def prepare(self) -> None:
+        """Do the kernels' one-off work now, rather than once in every worker."""
+        for kernel in self.kernels:
+            kernel.diagonal()
+
+    def describe(self) -> dict[str, Any]:
+        if self.network is None:
+            return {"nodes": len(self._linked)}
+        return {
+            **self.network._source,
+            "nodes": len(self._linked),
+            "edges": self.network.adjacency.nnz // 2,
+        }
+
+
+def _candidates(given: Any) -> list[Kernel]:
+    kernels = list(given) if isinstance(given, list | tuple) else [given]
+    if not kernels or not all(isinstance(kernel, Kernel) for kernel in kernels):
+        raise InputError(
+            f"A {type(given).__name__} cannot be the structure. Give a Network (netfdr.read_network "
+            "reads a file), a networkx graph, a scipy sparse adjacency matrix, a kernel from "
+            "netfdr.kernels (for coordinates or a dense matrix), a list of kernels, or None."
+        )
+    require_same_locations(kernels)
+    return [candidate for kernel in kernels for candidate in kernel.candidates()]

@@ -1,0 +1,50 @@
+"""Results as a table."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from netfdr._stored import contrast_names, read_stored
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+EXTRAS = {"mean": "baseMean", "effect": "log2FoldChange", "qvalue_bh": "qvalue_bh"}
+
+
+def results(adata: AnnData, group: str | None = None, *, key: str = "netfdr") -> pd.DataFrame:
+    """Return the results of `netfdr.tl.netfdr` as a table.
+
+    Parameters
+    ----------
+    adata
+        The annotated object.
+    group
+        One contrast, where there are several. By default they are stacked, with a first
+        column `group`.
+    key
+        The `key_added` of the run.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by gene, in the order of `.var`: the columns of `Result.table`, then mean
+        expression (`baseMean`) and `log2FoldChange` where they are known, and plain
+        Benjamini-Hochberg as `qvalue_bh`.
+    """
+    names = contrast_names(adata, key)
+    if group is None and names is not None:
+        stacked = pd.concat(
+            {name: results(adata, name, key=key) for name in names}, names=["group"]
+        )
+        return stacked.reset_index("group")
+    stored = read_stored(adata, key, group)
+    return stored.table.assign(
+        **{
+            label: stored.extras[name].to_numpy()
+            for name, label in EXTRAS.items()
+            if name in stored.extras
+        }
+    )

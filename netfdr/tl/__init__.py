@@ -1,0 +1,7 @@
+"""Tools that annotate an AnnData, in scanpy's manner."""
+
+from netfdr.tl._deseq2 import deseq2
+from netfdr.tl._netfdr import netfdr
+from netfdr.tl._permutation import permutation_check
+
+__all__ = ["deseq2", "netfdr", "permutation_check"]

@@ -1,0 +1,162 @@
+"""`adjust` for an AnnData."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from netfdr._adjust import adjust_tests, warn
+from netfdr._errors import InputError, examples
+from netfdr._formats import RESULT_FORMAT
+from netfdr._inputs import Settings, Tests, as_covariates, as_tests, with_extras
+from netfdr._many import Results, adjust_all, messages, or_reason
+from netfdr._stored import FLAGS, NUMBERS, ONLY, by_gene, fit_record, storable
+from netfdr.tl._anndata import annotate, require_anndata
+from netfdr.tl._sources import Source, find_source, other_ids
+
+
+def netfdr(
+    adata: AnnData,
+    structure: Any = None,
+    *,
+    fdr: float = 0.1,
+    pvalues: str | None = None,
+    groups: Sequence[str] | None = None,
+    covariates: str | Sequence[str] | pd.Series | pd.DataFrame | None = None,
+    gene_symbols: str | None = None,
+    method: Literal["masked", "published"] = "masked",
+    gate: float | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    n_jobs: int | None = None,
+    key_added: str = "netfdr",
+    copy: bool = False,
+) -> AnnData | None:
+    """Annotate genes with q-values and a spatial local FDR.
+
+    Parameters
+    ----------
+    adata
+        Holds p-values from `netfdr.tl.deseq2`, from `scanpy.tl.rank_genes_groups`, or your own.
+    structure, fdr, method, gate, seed, device
+        As in `netfdr.adjust`.
+    pvalues
+        A column of `.var`, a frame in `.varm`, or the key of a `deseq2` or `rank_genes_groups`
+        run. By default `pvalue` if it exists, else the only set of raw p-values that does.
+    groups
+        The contrasts to analyse, where there are several. The default is all.
+    covariates
+        Columns of `.var`, or values by gene, in place of the default, which is mean expression.
+        An empty list gives none.
+    gene_symbols
+        A column of `.var` to match by where `var_names` do not match. Usual names are found anyway.
+    n_jobs
+        As in `netfdr.adjust_many`.
+    key_added
+        The prefix of the columns, and the key in `.uns`.
+    copy
+        Return an annotated copy and leave `adata` as it is.
+
+    Returns
+    -------
+    AnnData or None
+        Writes `netfdr_pvalue`, `netfdr_prior_null`, `netfdr_lfdr`, `netfdr_lfdr_marginal`,
+        `netfdr_qvalue`, `netfdr_significant`, `netfdr_significant_gated` and `netfdr_in_network`
+        to `.var` (for several contrasts, as genes x contrasts frames in `.varm`), the record of
+        the run to `.uns["netfdr"]`, and the network and fit to `.uns["netfdr_fit"]`.
+    """
+    require_anndata(adata)
+    settings = Settings(fdr, seed, device, method, gate)
+    source = find_source(adata, pvalues)
+    given = (_covariates(adata, source, covariates), other_ids(source, gene_symbols))
+    names = _chosen(source, groups)
+
+    def tests_of(name: Hashable) -> Tests:
+        effect = None if source.effects is None else source.effects.get(name)
+        return with_extras(as_tests(source.pvalues[name], *given), effect=effect, mean=source.mean)
+
+    if source.single:
+        result = adjust_tests(tests_of(names[0]), structure, settings)
+        results, notes = Results({names[0]: result}), [*result.info["warnings"]]
+    else:
+        results = adjust_all(
+            {name: or_reason(tests_of, name) for name in names}, structure, settings, n_jobs
+        )
+        notes = messages(results)
+    absent = source.pvalues.index.difference(adata.var_names)
+    if len(absent):
+        notes.append(
+            f"{len(absent):,} tested genes are not in .var ({examples(absent)}), as when .raw was tested. They count "
+            "as tests, but their results are not stored. Use adata.raw.to_adata() to keep them."
+        )
+    warn(notes)
+    return _store(adata, source, results, key_added, copy)
+
+
+def _store(
+    adata: AnnData, source: Source, results: Results, key: str, copy: bool
+) -> AnnData | None:
+    genes = adata.var_names
+    nothing = pd.DataFrame(np.nan, genes, list(NUMBERS))
+    tables = {
+        str(name): _with_flags(by_gene(results[name].table, genes) if name in results else nothing)
+        for name in source.pvalues
+        if name in results or name in results.errors
+    }
+    if source.single:
+        record = dict(next(iter(results.values())).info)
+    else:
+        record = {
+            "format_version": RESULT_FORMAT,
+            "names": list(tables),
+            "contrasts": {storable(name): result.info for name, result in results.items()},
+            "errors": {storable(name): reason for name, reason in results.errors.items()},
+        }
+    record |= {
+        "pvalues": source.origin,
+        "n_tested_not_in_var": len(source.pvalues.index.difference(genes)),
+    }
+    uns = {
+        key: record,
+        f"{key}_fit": fit_record(
+            {ONLY if source.single else name: result for name, result in results.items()}
+        ),
+    }
+    return annotate(
+        adata, next(iter(tables.values())) if source.single else tables, f"{key}_", uns, copy
+    )
+
+
+def _with_flags(table: pd.DataFrame) -> pd.DataFrame:
+    flags = {flag: table[flag].eq(True) if flag in table else False for flag in FLAGS}
+    return table[list(NUMBERS)].assign(**flags)
+
+
+def _chosen(source: Source, groups: Sequence[str] | None) -> list[Hashable]:
+    names = list(source.pvalues.columns)
+    if len({storable(name) for name in names}) < len(names):
+        raise InputError(f"Contrast names repeat among {examples(names, 20)}. Make them unique.")
+    if groups is None or not len(groups):
+        return names
+    wanted = [groups] if isinstance(groups, str) else list(map(str, groups))
+    if unknown := set(wanted).difference(map(str, names)):
+        raise InputError(
+            f"There is no contrast {examples(unknown)}. Choose among {examples(names, 20)}."
+        )
+    return [name for name in names if str(name) in wanted]
+
+
+def _covariates(adata: AnnData, source: Source, given: Any) -> pd.DataFrame:
+    genes = source.pvalues.index
+    if given is None:
+        return as_covariates(source.mean, genes)
+    if isinstance(given, pd.Series | pd.DataFrame | np.ndarray):
+        return as_covariates(given, genes)
+    names = [given] if isinstance(given, str) else list(given)
+    if missing := [name for name in names if name not in adata.var]:
+        raise InputError(
+            f".var has no column {examples(missing)}. It has {examples(adata.var.columns, 20)}."
+        )
+    return by_gene(adata.var[names], genes)

@@ -1,0 +1,252 @@
+"""The analysis again, under permuted sample labels."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy import stats
+
+from netfdr._adjust import warn
+from netfdr._errors import InputError, examples
+from netfdr._formats import RESULT_FORMAT
+from netfdr._inputs import Settings, as_tests
+from netfdr._io.columns import id_columns
+from netfdr._many import adjust_all
+from netfdr._network.network import Network
+from netfdr._progress import progress
+from netfdr._stored import contrast_names, read_stored
+from netfdr.tl._anndata import require_anndata
+from netfdr.tl._deseq2 import dense_counts, run_deseq2
+from netfdr.tl._design import Design, check_design
+
+MOST_GENES_FOR_DESEQ2 = 5000
+
+
+def permutation_check(
+    adata: AnnData,
+    structure: Any = None,
+    *,
+    n_permutations: int = 10,
+    design: str | None = None,
+    contrast: Sequence[str] | None = None,
+    blocks: str | Sequence[str] | None = None,
+    test: Literal["auto", "deseq2", "linear"] = "auto",
+    fdr: float | None = None,
+    seed: int = 0,
+    key: str = "netfdr",
+) -> pd.DataFrame:
+    """Set the real number of discoveries beside those under permuted sample labels.
+
+    Correlated genes lie outside the FDR guarantee. If permuted labels often give discoveries,
+    or give nearly as many as the real ones, doubt the list. With few samples some permutations
+    resemble the real labels and find real genes: see the column `labels_kept`.
+
+    Parameters
+    ----------
+    adata
+        Raw counts, usually after `deseq2` and `netfdr`, whose settings are reused.
+    structure
+        As in `netfdr.adjust`. The default is the network stored by `netfdr.tl.netfdr`.
+    n_permutations
+        Distinct relabellings to try; fewer if the design has fewer.
+    design, contrast
+        As in `deseq2`. The defaults are those of that run.
+    blocks
+        Columns of `.obs` within which labels move. The default is the design's other
+        categorical terms, such as patient or batch.
+    test
+        `"deseq2"` repeats that fit each time. `"linear"` is a moderated t-test on log counts,
+        far quicker, used for the real labels too. `"auto"` takes DESeq2 up to 5,000 genes.
+    fdr
+        The level. The default is that of the stored run, or 0.1.
+    seed
+        Seeds the permutations.
+    key
+        The `key_added` of the `netfdr` run.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row `real` and one for each permutation, with the discoveries of `bh`, `without_network`
+        and `netfdr`, the share of `labels_kept`, and the `test`. It is also kept in
+        `.uns[f"{key}_permutations"]["table"]`.
+    """
+    require_anndata(adata)
+    if test not in ("auto", "deseq2", "linear") or n_permutations < 1:
+        raise InputError(
+            "test must be 'auto', 'deseq2' or 'linear', and n_permutations at least 1."
+        )
+    earlier = adata.uns.get("deseq2", {})
+    if np.shape(contrast := earlier.get("contrast") if contrast is None else contrast) != (3,):
+        raise InputError(
+            "Give one contrast=(column, tested, reference), or run netfdr.tl.deseq2 with one first."
+        )
+    counts = dense_counts(adata, earlier.get("layer") or None)
+    real = check_design(adata.obs, design or earlier.get("design"), contrast)
+    structure, genes, settings = _as_before(adata, structure, key, fdr)
+    if test == "auto":
+        test = "deseq2" if adata.n_vars <= MOST_GENES_FOR_DESEQ2 else "linear"
+
+    permuted = list(
+        _permutations(
+            real, _blocks(adata.obs, real, blocks), n_permutations, np.random.default_rng(seed)
+        )
+    )
+    if not permuted:
+        raise InputError(
+            "No label can move: each block holds one group only. Give other blocks, or blocks=[]."
+        )
+    designs = {"real": real} | {f"permutation {i}": one for i, one in enumerate(permuted, start=1)}
+    tests: dict[Any, Any] = {}
+    with progress("Permuting labels", len(designs)) as advance, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="pydeseq2")
+        for name, one in designs.items():
+            table = (
+                run_deseq2(counts, one, None)[0] if test == "deseq2" else linear_test(counts, one)
+            )
+            table = table.set_axis(genes)
+            tests[name] = as_tests(
+                table["pvalue"], table["baseMean"], adata.var[id_columns(adata.var)]
+            )
+            advance(1)
+    results = adjust_all(tests, structure, settings)
+
+    factor = real.contrasts[0][0]
+    rows = {
+        name: {
+            **{
+                method: result.info["discoveries"][method]
+                for method in ("bh", "without_network", "netfdr")
+            },
+            "labels_kept": (designs[str(name)].samples[factor] == real.samples[factor]).mean(),
+            "test": test,
+        }
+        for name, result in results.items()
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    warn(_doubts(table["netfdr"], settings.fdr))
+    adata.uns[f"{key}_permutations"] = {
+        "format_version": RESULT_FORMAT,
+        "fdr": settings.fdr,
+        "table": table.copy(),
+    }
+    return table
+
+
+def _as_before(
+    adata: AnnData, structure: Any, key: str, fdr: float | None
+) -> tuple[Any, pd.Index, Settings]:
+    """Return the structure, the genes' ids on it, and the settings, taking up any stored run."""
+    if key not in adata.uns:
+        return structure, adata.var_names, Settings(0.1 if fdr is None else fdr)
+    stored = read_stored(adata, key, (contrast_names(adata, key) or [None])[0])
+    info, genes = stored.info, adata.var_names
+    settings = Settings(
+        float(info["fdr"]) if fdr is None else fdr, int(info["seed"]), method=info["method"]
+    )
+    if structure is None and "network" in info:
+        if "diffusion_betas" not in stored.shared:
+            raise InputError(
+                "The stored run used a kernel of your own. Pass it again as the structure."
+            )
+        network: Network = stored.network
+        node = stored.extras["node"].to_numpy()
+        structure, genes = network, pd.Index(np.where(node >= 0, network.nodes[node], ""))
+    return structure, genes, settings
+
+
+def _blocks(obs: pd.DataFrame, design: Design, names: str | Sequence[str] | None) -> np.ndarray:
+    if names is None:
+        names = [
+            name
+            for name in design.samples.select_dtypes("category")
+            if name != design.contrasts[0][0]
+        ]
+    names = [names] if isinstance(names, str) else list(names)
+    if missing := set(names).difference(obs):
+        raise InputError(
+            f"The samples have no column {examples(missing)}. They have {examples(obs.columns, 20)}."
+        )
+    return (
+        obs.groupby(names, observed=True, dropna=False).ngroup().to_numpy()
+        if names
+        else np.zeros(len(obs))
+    )
+
+
+def _permutations(
+    design: Design, block: np.ndarray, count: int, rng: np.random.Generator
+) -> Iterator[Design]:
+    """Yield distinct relabellings. Swapping the two groups outright is no new one."""
+    factor, tested, reference = design.contrasts[0]
+    labels = design.samples[factor].astype(str).to_numpy()
+    compared = np.flatnonzero(np.isin(labels, [tested, reference]))
+    seen = {(labels[compared] == labels[compared[0]]).tobytes()}
+    for _ in range(100 * count):
+        moved = labels.copy()
+        for value in np.unique(block[compared]):
+            rows = compared[block[compared] == value]
+            moved[rows] = rng.permutation(labels[rows])
+        split = (moved[compared] == moved[compared[0]]).tobytes()
+        candidate = replace(
+            design, samples=design.samples.assign(**{factor: pd.Categorical(moved)})
+        )
+        if (
+            split not in seen
+            and np.linalg.matrix_rank(matrix := candidate.matrix()) == matrix.shape[1]
+        ):
+            seen.add(split)
+            yield candidate
+            if len(seen) > count:
+                return
+
+
+def linear_test(counts: np.ndarray, design: Design) -> pd.DataFrame:
+    """Test log counts by least squares, with variances shrunk to their trend over expression."""
+    factor, tested, reference = design.contrasts[0]
+    common = counts[:, counts.all(axis=0)]
+    depth = (
+        counts.sum(1)
+        if common.shape[1] < 50
+        else np.exp(np.median(np.log(common) - np.log(common).mean(0), axis=1))
+    )
+    scaled = counts / (depth / depth.mean())[:, None]
+    logged, matrix = np.log2(scaled + 0.5), design.matrix()
+    levels = design.samples[factor].cat.categories
+    as_if = [
+        replace(
+            design,
+            samples=design.samples.assign(
+                **{factor: pd.Categorical([level] * len(matrix), levels)}
+            ),
+        ).matrix()
+        for level in (tested, reference)
+    ]
+    solve = np.linalg.pinv(matrix)
+    weights = (as_if[0] - as_if[1]).mean(0) @ solve
+    freedom, borrowed = len(matrix) - matrix.shape[1], 3
+    mean = pd.Series(scaled.mean(0))
+    variance = pd.Series(((logged - matrix @ (solve @ logged)) ** 2).sum(0) / freedom).where(
+        mean > 0
+    )
+    trend = variance.groupby(mean.rank(method="first") // 200).transform("median")
+    moderated = (freedom * variance + borrowed * trend) / (freedom + borrowed)
+    statistic = (weights @ logged) / np.sqrt(moderated * (weights @ weights))
+    return pd.DataFrame(
+        {"pvalue": 2 * stats.t.sf(np.abs(statistic), freedom + borrowed), "baseMean": mean}
+    )
+
+
+def _doubts(found: pd.Series, fdr: float) -> list[str]:
+    real, permuted = found["real"], found.drop("real")
+    if not real or permuted.mean() <= fdr * real:
+        return []
+    return [
+        f"Permuted labels give {permuted.mean():,.0f} discoveries on average, beside {real:,} for the real ones. Genes may "
+        "be correlated through something outside the design, so the FDR may be above its level. Add known batches to the "
+        "design, and confirm the genes that matter in other samples."
+    ]

@@ -1,0 +1,151 @@
+"""Find the p-values in an AnnData: in `.var`, in `.varm`, or from `rank_genes_groups`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from netfdr._errors import InputError, examples
+from netfdr._io.columns import find_columns, id_columns, is_adjusted, is_raw_pvalue
+from netfdr.tl._anndata import column_means, matrix_of
+
+RANKED = "rank_genes_groups"
+
+
+@dataclass(frozen=True)
+class Source:
+    """Genes x contrasts. The genes are those tested, which `.raw` can make more than `.var`."""
+
+    origin: str
+    pvalues: pd.DataFrame
+    effects: pd.DataFrame | None
+    mean: pd.Series | None
+    var: pd.DataFrame
+    single: bool = False
+
+
+def find_source(adata: AnnData, name: str | None) -> Source:
+    if name is None:
+        in_var = [c for c in adata.var if is_raw_pvalue(c) and not _is_ours(adata, c)]
+        in_uns = [key for key, value in adata.uns.items() if _is_ranking(value)]
+        found = [
+            *in_var,
+            *(key for key in adata.varm if is_raw_pvalue(key) and not _is_ours(adata, key)),
+        ]
+        found += [RANKED] if RANKED in in_uns else in_uns
+        if not found:
+            raise InputError(
+                "There are no raw p-values here. Run netfdr.tl.deseq2 or scanpy.tl.rank_genes_groups first, "
+                "or name a column of .var with pvalues=."
+            )
+        if len(found) > 1 and "pvalue" not in found:
+            raise InputError(
+                f"There are several sets of p-values: {examples(found, 10)}. Name one with pvalues=."
+            )
+        name = "pvalue" if "pvalue" in found else found[0]
+    if name in adata.var or name in adata.varm:
+        return _from_columns(adata, name)
+    if _is_ranking(adata.uns.get(name)):
+        return _from_ranking(adata, name)
+    if f"{name}_pvalue" in adata.var or f"{name}_pvalue" in adata.varm:
+        return _from_columns(adata, f"{name}_pvalue")
+    raise InputError(
+        f"{name!r} is not in .var, in .varm or a rank_genes_groups key. .var has {examples(adata.var.columns, 20)}."
+    )
+
+
+def _is_ours(adata: AnnData, column: object) -> bool:
+    return f"{str(column).removesuffix('_pvalue')}_fit" in adata.uns
+
+
+def _is_ranking(record: Any) -> bool:
+    return isinstance(record, Mapping) and "names" in record and "params" in record
+
+
+def _from_columns(adata: AnnData, name: str) -> Source:
+    if is_adjusted(name):
+        raise InputError(f"{name!r} holds adjusted p-values. Name the raw ones.")
+    prefix = name.removesuffix("pvalue") if name.endswith("_pvalue") else ""
+    var = adata.var
+    columns = find_columns(var.assign(**{name: np.nan}), pvalue=name)
+    if name in var:
+        effect = f"{prefix}log2FoldChange" if f"{prefix}log2FoldChange" in var else columns.effect
+        pvalues, effects = var[[name]], var[[effect]].set_axis([name], axis=1) if effect else None
+    else:
+        pvalues = pd.DataFrame(adata.varm[name], index=var.index)
+        effects = adata.varm.get(f"{prefix}log2FoldChange")
+    mean_name = f"{prefix}baseMean" if f"{prefix}baseMean" in var else columns.mean
+    if mean_name:
+        mean = var[mean_name]
+    elif f"{prefix}baseMean" in adata.varm:
+        mean = adata.varm[f"{prefix}baseMean"].iloc[:, 0].rename("baseMean")
+    else:
+        mean = _mean_expression(adata.X, var.index)
+    return Source(name, pvalues, effects, mean, var, single=name in var)
+
+
+def _mean_expression(matrix: Any, genes: pd.Index) -> pd.Series | None:
+    if matrix is None or not matrix.shape[0]:
+        return None
+    return pd.Series(column_means(matrix), genes, name="mean expression")
+
+
+def _from_ranking(adata: AnnData, key: str) -> Source:
+    record = adata.uns[key]
+    params = record["params"]
+    if "pvals" not in record:
+        raise InputError(
+            f"rank_genes_groups with method={params.get('method')!r} gives no p-values. "
+            "Run it with method='wilcoxon' or 't-test'."
+        )
+    use_raw = bool(params.get("use_raw")) and adata.raw is not None
+    var = adata.raw.var if use_raw else adata.var
+    names = pd.DataFrame(record["names"])
+    if var.index.has_duplicates:
+        raise InputError(
+            "Gene names repeat, so rank_genes_groups cannot be joined by name. Call var_names_make_unique() and run it again."
+        )
+    if names.isna().any(axis=None):
+        raise InputError(
+            f"{key!r} was filtered, so it is a selected sample. Give the unfiltered rank_genes_groups result."
+        )
+    tested = set(names.iloc[:, 0])
+    if len(names) < len(var) or any(set(column) != tested for _, column in names.items()):
+        raise InputError(
+            f"rank_genes_groups kept {len(names):,} of {len(var):,} genes. A truncated list is a selected sample, on "
+            "which no FDR can be estimated. Run it again without n_genes; to test fewer genes, subset the object first."
+        )
+    genes = var.index[var.index.isin(tested)].append(
+        pd.Index(sorted(tested.difference(var.index)), dtype=object)
+    )
+
+    def by_name(field: str) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                group: pd.Series(record[field][group], names[group], float).reindex(genes)
+                for group in names
+            }
+        )
+
+    layer = params.get("layer")
+    matrix = adata.raw.X if use_raw else matrix_of(adata, layer if layer in adata.layers else None)
+    mean = _mean_expression(matrix, var.index)
+    effects = by_name("logfoldchanges") if "logfoldchanges" in record else None
+    return Source(
+        key,
+        by_name("pvals"),
+        effects,
+        None if mean is None else mean.reindex(genes),
+        var.reindex(genes),
+    )
+
+
+def other_ids(source: Source, gene_symbols: str | None) -> pd.DataFrame:
+    if gene_symbols is not None and gene_symbols not in source.var:
+        raise InputError(
+            f".var has no column {gene_symbols!r}. It has {examples(source.var.columns, 20)}."
+        )
+    return source.var[id_columns(source.var) if gene_symbols is None else [gene_symbols]]

@@ -1,0 +1,41 @@
+"""Small simulated inputs that several test files share."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import netfdr as nf
+from benchmarks import scenarios
+
+
+def small_network(size=1200):
+    return nf.datasets.simulated_study(size)[1]
+
+
+def module_draw(network, seed=0):
+    return scenarios.module(network, np.random.default_rng(seed), shifts=(3.0,))
+
+
+def results_table(network, seed=0):
+    """A table in DESeq2's layout, with a few missing and a few vanishing p-values."""
+    rng = np.random.default_rng(seed)
+    p = module_draw(network, seed).p.copy()
+    p.iloc[[3, 40]], p.iloc[[7, 90]] = np.nan, [1e-40, 0.0]
+    effect = rng.choice([-0.3, 0.3], len(p)) * stats.norm.isf(p.clip(lower=1e-30) / 2)
+    padj = pd.Series(stats.false_discovery_control(p.dropna()), p.dropna().index)
+    return pd.DataFrame(
+        {
+            "baseMean": rng.lognormal(5, 2, len(p)),
+            "log2FoldChange": effect,
+            "pvalue": p,
+            "padj": padj,
+        },
+        p.index,
+    )
+
+
+def same_network(first, second):
+    return (
+        list(first.nodes) == list(second.nodes)
+        and abs(first.adjacency - second.adjacency).max() < 1e-12
+    )
