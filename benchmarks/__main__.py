@@ -1,0 +1,42 @@
+"""Run benchmarks by name, or all: python -m benchmarks [NAME ...] [--scale 0.1]."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import netfdr as nf
+from benchmarks import real_data, simulations, speed
+
+BENCHMARKS = {
+    "error-rates": simulations.error_rates,
+    "peers": simulations.peers,
+    "strong-genes": simulations.three_strong_genes,
+    "real-tables": real_data.reference_tables,
+    "replication": real_data.replication,
+    "speed": speed.against_peers,
+    "scaling": speed.scaling,
+    "many-contrasts": speed.many_contrasts,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"among {', '.join(BENCHMARKS)}")
+    parser.add_argument(
+        "--scale", type=float, default=1.0, help="a share of the draws and sizes, for a quick look"
+    )
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(BENCHMARKS):
+        parser.error(f"unknown benchmark {unknown}; choose among {', '.join(BENCHMARKS)}")
+    warnings.simplefilter("ignore", nf.NetfdrWarning)
+    folder = Path(__file__).parent / "results"
+    folder.mkdir(exist_ok=True)
+    for name in options.names or BENCHMARKS:
+        with (folder / f"{name}.md").open("w") as file:
+            for table in BENCHMARKS[name](options.scale):
+                print(table, flush=True)
+                print(table, file=file, flush=True)
+
+
+if __name__ == "__main__":
+    main()

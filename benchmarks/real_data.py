@@ -1,0 +1,117 @@
+"""Discoveries on real tables, and how many replicate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import BSpline
+
+from benchmarks import data, methods
+from benchmarks.peers import classic
+from benchmarks.peers.adapt import adapt
+from benchmarks.scenarios import FIRST_REPORT_SEED, errors_and_power, t_tests
+from benchmarks.tables import mean_and_error, section, short
+
+
+def spline(values: np.ndarray) -> np.ndarray:
+    """Six degrees of freedom, with knots at quantiles."""
+    knots = np.pad(np.quantile(values, np.linspace(0, 1, 5)), 3, mode="edge")
+    return BSpline.design_matrix(values, knots, 3).toarray()[:, 1:]
+
+
+def reference_tables(scale: float) -> Iterator[str]:
+    rows = {}
+    for name in ("airway", "brca_er", "bottomly", "geuvadis_sex"):
+        table = data.reference_table(name).dropna(subset="pvalue")
+        p, mean = table["pvalue"].to_numpy(), table["baseMean"].to_numpy()
+        network = None if name == "bottomly" else data.string_with_ids()  # bottomly is mouse
+        first, *others = (
+            methods.quiet_adjust(table, network, seed=seed)
+            for seed in range(FIRST_REPORT_SEED, FIRST_REPORT_SEED + 3)
+        )
+        calls, found = first.table["significant"], first.info["discoveries"]
+        overlap = np.mean(
+            [
+                (calls & other.table["significant"]).sum()
+                / (calls | other.table["significant"]).sum()
+                for other in others
+            ]
+        )
+        rows[name] = {
+            "tests": len(p),
+            "BH": found["bh"],
+            "padj": (table["padj"] <= 0.1).sum(),
+            "Storey": classic.storey(p)[0.1].sum(),
+            "IHW": classic.ihw(p, mean)[0][0.1].sum(),
+            "AdaPT logistic": adapt(p, spline(np.log(mean)))[0.1].sum(),
+            "netfdr, no network": found["without_network"],
+            "netfdr": found["netfdr"],
+            "Rule 1": found["gated"],
+        }
+        rows[name] = {key: f"{value:,}" for key, value in rows[name].items()} | {
+            "Jaccard between seeds": short(overlap)
+        }
+    yield section("Discoveries at level 0.1", pd.DataFrame(rows).T)
+
+    draws = pd.read_csv(data.data_path("reference/module_draws.tsv.gz"), sep="\t", index_col=0).loc[
+        data.string().nodes
+    ]
+    rows = {}
+    for i in range(4):
+        p, truth = draws[f"pvalue_{i}"], draws[f"signal_{i}"].to_numpy(bool)
+        both = {
+            "AdaPT logistic": adapt(p.to_numpy(), methods.coordinates_of(data.string()))[0.1],
+            "netfdr": methods.quiet_adjust(p, data.string()).table["significant"].to_numpy(),
+        }
+        rows[i] = {
+            name: f"{calls.sum()}: "
+            + " / ".join(short(x, 2) for x in errors_and_power(calls, truth))
+            for name, calls in both.items()
+        }
+    yield section(
+        "The four reference module draws (discoveries: FDP / power)", pd.DataFrame(rows).T
+    )
+
+
+def replication(scale: float) -> Iterator[str]:
+    """Call in 8 against 8; a call replicates if the other 99 tumours give BH 0.1 and the same sign."""
+    counts, positive = data.brca_er()
+    counts, runs = counts[counts.mean(axis=1) >= 10], []
+    for seed in range(max(2, round(20 * scale))):
+        rng = np.random.default_rng(FIRST_REPORT_SEED + seed)
+        chosen = counts.columns.isin(
+            [
+                name
+                for side in (positive, ~positive)
+                for name in rng.choice(side.index[side], 8, replace=False)
+            ]
+        )
+        small, rest = (
+            t_tests(counts.loc[:, part], positive.to_numpy()[part]) for part in (chosen, ~chosen)
+        )
+        small, rest = small.dropna(), rest.loc[small.dropna().index]
+        replicates = (
+            classic.bh(rest["pvalue"].to_numpy())[0.1]
+            & (small["stat"] * rest["stat"] > 0).to_numpy()
+        )
+        p = small["pvalue"].to_numpy()
+        calls = {"BH": classic.bh(p)[0.1], "Storey": classic.storey(p)[0.1]}
+        for name, network in (("netfdr, no network", None), ("netfdr", data.string_with_ids())):
+            calls[name] = methods.quiet_adjust(small, network).table["significant"].to_numpy()
+        calls["as many of the smallest p-values"] = p.argsort().argsort() < calls["netfdr"].sum()
+        base = (calls["netfdr"] & replicates).sum()
+        runs += [
+            {
+                "method": name,
+                "called": c.sum(),
+                "replicated": (c & replicates).sum(),
+                "fewer than netfdr": base - (c & replicates).sum(),
+            }
+            for name, c in calls.items()
+        ]
+    table = (
+        pd.DataFrame(runs)
+        .groupby("method", sort=False)
+        .agg(lambda x: mean_and_error(x, 0) if x.any() else "")
+    )
+    yield section("Replication of 8 against 8 tumours", table)

@@ -1,0 +1,131 @@
+"""Simulated studies with known truth. Tuning used seeds below 1,000; reports use 10,000 and up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import netfdr as nf
+from benchmarks import data
+
+FIRST_REPORT_SEED = 10_000
+
+
+@dataclass(frozen=True)
+class Draw:
+    network: nf.Network
+    p: pd.Series
+    truth: np.ndarray
+    chance: np.ndarray  # of being a signal
+    shifts: np.ndarray | None = None  # equally likely means of a signal's z-score, if known
+    covariate: np.ndarray | None = None
+
+
+def z_tests(network, chance, rng, shifts=(2.5,)) -> Draw:
+    truth = rng.random(len(chance)) < chance
+    z = rng.normal(size=len(chance)) + truth * rng.choice(shifts, len(chance))
+    return Draw(
+        network,
+        pd.Series(2 * stats.norm.sf(abs(z)), network.nodes),
+        truth,
+        chance,
+        np.array(shifts),
+    )
+
+
+def module_chance(network, rng) -> np.ndarray:
+    """0.7 in modules that hold about 6% of the genes (on STRING, ten of 100), 0.02 elsewhere."""
+    degree = network.adjacency.sum(1)
+    size = min(100, len(degree) // 16)
+    count = max(1, round(0.06 * len(degree) / size))
+    hubs = np.flatnonzero(degree > min(10, np.median(degree[degree > 0]) * 2))
+    start = np.zeros((len(degree), count))
+    start[rng.choice(hubs, count, replace=False), range(count)] = 1
+    rank = start
+    for _ in range(40):  # personalised PageRank with restart 0.3
+        rank = 0.3 * start + 0.7 * (network.adjacency @ (rank / degree.clip(min=1e-12)[:, None]))
+    chance = np.full(len(degree), 0.02)
+    chance[np.argsort(-rank / degree.clip(min=1)[:, None], axis=0)[:size]] = 0.7
+    return chance
+
+
+def module(network, rng, shifts=(2.5,)) -> Draw:
+    return z_tests(network, module_chance(network, rng), rng, shifts)
+
+
+def flat(network, rng, share=0.08) -> Draw:
+    return z_tests(network, np.full(len(network.nodes), share), rng)
+
+
+def hallmark(network, rng) -> Draw:
+    sets = data.hallmark()
+    members = [gene for name in rng.choice(list(sets), 6, replace=False) for gene in sets[name]]
+    return z_tests(network, np.where(network.nodes.isin(members), 0.7, 0.02), rng)
+
+
+def shuffled(network, rng) -> Draw:
+    return z_tests(network, rng.permutation(module_chance(network, rng)), rng)
+
+
+def avoiding(network, rng) -> Draw:
+    """No two signals are neighbours; they are 8% of the genes, or as many as fit."""
+    chance, free = np.zeros(len(network.nodes)), np.ones(len(network.nodes), bool)
+    starts, neighbours = network.adjacency.indptr, network.adjacency.indices
+    wanted = round(0.08 * len(chance))
+    for gene in rng.permutation(len(chance)):
+        if free[gene] and wanted:
+            chance[gene], wanted = 1, wanted - 1
+            free[neighbours[starts[gene] : starts[gene + 1]]] = False
+    return z_tests(network, chance, rng)
+
+
+def piled(network, rng) -> Draw:
+    """Modules, with a third of the null p-values from Beta(8, 1)."""
+    draw = module(network, rng)
+    conservative = ~draw.truth & (rng.random(len(draw.p)) < 1 / 3)
+    return replace(draw, p=draw.p.mask(conservative, rng.beta(8, 1, len(draw.p))))
+
+
+def t_tests(counts: pd.DataFrame, in_group: np.ndarray) -> pd.DataFrame:
+    """Test log counts after median-of-ratios normalisation."""
+    logs = np.log(counts[(counts > 0).all(axis=1)].to_numpy())
+    scaled = counts.to_numpy() / np.exp(np.median(logs - logs.mean(1, keepdims=True), axis=0))
+    logged = np.log2(scaled + 1)
+    test = stats.ttest_ind(logged[:, in_group], logged[:, ~in_group], axis=1)
+    return pd.DataFrame(
+        {"pvalue": test.pvalue, "stat": test.statistic, "baseMean": scaled.mean(1)}, counts.index
+    )
+
+
+def thinned(network, rng) -> Draw:
+    """Real correlation: ER-positive tumours, 10 against 10; a signal loses half its reads in one group."""
+    counts, positive = data.brca_er()
+    counts = counts[rng.choice(positive.index[positive], 20, replace=False)]
+    counts = counts[counts.index.isin(network.nodes) & (counts.mean(axis=1) >= 10)]
+    chance = pd.Series(module_chance(network, rng), network.nodes)[counts.index].to_numpy()
+    truth, in_group = rng.random(len(chance)) < chance, np.arange(20) < 10
+    losing = truth[:, None] & ((rng.random(len(chance)) < 0.5)[:, None] == in_group)
+    table = t_tests(counts.mask(losing, rng.binomial(counts.to_numpy(int), 0.5)), in_group)
+    return Draw(network, table["pvalue"], truth, chance, covariate=table["baseMean"].to_numpy())
+
+
+SCENARIOS: dict[str, Callable[[nf.Network, np.random.Generator], Draw]] = {
+    "module": module,
+    "hallmark": hallmark,
+    "flat": flat,
+    "null": lambda network, rng: flat(network, rng, share=0),
+    "thinned": thinned,
+    "weak": lambda network, rng: module(network, rng, shifts=(1.7,)),
+    "mixed": lambda network, rng: module(network, rng, shifts=(1, 2, 3, 4, 5)),
+    "40% signals": lambda network, rng: flat(network, rng, share=0.4),
+    "shuffled": shuffled,
+    "avoiding": avoiding,
+    "piled": piled,
+}
+
+
+def errors_and_power(calls: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
+    """Return the false discovery proportion and the share of signals found."""
+    return (calls & ~truth).sum() / max(calls.sum(), 1), (calls & truth).sum() / max(truth.sum(), 1)
