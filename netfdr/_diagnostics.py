@@ -23,7 +23,7 @@ def diagnose(p: np.ndarray, name: object = None) -> Diagnosis:
     """Look for what breaks the assumption that null p-values have a flat or rising density."""
     faults = {
         "the p-values are already adjusted": _named_adjusted(name),
-        "the p-values look already adjusted, or very coarse": _adjusted(p),
+        "many small p-values are tied": _tied(p),
         "the p-values are too coarse to mirror": _coarse(p),
         "the p-values stop at 0.5": _pile_at_half(p) if p.max() <= TOP else "",
         "large p-values are missing": _truncated(p),
@@ -94,10 +94,10 @@ def _named_adjusted(name: object) -> str:
     return f"The p-values are named {name!r}, so they are already adjusted. Give the raw ones."
 
 
-def _adjusted(p: np.ndarray) -> str:
-    """Recognise the plateaus that a step-up adjustment leaves.
+def _tied(p: np.ndarray) -> str:
+    """Recognise the ties of a step-up adjustment, an exact test on small counts, or repeated rows.
 
-    They reach down to small values, which ties from low counts do not.
+    All can defeat the mirror. They reach down to small values, which ties from low counts do not.
     """
     inner = np.sort(p[(p > 1e-3) & (p < 1)])
     smallest = inner[: max(np.count_nonzero(inner < 0.1), 100)]
@@ -105,21 +105,22 @@ def _adjusted(p: np.ndarray) -> str:
         return ""
     values, counts = np.unique(inner[: max(np.count_nonzero(inner < 0.5), 200)], return_counts=True)
     few_and_large = len(counts) < 30 and smallest[-1] > 0.5 and counts.max() > 4 * np.median(counts)
-    if not (few_and_large or _off_any_grid(values, counts) or _irregular(counts)):
+    if not (
+        few_and_large
+        or (counts.sum() - len(counts) > 15 and _off_any_grid(values))
+        or _irregular(counts)
+    ):
         return ""
     return (
-        "The p-values come in long runs of ties. Either they are already adjusted (padj, FDR, "
-        "adj.P.Val): give the raw ones. Or the test is very coarse: use a parametric one."
+        "Many small p-values are tied. If they are already adjusted (padj, FDR, adj.P.Val), give the "
+        "raw ones; if rows repeat, drop the copies; if the test is coarse or exact, use a parametric one."
     )
 
 
-def _off_any_grid(values: np.ndarray, counts: np.ndarray) -> bool:
-    """Rounding and rank tests make ties on a grid, where successive gaps are often equal."""
+def _off_any_grid(values: np.ndarray) -> bool:
+    """Rounding and permutation make ties on a grid, which the mirror can take: gaps repeat."""
     gaps = np.diff(values)
-    on_grid = np.isclose(gaps[1:], gaps[:-1], rtol=0.01, atol=0).sum() > 0.025 * len(gaps)
-    # Repeated rows make ties too, but all of a length.
-    mixed = np.mean(counts == 1) > 0.3 and np.sum(counts > 2) > max(10, 0.15 * np.sum(counts > 1))
-    return bool(mixed and not on_grid)
+    return bool(np.isclose(gaps[1:], gaps[:-1], rtol=0.01, atol=0).sum() < 0.025 * len(gaps))
 
 
 def _irregular(counts: np.ndarray) -> bool:
@@ -151,7 +152,7 @@ def _pile_at_one(p: np.ndarray) -> str:
     share = _excess(p, 0.95, 1.0, factor=1.6)
     return (
         (
-            f"{share:.0%} of the p-values pile up near 1. The FDR still holds, but power is lost. Drop genes "
+            f"{share:.0%} of the p-values pile up near 1. This costs power. Drop genes "
             "that are barely expressed; for scanpy's Wilcoxon test set tie_correct=True."
         )
         if share

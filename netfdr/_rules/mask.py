@@ -38,7 +38,9 @@ class Mask:
         gaps = np.diff(values, prepend=-np.inf, append=np.inf)
         cell = np.minimum(gaps[:-1], gaps[1:]).clip(max=0.01)
         position = np.empty(len(p))
-        position[np.argsort(level, kind="stable")] = np.arange(len(p))
+        # Rows are sorted by covariate, which must not decide who lands high in a cell.
+        scramble = np.random.default_rng(0).random(len(p))
+        position[np.lexsort((scramble, level))] = np.arange(len(p))
         within = (position - (np.cumsum(counts) - counts)[level] + 0.5) / counts[level]
         spread = (p + cell[level] * (within - 0.5)).clip(np.nextafter(self.edge, 1), 1)
         return np.where(p > self.edge, spread, p)

@@ -80,6 +80,26 @@ def test_fdr_holds_for_valid_pvalues_that_are_not_smooth(spoil):
     assert holds(pd.Series(fdp), 0.1)
 
 
+def exact_binomial_tests(rng, truth):
+    depth = rng.integers(30, 60, len(truth))
+    heads = rng.binomial(depth, np.where(truth, 0.8, 0.5))
+    return np.minimum(1, 2 * stats.binom.cdf(np.minimum(heads, depth - heads), depth, 0.5))
+
+
+def test_fdr_holds_for_exact_tests():
+    truth = np.arange(5000) < 50
+    tables = (
+        nf.adjust(exact_binomial_tests(np.random.default_rng(seed), truth), None).table
+        for seed in range(30)
+    )
+    assert holds(
+        pd.Series(
+            [errors_and_power(table["significant"].to_numpy(), truth)[0] for table in tables]
+        ),
+        0.1,
+    )
+
+
 @pytest.mark.parametrize("count", [1, 3])
 def test_a_few_overwhelming_genes_are_found_at_any_usual_level(count):
     p = np.r_[np.full(count, 1e-50), np.random.default_rng(0).random(15_000)]
