@@ -19,7 +19,8 @@ def require_counts(matrix: Any, samples: pd.Index, genes: pd.Index) -> None:
     values = matrix.data if is_sparse else np.asarray(matrix)
     normalised = (
         "These look normalised or log-transformed (TPM, FPKM, CPM, vst), and the test models the noise of raw "
-        "counts. Give raw counts; round estimated ones from salmon, kallisto or RSEM."
+        "counts. Give raw counts; round estimated ones from salmon, kallisto or RSEM. "
+        "If 1.234 means 1234, save the table without thousands separators."
     )
     faults = [("negative", values < 0, normalised)]
     if values.dtype.kind == "f":

@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from netfdr._counts import require_counts
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import IDS, id_columns, squeeze
+from netfdr._io.columns import IDS, squeeze
 from netfdr._io.numbers import has_decimal_comma, parse_numbers, require_numbers
 from netfdr._io.samples import attach_samples, find_samples, read_samples
 from netfdr._io.tables import file_format, read_h5ad, read_table
@@ -88,13 +88,15 @@ def _from_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> AnnData:
         raise InputError(
             f"The counts have one column ({examples(table.columns)}). Give a matrix of genes and samples."
         )
-    if (
-        table.columns[0] == ""
-        and table.shape[1] > 2
-        and are_row_numbers(table.iloc[:, 0])
-        and squeeze(table.columns[1]) in IDS
-    ):
+    called = [i for i, name in enumerate(table.columns) if squeeze(name) in IDS]
+    if called and table.columns[0] == "" and are_row_numbers(table.iloc[:, 0]):
         table = table.iloc[:, 1:]
+    elif called and table.columns[0] != "" and not _is_text(table.iloc[:, 0]):
+        table = table.iloc[:, [called[0], *(i for i in range(table.shape[1]) if i != called[0])]]
+    if table.iloc[:, 0].isna().all():
+        raise InputError(
+            f"The counts have no ids: the column {table.columns[0]!r} is empty. Fill it in."
+        )
     table = table[
         table.iloc[:, 1:].notna().any(axis=1) | ~table.iloc[:, 0].astype(str).str.contains(" ")
     ]
@@ -104,13 +106,8 @@ def _from_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> AnnData:
         genes_in_rows = len(body) >= body.shape[1]
     else:
         genes_in_rows = find_samples(sheet, body.columns)[1] >= find_samples(sheet, names)[1]
-    if (
-        genes_in_rows
-        and not id_columns(table.iloc[:, :1])
-        and table.columns[0] != ""
-        and parse_numbers(pd.Series(names[:50]), False)[1].empty
-        and names.has_duplicates
-    ):
+    first_is_a_sample = sheet is not None and find_samples(sheet, table.columns[:1])[1]
+    if genes_in_rows and table.columns[0] != "" and first_is_a_sample:
         raise InputError(
             f"The counts have no gene ids: the first column, {table.columns[0]!r}, holds {examples(names)}. Save them with their row names."
         )

@@ -104,7 +104,10 @@ def _find_header(
     """Return the line where the data start, and the header."""
     if not rows:
         raise InputError(f"{name} is empty. Check the step that wrote it.")
-    filled = {n: sum(map(bool, cells)) for n, cells in rows.items()}
+    # The empty corner above row names counts as a cell of a header.
+    filled = {
+        n: sum(map(bool, cells)) + (len(cells) == 2 and not cells[0]) for n, cells in rows.items()
+    }
     usual = _usual([count for n, count in filled.items() if not rows[n][0].startswith("#")] or [1])
     full = [
         n

@@ -1,20 +1,16 @@
 """Network files."""
 
 import io
-import itertools
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
-import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from netfdr._errors import InputError, examples
 from netfdr._io.columns import named, squeeze
 from netfdr._io.numbers import has_decimal_comma, parse_numbers, require_numbers
 from netfdr._io.tables import file_format, read_table
 from netfdr._io.unpack import (
-    MOST_ROWS,
     PathLike,
     damaged,
     existing_file,
@@ -83,7 +79,7 @@ def read_network(path: PathLike, *, min_score: float | None = None) -> Network:
     suffixes = [suffix.lower() for suffix in file.suffixes]
     aliases = None
     if ".gmt" in suffixes:
-        network = co_membership(read_gmt(file))
+        network = Network.from_gene_sets(read_gmt(file))
     elif ".sif" in suffixes:
         network = _read_sif(file)
     elif ".graphml" in suffixes or b"<graphml" in head(file, 2000):
@@ -165,6 +161,11 @@ def _guess_columns(
     table: pd.DataFrame, name: str
 ) -> tuple[pd.DataFrame, list[tuple[int, int]], list[object]]:
     """Read unnamed columns as `gene gene [weight]`, or as SIF's `gene relation gene`."""
+    if table.iloc[:, 1].head(200).astype(str).str.fullmatch(r"-?\d*[.,]\d*[1-9]\d*").mean() > 0.5:
+        raise InputError(
+            f"The second column of {name} holds numbers ({examples(table.iloc[:, 1], 3)}), not genes. Give two "
+            "genes and then a weight on each line. For a matrix, use netfdr.Network."
+        )
     if table.shape[1] == 2:
         return table, [(0, 1)], []
     third = table.iloc[:, 2]
@@ -233,15 +234,3 @@ def read_gmt(file: Path) -> dict[str, list[str]]:
             f"{file.name} holds no gene set. A GMT line is a name, a description and genes, with tabs between."
         )
     return sets
-
-
-def co_membership(sets: dict[str, list[str]]) -> Network:
-    sizes = np.array([len(genes) for genes in sets.values()])
-    if (pairs := int((sizes**2).sum())) > 10 * MOST_ROWS:
-        raise InputError(
-            f"These gene sets link {pairs:,} pairs, past the limit of {10 * MOST_ROWS:,}. Drop the largest sets."
-        )
-    gene, nodes = pd.factorize(pd.Series(list(itertools.chain(*sets.values()))), sort=True)
-    which = np.repeat(np.arange(len(sizes)), sizes)
-    members = sparse.csr_array(((sizes[which] - 1).clip(min=1) ** -0.5, (gene, which)))
-    return Network(members @ members.T, nodes)

@@ -53,7 +53,7 @@ def read_results(
             for cell in cells
         )
 
-    table = _unique_columns(read_table(file, is_header, part))
+    table = _unique_columns(read_table(file, is_header, part, as_text=id_column is not None))
     columns = find_columns(
         table, id=id_column, pvalue=pvalue_column, mean=mean_column, effect=effect_column
     )
@@ -98,7 +98,9 @@ def _id_column(table: pd.DataFrame, file: str) -> str:
         if len(parse_numbers(table[name].head(50), True)[1]) > min(len(table), 50) / 2
     ]
     varied = [name for name in texts if table[name].nunique() > len(table) / 20]
-    leading = [first] if first in ("", "X", *called, *varied) else []
+    leading = (
+        [first] if first in ("", "X", *called, *varied) and not _is_prose(table[first]) else []
+    )
     # Seurat makes the row names of stacked markers unique; its `gene` column holds the real ids.
     if "gene" in table and "cluster" in table:
         leading = ["gene"]
@@ -110,6 +112,10 @@ def _id_column(table: pd.DataFrame, file: str) -> str:
         f"{examples(table[first], 3)}, where a network has ids such as 'TP53' or 'ENSG00000141510'. Save the table "
         "with its row names (row.names=TRUE in R, index=True in pandas), or name the column with --id-column."
     )
+
+
+def _is_prose(column: pd.Series) -> bool:
+    return bool(column.head(200).astype(str).str.contains(r"[a-z] [a-z]").mean() > 0.3)
 
 
 def _with_numbers(table: pd.DataFrame, required: list[str | None], ids: list[str]) -> pd.DataFrame:

@@ -5,6 +5,8 @@ import codecs
 import gzip
 import lzma
 import os
+import re
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -13,7 +15,7 @@ from typing import IO, Any
 
 from charset_normalizer import from_bytes
 
-from netfdr._errors import InputError
+from netfdr._errors import InputError, NetfdrWarning
 
 MOST_BYTES = 4 * 2**30
 MOST_ROWS = 30_000_000
@@ -26,6 +28,7 @@ _OPENERS: dict[bytes, Callable[[Path], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_CODE_PAGES = ["cp1251", "cp1253", "gb18030", "cp932", "cp949", "cp950", "cp1250", "cp1252"]
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -122,7 +125,7 @@ def read_text(path: Path) -> str:
     """Decode a file, with Unix line ends."""
     data = read_bytes(path)
     try:
-        text = data.decode(_encoding(data))
+        text = _decode(data, path.name)
     except UnicodeDecodeError as error:
         raise damaged(path, error) from error
     text = text.rstrip("\x1a").lstrip("\ufeff")
@@ -136,28 +139,31 @@ def read_text(path: Path) -> str:
     return text
 
 
-def _encoding(data: bytes) -> str:
-    if marked := next((name for mark, name in _MARKS.items() if data.startswith(mark)), None):
-        return marked
-    for name, zeros in (("utf-16-le", data[1:400:2]), ("utf-16-be", data[0:400:2])):
+def _decode(data: bytes, name: str) -> str:
+    if marked := next((code for mark, code in _MARKS.items() if data.startswith(mark)), None):
+        return data.decode(marked)
+    for code, zeros in (("utf-16-le", data[1:400:2]), ("utf-16-be", data[0:400:2])):
         if zeros.count(0) > 0.8 * len(zeros) > 0:
-            return name
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Ids and numbers are ASCII, so the guess affects descriptions only. A lone accent among
-        # ASCII letters is Western; runs of high bytes are another script.
-        odd = b"\n".join(line for line in data[: 2**24].splitlines() if not line.isascii())[: 2**16]
-        runs = sum(a > 127 and b > 127 for a, b in zip(odd, odd[1:], strict=False))
-        guess = from_bytes(odd).best() if runs > sum(byte > 127 for byte in odd) / 3 else None
-        return (
-            guess.encoding
-            if guess
-            else "latin-1"
-            if set(odd) & set(b"\x81\x8d\x8f\x90\x9d")
-            else "cp1252"
-        )
-    return "utf-8"
+            return data.decode(code)
+    text = data.decode(errors="replace")
+    unreadable = text.count("\ufffd")
+    if (
+        not unreadable or unreadable < len(re.findall(r"[^\0-\x7f]", text)) / 4
+    ):  # UTF-8, but for a stray byte
+        return text
+    # A lone accent among ASCII letters is Western. Runs of high bytes are some other script.
+    if len(re.findall(rb"[\x80-\xff]{3,}", data)) * 10 < unreadable or b"\0" in data:
+        return data.decode("cp1252", errors="replace")
+    odd = b"\n".join(line for line in data.splitlines() if not line.isascii())[: 2**16]
+    guess = from_bytes(odd, cp_isolation=_CODE_PAGES).best()
+    code = guess.encoding if guess else "cp1252"
+    warnings.warn(
+        f"{name} is not UTF-8 and was read as {code}, which is a guess. Numbers and ASCII ids are "
+        "unaffected. If other text looks wrong, save the file as UTF-8.",
+        NetfdrWarning,
+        stacklevel=2,
+    )
+    return data.decode(code, errors="replace")
 
 
 def damaged(path: Path, error: object) -> InputError:

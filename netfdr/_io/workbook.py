@@ -11,7 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 from netfdr._errors import InputError, examples
 from netfdr._io.unpack import damaged, head, open_archive
 
-MOST_CELLS = 200_000_000
+MOST_CELLS = 100_000_000
 
 
 def is_workbook(path: Path) -> bool:
@@ -58,11 +58,18 @@ def _check_extent(path: Path) -> None:
     with open_archive(path) as archive:
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                xml = archive.read(name)
-                last_rows = re.findall(rb'<row [^>]*?r="(\d+)"[^>]*[^/]>', xml)[-1:]
-                width = 16_384 if re.search(rb'<c r="[C-X][A-Z]{2}\d', xml) else 0
-                if last_rows and int(last_rows[0]) * width > MOST_CELLS:
+                if _extent(archive.read(name)) > MOST_CELLS:
                     raise InputError(
                         f"A sheet of {path.name} spans more than the limit of {MOST_CELLS:,} cells. "
                         "Copy the table to a new sheet, or save it as CSV."
                     )
+
+
+def _extent(sheet: bytes) -> int:
+    """Multiply the last row by the last column, among cells that are more than formatting."""
+    rows, letters = 0, set()
+    for cell in re.finditer(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>/]*>', sheet):
+        rows = max(rows, int(cell[2]))
+        letters.add(cell[1])
+    last = max(letters, key=lambda column: (len(column), column), default=b"")
+    return rows * sum((letter - 64) * 26**place for place, letter in enumerate(last[::-1]))

@@ -78,10 +78,10 @@ def _write_rds(table: pd.DataFrame, path: Path) -> None:
     from rdata.conversion import ConverterFromPythonToR
     from rdata.conversion.to_r import build_r_object
     from rdata.missing import R_FLOAT_NA, R_INT_NA
-    from rdata.parser import RObjectType
+    from rdata.parser import RObject, RObjectType
     from rdata.unparser import unparse_file
 
-    converter = ConverterFromPythonToR()
+    converter = ConverterFromPythonToR(constructor_dict={RObject: lambda built, _: built})
 
     def with_attributes(kind: RObjectType, value: Any, attributes: dict[str, Any]) -> Any:
         return build_r_object(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from netfdr._errors import InputError, examples
 
 if TYPE_CHECKING:
     import networkx as nx
+
+MOST_PAIRS = 200_000_000
 
 
 class Network:
@@ -80,6 +83,21 @@ class Network:
     def from_networkx(cls, graph: nx.Graph) -> Network:
         """Build a network from a networkx graph, with its `weight` attribute where there is one."""
         return cls(graph, graph.nodes)
+
+    @classmethod
+    def from_gene_sets(cls, sets: Mapping[str, Iterable[Any]]) -> Network:
+        """Link genes that share a set, with a total weight of 1 from each set to each member."""
+        members = [list(dict.fromkeys(genes)) for genes in sets.values()]
+        sizes = np.array([len(genes) for genes in members], dtype=int)
+        if (pairs := int((sizes**2).sum())) > MOST_PAIRS:
+            raise InputError(
+                f"These gene sets link {pairs:,} pairs, past the limit of {MOST_PAIRS:,}. Drop the largest sets."
+            )
+        gene, nodes = pd.factorize(pd.Series(list(chain(*members)), dtype=object), sort=True)
+        which = np.repeat(np.arange(len(sizes)), sizes)
+        share = (sizes[which] - 1).clip(min=1) ** -0.5
+        membership = sparse.csr_array((share, (gene, which)), shape=(len(nodes), len(sizes)))
+        return cls(membership @ membership.T, nodes)
 
     def to_networkx(self) -> nx.Graph:
         """Return a networkx graph whose edges have a `weight`."""

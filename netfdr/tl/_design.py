@@ -75,6 +75,12 @@ def _check_levels(samples: pd.DataFrame, factor: str, tested: str, reference: st
             raise InputError(
                 f"The contrast level {level!r} does not occur in {factor!r}. Choose among {examples(levels, 20)}."
             )
+    spelled = levels.str.casefold().str.rstrip(".")
+    if spelled.has_duplicates:
+        raise InputError(
+            f"{factor!r} has levels that differ only in spelling: {examples(levels[spelled.duplicated(keep=False)])}. "
+            "Write them alike, or give them clearly different names."
+        )
     if tested == reference:
         raise InputError(
             f"The contrast compares {tested!r} with itself. Give two different levels."

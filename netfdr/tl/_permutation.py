@@ -243,7 +243,7 @@ def linear_test(counts: np.ndarray, design: Design) -> pd.DataFrame:
 
 def _doubts(found: pd.Series, fdr: float) -> list[str]:
     real, permuted = found["real"], found.drop("real")
-    if not real or permuted.mean() <= fdr * real:
+    if permuted.mean() <= max(1, fdr * real):
         return []
     return [
         f"Permuted labels give {permuted.mean():,.0f} discoveries on average, beside {real:,} for the real ones. Genes may "

@@ -1,0 +1,50 @@
+# Writes the objects that test_r.py reads, with what R itself says they hold.
+suppressMessages({
+  library(DESeq2); library(edgeR); library(SingleCellExperiment); library(Matrix)
+})
+counts <- as.matrix(read.csv("counts.csv", row.names = 1))
+samples <- data.frame(
+  group = factor(rep(c("control", "treated"), each = 4)), batch = c("x", "y"),
+  age = c(NA, 2:8), row.names = colnames(counts)
+)
+genes <- data.frame(symbol = c(NA, tolower(rownames(counts))[-1]), width_bp = seq_len(nrow(counts)))
+ranges <- GRanges("chr1", IRanges(seq_len(nrow(counts)), width = 5), symbol = genes$symbol)
+
+dds <- DESeqDataSetFromMatrix(counts, samples, ~ batch + group, rowData = genes)
+fitted <- DESeq(dds, quiet = TRUE)
+deseq <- results(fitted)
+dge <- DGEList(counts, samples = samples, genes = genes)
+design <- model.matrix(~group, samples)
+dge_fitted <- estimateDisp(calcNormFactors(dge), design)
+tags <- topTags(glmQLFTest(glmQLFit(dge_fitted, design)), n = Inf)
+top <- topTable(eBayes(lmFit(voom(dge, design), design)), coef = 2, n = Inf)
+frame <- as.data.frame(deseq)
+tidy <- tibble::as_tibble(frame, rownames = "gene_id")
+
+experiment <- SummarizedExperiment(list(tpm = counts / 7, counts = counts), colData = samples, rowData = genes)
+ranged <- SummarizedExperiment(list(counts), colData = samples, rowRanges = setNames(ranges, rownames(counts)))
+listed <- ranged
+rowRanges(listed) <- split(ranges, factor(rownames(counts), rownames(counts)))
+rowData(listed) <- genes
+cells <- SingleCellExperiment(list(counts = Matrix(counts, sparse = TRUE)), colData = samples, rowData = genes)
+reducedDim(cells, "PCA") <- matrix(0, 8, 2)
+
+for (name in c("dds", "fitted", "deseq", "dge", "dge_fitted", "tags", "top", "frame", "tidy",
+               "experiment", "ranged", "listed", "cells")) {
+  saveRDS(get(name), paste0(name, ".rds"))
+}
+save(fitted, deseq, samples, file = "workspace.rda", compress = "xz")
+save(deseq, top, file = "two.rda")
+saveRDS(frame, "old.rds", version = 2, compress = "bzip2")
+saveRDS(frame, "ascii.rds", ascii = TRUE, compress = FALSE)
+saveRDS(counts, "matrix.rds")
+saveRDS(lm(age ~ 1, samples), "model.rds")
+
+# Code in a file must stay unrun: a promise and a design that would each leave a mark.
+trap <- new.env()
+delayedAssign("mark", file.create("ran"), assign.env = trap)
+saveRDS(structure(frame, trap = trap, bytes = as.raw(1:3), base = .BaseNamespaceEnv), "trap.rds")
+dds@design <- ~ group + open("ran", "w")
+saveRDS(dds, "trap_design.rds")
+
+for (name in c("deseq", "tags", "top")) write.csv(as.data.frame(get(name)), paste0(name, ".csv"))

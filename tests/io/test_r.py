@@ -1,0 +1,133 @@
+"""Bioconductor both ways, against real R."""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+import netfdr as nf
+
+pytestmark = pytest.mark.xdist_group("r")
+
+
+@pytest.fixture(scope="module")
+def study():
+    adata, _ = nf.datasets.simulated_study(1200, 4)
+    adata.X[:, 5] = 0
+    return adata
+
+
+@pytest.fixture(scope="module")
+def saved(rscript, study, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("r")
+    study.to_df().T.to_csv(folder / "counts.csv")
+    shutil.copy(Path(__file__).with_name("objects.R"), folder)
+    rscript("source('objects.R')", folder)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("file", "expected", "column"),
+    [
+        *(
+            (f"{name}.rds", "deseq", "pvalue")
+            for name in ("deseq", "frame", "tidy", "old", "ascii", "trap")
+        ),
+        ("workspace.rda", "deseq", "pvalue"),
+        ("tags.rds", "tags", "PValue"),
+        ("top.rds", "top", "P.Value"),
+    ],
+)
+def test_tables_hold_what_r_says(saved, file, expected, column):
+    found, table = (
+        nf.read_results(saved / file),
+        pd.read_csv(saved / f"{expected}.csv", index_col=0),
+    )
+    assert list(found.index) == list(table.index)
+    assert found.attrs["netfdr_columns"]["pvalue"] == column
+    numbers = table.select_dtypes("number")
+    np.testing.assert_allclose(found[numbers.columns].astype(float), numbers, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "name", ["dds", "fitted", "dge", "dge_fitted", "experiment", "ranged", "listed", "cells"]
+)
+def test_containers_become_anndata(saved, study, name, tmp_path):
+    adata = nf.read_counts(saved / f"{name}.rds")
+    assert sparse.issparse(adata.X) == (name == "cells")
+    pd.testing.assert_frame_equal(adata.to_df(), study.to_df(), check_dtype=False)
+    assert adata.obs["group"].tolist() == study.obs["group"].tolist()
+    assert adata.obs["age"].isna().tolist() == [True] + [False] * 7
+    assert adata.var["symbol"].isna().tolist()[:2] == [True, False]
+    assert adata.var["symbol"].iloc[1] == "sim00002"
+    adata.write_h5ad(tmp_path / "kept.h5ad")
+
+
+def test_a_bare_matrix_takes_a_sample_table(saved, study):
+    np.testing.assert_array_equal(nf.read_counts(saved / "matrix.rds", study.obs).X, study.X)
+
+
+def test_code_in_a_file_is_never_run(saved, monkeypatch):
+    monkeypatch.chdir(saved)
+    nf.read_results("trap.rds")
+    assert "design" not in nf.read_counts("trap_design.rds").uns
+    assert not (saved / "ran").exists()
+
+
+def test_unusable_objects_name_the_cause(saved, tmp_path):
+    with pytest.raises(nf.InputError, match="'deseq', 'top'"):
+        nf.read_results(saved / "two.rda")
+    assert "AveExpr" in nf.read_results(saved / "two.rda", part="top")
+    with pytest.raises(nf.InputError, match="no table, but 'lm'"):
+        nf.read_results(saved / "model.rds")
+    (cut := tmp_path / "cut.rds").write_bytes((saved / "fitted.rds").read_bytes()[:5000])
+    with pytest.raises(nf.InputError, match="cut off"):
+        nf.read_counts(cut)
+
+
+def test_a_deseq_dataset_runs_with_no_option_and_agrees_with_r(saved, cli, network_file, tmp_path):
+    done = cli("run", saved / "fitted.rds", "--network", network_file, "-o", tmp_path)
+    assert "treated against control (group) under the design ~batch + group" in done.out
+    ours, theirs = (
+        pd.read_csv(tmp_path / "results.tsv", sep="\t", index_col=0),
+        pd.read_csv(saved / "deseq.csv", index_col=0),
+    )
+    assert ours["pvalue"].corr(theirs["pvalue"], method="spearman") > 0.99
+
+
+def test_r_reads_our_rds_with_ids_types_and_na(rscript, tmp_path):
+    table = pd.DataFrame(
+        {
+            "q": [0.5, np.nan],
+            "flag": [True, False],
+            "n": pd.array([1, None], "Int64"),
+            "kind": pd.Categorical([None, "b"]),
+            "note": ["caf\u00e9", None],
+        },
+        index=["TP53", "NA"],
+    )
+    nf.write_results(table, tmp_path / "one.rds")
+    nf.write_results(table.set_axis(["A", "A"]), tmp_path / "repeats.rds")
+    code = """
+    expected <- data.frame(gene = c("TP53", "NA"), q = c(0.5, NA), flag = c(TRUE, FALSE), n = c(1L, NA),
+      kind = factor(c(NA, "b")), note = c(intToUtf8(c(99, 97, 102, 233)), NA), row.names = c("TP53", "NA"))
+    attr(expected, "netfdr_format_version") <- 1L
+    cat(identical(readRDS("one.rds"), expected), readRDS("repeats.rds")$gene)
+    """
+    assert rscript(code, tmp_path) == "TRUE A A"
+
+
+def test_the_manuals_reticulate_lines(rscript, saved, network, network_file, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs/r.md").read_text()
+    lines = re.search(r"```r\n(library\(reticulate\).*?)```", manual, re.DOTALL)[1]
+    lines = lines.replace('nf$datasets$string("human")', f'nf$read_network("{network_file}")')
+    monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
+    code = f"suppressMessages(library(DESeq2))\nres <- readRDS('deseq.rds')\n{lines}\nwrite.csv(as.data.frame(res), 'back.csv')"
+    rscript(code, saved)
+    expected = nf.adjust(nf.read_results(saved / "deseq.rds"), network).table
+    np.testing.assert_allclose(pd.read_csv(saved / "back.csv")["qvalue"], expected["qvalue"])
