@@ -3,6 +3,7 @@ from ._adjust import adjust
 from ._errors import ConvergenceWarning, DownloadError, InputError, NetfdrWarning
 from ._io.counts import read_counts
 from ._io.networks import read_network
+from ._io.ontology import read_ontology
 from ._io.results import read_results
 from ._io.write import write_results
 from ._many import Results, adjust_many
@@ -24,6 +25,7 @@ __all__ = [
     "kernels",
     "read_counts",
     "read_network",
+    "read_ontology",
     "read_results",
     "tl",
     "write_results",

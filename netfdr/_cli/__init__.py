@@ -4,7 +4,7 @@ import sys
 import warnings
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -29,6 +29,16 @@ app.add_typer(fetch, name="fetch")
 class Method(StrEnum):
     masked = "masked"
     published = "published"
+
+
+class Source(StrEnum):
+    gdc = "gdc"
+    xena = "xena"
+
+
+class Tissue(StrEnum):
+    tumor = "tumor"
+    normal = "normal"
 
 
 class Extra(StrEnum):
@@ -155,6 +165,34 @@ def fetch_string(
 ) -> None:
     """Download a STRING network."""
     print(f"In the cache: {netfdr.datasets.string(species, string_version, min_score, physical)}")
+
+
+@fetch.command("tcga")
+def fetch_tcga(
+    project: Annotated[str, Argument(help="Such as TCGA-BRCA.")],
+    source: Annotated[
+        Source, Option(help="Xena is one file, about forty times smaller.")
+    ] = Source.gdc,
+    tissue: Annotated[Tissue | None, Option(help="Keep to one kind of sample.")] = None,
+    max_per_group: Annotated[
+        int | None, Option(help="At most so many tumours, and so many normals.")
+    ] = None,
+    pam50: Annotated[bool, Option("--pam50", help="Add the PAM50 subtypes of TCGA-BRCA.")] = False,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Also save as h5ad, for 'netfdr run'."),
+    ] = None,
+) -> None:
+    """Download the raw counts of a TCGA project."""
+    from netfdr._cli.output import save_study
+
+    options: dict[str, Any] = {
+        "source": source.value,
+        "tissue": tissue and tissue.value,
+        "max_per_group": max_per_group,
+        "pam50": pam50,
+    }
+    save_study(lambda: netfdr.datasets.tcga(project, **options), output)
 
 
 def main() -> None:

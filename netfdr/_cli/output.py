@@ -3,6 +3,7 @@
 import json
 import os
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from anndata import AnnData
 
 from netfdr._adjust import warn
 from netfdr._errors import InputError, examples
+from netfdr._io.atomic import atomic
 from netfdr._io.write import write_results
 from netfdr._stored import Stored
 from netfdr._summary import describe_input, summarise
@@ -60,6 +62,30 @@ def publish(analysis: Analysis, folder: Path, extras: set[str]) -> None:
             file.replace(folder / file.name)
     _print_summary(analysis)
     print(f"Wrote {', '.join(file.name for file in files)} to {folder}")
+
+
+def save_study(load: Callable[[], AnnData], file: Path | None) -> None:
+    """Fill the cache with a TCGA study, say what it holds, and save it if asked."""
+    if file is not None:
+        if file.suffix != ".h5ad":
+            raise InputError(f"The study is saved as h5ad. Give a name such as {file.name}.h5ad.")
+        check_output(file.parent)
+    adata = load()
+    record = adata.uns["tcga"]
+    groups = ", ".join(
+        f"{count:,} {name}" for name, count in adata.obs["group"].value_counts().items()
+    )
+    print(
+        f"In the cache: {record['project']} from {record['source']}, {adata.n_vars:,} genes; {groups}."
+    )
+    for reason, count in record["dropped"]["reason"].value_counts().items():
+        print(f"Dropped {count}: {reason}.")
+    if "rounding" in record:
+        print(f"Rounded {record['rounding']['values']:,} values that were not whole counts.")
+    if file is not None:
+        with atomic(file) as scratch:
+            _write_h5ad(adata, scratch)
+        print(f"Wrote {file}")
 
 
 def _write(analysis: Analysis, folder: Path, extras: set[str]) -> None:

@@ -29,6 +29,7 @@ from netfdr._network.network import Network
 from netfdr._progress import progress
 from netfdr._stored import FLAGS, NUMBERS, contrast_names, read_stored
 from netfdr._structure import Structure
+from netfdr.datasets._portal import is_gdc_folder
 
 DESEQ2_COLUMNS = ["baseMean", "log2FoldChange", "lfcSE", "stat", "padj"]
 
@@ -59,11 +60,15 @@ def analyse_file(request: Request) -> Analysis:
     resolve_device(request.settings.device)
     file = request.file
     kind = "folder" if file.is_dir() else file_format(existing_file(file))
+    if kind == "folder" and is_gdc_folder(file):
+        return analyse_counts(datasets.read_gdc(file, request.samples), request)
     asks_for_counts = request.samples or request.contrast or request.design or kind == "folder"
     if asks_for_counts or (kind == "r" and holds_only_counts(file, request.part)):
         return analyse_counts(read_counts(file, request.samples, part=request.part), request)
     if kind == "h5ad":
         adata = read_h5ad(file)
+        if "tcga" in adata.uns and "pvalue" not in adata.var:
+            return analyse_counts(adata, request)
         return _analyse_anndata(
             adata, request.network(), request, request.columns.get("pvalue_column")
         )

@@ -1,4 +1,7 @@
+from ._gene_sets import gene_ontology, hallmark
+from ._portal import read_gdc
 from ._simulate import simulated_study
 from ._string import string
+from ._tcga import tcga
 
-__all__ = ["simulated_study", "string"]
+__all__ = ["gene_ontology", "hallmark", "read_gdc", "simulated_study", "string", "tcga"]

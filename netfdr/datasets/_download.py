@@ -1,6 +1,5 @@
 """The one way to the network, and the cache behind it."""
 
-import hashlib
 import os
 import shutil
 import time
@@ -19,7 +18,7 @@ from platformdirs import user_cache_path
 from netfdr._errors import DownloadError
 from netfdr._formats import CACHE_FORMAT
 from netfdr._io.atomic import atomic
-from netfdr._io.unpack import open_unpacked
+from netfdr._io.unpack import head, open_unpacked
 from netfdr._progress import progress
 
 TIMEOUT = (10.0, 30.0)  # seconds to connect, and between two pieces of a reply
@@ -28,6 +27,7 @@ LONGEST_WAIT = 60.0
 MIRROR_HINT = "Check the connection and any proxy (HTTPS_PROXY), or copy the cache from a machine that has one."
 
 T = TypeVar("T")
+Check = Callable[[Path], None]
 
 
 class BadReplyError(Exception):
@@ -70,22 +70,18 @@ def writing(path: Path) -> Iterator[None]:
         ) from error
 
 
-def fetch(
-    url: str,
-    path: Path,
-    *,
-    starts: tuple[bytes, ...] = (b"",),
-    md5: str | None = None,
-    hint: str = MIRROR_HINT,
-) -> Path:
+def service(name: str, default: str) -> str:
+    """Return a service's address, or that of the mirror in NETFDR_{name}_URL."""
+    return (os.environ.get(f"NETFDR_{name}_URL") or default).rstrip("/")
+
+
+def fetch(url: str, path: Path, check: Check, hint: str = MIRROR_HINT) -> Path:
     """Return a cached copy of a file at a URL or in a local mirror folder."""
-    return cached(path, lambda scratch: download(url, scratch, starts=starts, md5=md5, hint=hint))
+    return cached(path, lambda scratch: download(url, scratch, check, hint))
 
 
-def download(
-    url: str, path: Path, *, starts: tuple[bytes, ...], md5: str | None, hint: str
-) -> None:
-    """Write a file that is whole, has the MD5 if one is given, and begins with one of `starts`."""
+def download(url: str, path: Path, check: Check, hint: str = MIRROR_HINT) -> None:
+    """Write a file that is whole and passes the check, which raises BadReplyError otherwise."""
 
     def attempt() -> None:
         with _reply("GET", url, hint) as reply, path.open("wb") as file:
@@ -95,7 +91,7 @@ def download(
             ) as advance:
                 for piece in reply.iter_content(2**18):
                     advance(file.write(piece))
-        _verify(path, starts, md5)
+        _verify(path, check)
 
     if urlsplit(url).scheme in ("http", "https"):
         return _retry(attempt, url, hint)
@@ -104,7 +100,7 @@ def download(
         raise DownloadError(f"The mirror folder has no {source}. {hint}")
     shutil.copyfile(source, path)
     try:
-        return _verify(path, starts, md5)
+        return _verify(path, check)
     except BadReplyError as error:
         raise DownloadError(f"Could not use {source}: {error}. {hint}") from error
 
@@ -161,26 +157,30 @@ def _cause(error: Exception) -> str:
     return "there is no connection" if plain else str(error)
 
 
-def _verify(path: Path, starts: tuple[bytes, ...], md5: str | None) -> None:
+def _verify(path: Path, check: Check) -> None:
     try:
         with open_unpacked(path) as stream:
-            start = stream.read(200)
+            start = stream.read(100)
             while stream.read(2**22):  # a cut-off archive fails only at its end
                 pass
     except (OSError, EOFError, zlib.error) as error:
         raise BadReplyError(f"the file is damaged or cut off ({error})") from error
-    if (
-        not start.startswith(starts)
-        or not start
-        or start.lstrip().lower().startswith((b"<!doctype", b"<html"))
-    ):
-        raise BadReplyError(
-            f"the reply is not the expected file but begins {start[:100].decode(errors='replace')!r}"
-        )
-    if md5:
-        with path.open("rb") as file:
-            found = hashlib.file_digest(
-                file, lambda: hashlib.md5(usedforsecurity=False)
-            ).hexdigest()
-        if found != md5.lower():
-            raise BadReplyError(f"its MD5 checksum is {found}, not {md5}")
+    if not start or start.lstrip().startswith(b"<"):
+        raise _unexpected(path)
+    check(path)
+
+
+def begins(*starts: bytes) -> Check:
+    """Make the check that a file, once unpacked, begins in one of these ways."""
+
+    def check(path: Path) -> None:
+        if not head(path, 100).startswith(starts):
+            raise _unexpected(path)
+
+    return check
+
+
+def _unexpected(path: Path) -> BadReplyError:
+    return BadReplyError(
+        f"the reply is not the expected file: it begins {head(path, 100).decode(errors='replace')!r}"
+    )

@@ -1,13 +1,16 @@
-"""Parsed data in the cache, as npz files that rebuild themselves if damaged."""
+"""Parsed data in the cache, as npz and JSON files that rebuild themselves if damaged."""
 
+import json
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from netfdr._io.atomic import atomic
 from netfdr.datasets._download import cached, writing
 
 Arrays = dict[str, Any]
@@ -26,6 +29,16 @@ def cached_arrays(path: Path, build: Callable[[], Arrays]) -> Arrays:
             with writing(path):
                 path.unlink(missing_ok=True)
     return load()
+
+
+def cached_json(path: Path, build: Callable[[], Any], refresh: bool = False) -> Any:
+    if not refresh:
+        with suppress(OSError, ValueError):
+            return json.loads(path.read_bytes())
+    record = build()
+    with writing(path), atomic(path) as scratch:
+        scratch.write_text(json.dumps(record))
+    return record
 
 
 def pack(texts: Iterable[str]) -> np.ndarray:

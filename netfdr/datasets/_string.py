@@ -1,7 +1,6 @@
 """STRING's bulk files as a gene network."""
 
 import csv
-import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,8 +16,8 @@ from netfdr._io.unpack import open_unpacked
 from netfdr._network.aliases import resolve_aliases
 from netfdr._network.network import Network
 from netfdr._progress import progress
-from netfdr.datasets._arrays import Arrays, cached_arrays, pack, unpack
-from netfdr.datasets._download import cache_path, fetch
+from netfdr.datasets._download import begins, cache_path, fetch, service
+from netfdr.datasets._parsed import Arrays, cached_arrays, pack, unpack
 
 SERVICE = "https://stringdb-downloads.org"
 HINT = (
@@ -124,13 +123,8 @@ def _version(version: str) -> str:
 def _build(taxon: int, version: str, kind: str, min_score: float) -> Arrays:
     def file(kind: str) -> Path:
         name = f"{taxon}.{kind}.v{version}.txt.gz"
-        base = (os.environ.get("NETFDR_STRING_URL") or SERVICE).rstrip("/")
-        return fetch(
-            f"{base}/download/{kind}.v{version}/{name}",
-            cache_path("string", name),
-            starts=(b"protein", b"#"),
-            hint=HINT,
-        )
+        url = f"{service('STRING', SERVICE)}/download/{kind}.v{version}/{name}"
+        return fetch(url, cache_path("string", name), begins(b"protein", b"#"), HINT)
 
     links, info, aliases = file(kind), file("protein.info"), file("protein.aliases")
     with progress("Reading STRING"):

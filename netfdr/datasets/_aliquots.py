@@ -1,0 +1,127 @@
+"""Which of a project's files to keep: no FFPE, and one aliquot for each sample."""
+
+import re
+from dataclasses import asdict, dataclass
+
+import pandas as pd
+
+from netfdr._errors import InputError
+
+_BARCODE = re.compile(
+    r"(?P<patient>TCGA-\w\w-\w{4})-(?P<code>\d\d)(?P<vial>[A-Z]?)(?:-\d\d(?P<analyte>[A-Z])(?:-(?P<plate>\w{4}))?)?"
+)
+SAMPLE_TYPES = {
+    "01": "Primary Tumor",
+    "02": "Recurrent Tumor",
+    "03": "Primary Blood Derived Cancer - Peripheral Blood",
+    "05": "Additional - New Primary",
+    "06": "Metastatic",
+    "07": "Additional Metastatic",
+    "09": "Primary Blood Derived Cancer - Bone Marrow",
+    "10": "Blood Derived Normal",
+    "11": "Solid Tissue Normal",
+}
+OBS = ["barcode", "patient", "group", "sample_type", "primary_diagnosis", "file_id"]
+
+
+@dataclass(frozen=True)
+class Aliquot:
+    """What a source says of one file or column. An empty string is unknown."""
+
+    file_id: str
+    barcode: str
+    sample: str = ""
+    patient: str = ""
+    tissue: str = ""
+    sample_type: str = ""
+    preservation: str = ""
+    primary_diagnosis: str = ""
+    pooled: bool = False
+
+
+@dataclass(frozen=True)
+class Wanted:
+    tissue: str | None = None
+    max_per_group: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.tissue not in (None, "tumor", "normal"):
+            raise InputError(f"tissue must be 'tumor', 'normal' or None; got {self.tissue!r}.")
+        if self.max_per_group is not None and not (
+            self.max_per_group >= 1 and self.max_per_group % 1 == 0
+        ):
+            raise InputError(
+                f"max_per_group must be a whole number, 1 or more; got {self.max_per_group!r}."
+            )
+
+
+def choose(aliquots: list[Aliquot], wanted: Wanted) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return `.obs` for the files to load, and the files that the rules dropped, with the reason."""
+    table = pd.DataFrame(map(_described, aliquots))
+    # Broad Firehose's order. The earlier vial settles what it leaves open: later ones are often FFPE.
+    order = {"analyte": True, "plate": False, "vial": True, "barcode": False, "file_id": True}
+    table = table.sort_values(list(order), ascending=list(order.values()))
+    usable = table["reason"] == ""
+    table.loc[usable & table["sample"].where(usable).duplicated(), "reason"] = (
+        "another aliquot of the sample was kept"
+    )
+    table = table.sort_values("barcode", ignore_index=True)
+    kept = table[table["reason"] == ""]
+    if wanted.tissue:
+        kept = kept[kept["group"] == wanted.tissue]
+    if wanted.max_per_group:
+        kept = (
+            kept.sort_values(["code", "barcode"])
+            .groupby("group")
+            .head(int(wanted.max_per_group))
+            .sort_index()
+        )
+    if kept.empty:
+        found = (
+            table["reason"].where(table["reason"] != "", table["group"]).value_counts().to_dict()
+        )
+        raise InputError(
+            f"No sample is left of {len(table)}; they are {found}. Choose another tissue or project."
+        )
+    obs = kept[OBS].set_axis(kept["barcode"].to_numpy())
+    for name in ("group", "sample_type", "primary_diagnosis"):
+        obs[name] = pd.Categorical(obs[name], sorted(set(obs[name]) - {""}))
+    dropped = table.loc[table["reason"] != "", ["barcode", "file_id", "reason"]]
+    return obs, dropped.reset_index(drop=True).rename(index=str).astype("category")
+
+
+def _described(aliquot: Aliquot) -> dict[str, object]:
+    """Fill in from the barcode what the source left open, and say why the file is unusable."""
+    found = _BARCODE.match(aliquot.barcode)
+    part = found.groupdict("") if found else dict.fromkeys(_BARCODE.groupindex, "")
+    said = f"{aliquot.tissue} {aliquot.sample_type}".lower()
+    by_label = (
+        "normal"
+        if "normal" in said
+        else "tumor"
+        if re.search("tumor|cancer|metasta|primary", said)
+        else ""
+    )
+    group = {"0": "tumor", "1": "normal"}.get(part["code"][:1], by_label)
+    unrecorded = aliquot.preservation.lower() in ("", "unknown", "not reported")
+    # TCGA's known FFPE RNA aliquots are the later vials of plate A277.
+    ffpe = "ffpe" in f"{said} {aliquot.preservation.lower()}" or (
+        unrecorded and part["plate"] == "A277" and part["vial"] > "A"
+    )
+    reasons = {
+        "pools several samples": aliquot.pooled,
+        "FFPE": ffpe,
+        "neither tumour nor normal": not group,
+    }
+    return {
+        **asdict(aliquot),
+        **part,
+        "patient": aliquot.patient or part["patient"],
+        "sample": f"{part['patient']}-{part['code']}"
+        if found
+        else aliquot.sample or aliquot.barcode,
+        "group": group,
+        "sample_type": SAMPLE_TYPES.get(part["code"], aliquot.sample_type),
+        "analyte": {"H": 0, "R": 1, "T": 2}.get(part["analyte"], 3),
+        "reason": next((reason for reason, applies in reasons.items() if applies), ""),
+    }
