@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 import netfdr as nf
-from benchmarks import real_data, simulations, speed
+from benchmarks import beyond_networks, paper, real_data, simulations, speed, tcga_load
 
 BENCHMARKS = {
     "error-rates": simulations.error_rates,
@@ -16,6 +16,14 @@ BENCHMARKS = {
     "speed": speed.against_peers,
     "scaling": speed.scaling,
     "many-contrasts": speed.many_contrasts,
+    "tcga-load": tcga_load.load_brca_sized,
+    "semi-synthetic": paper.semi_synthetic,
+    "higgs": paper.higgs,
+    "tcga-hallmark": paper.tcga_hallmark,
+    "intervals": beyond_networks.intervals,
+    "design": beyond_networks.design,
+    "ontology": beyond_networks.ontology,
+    "storage": beyond_networks.storage,
 }
 
 

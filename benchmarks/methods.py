@@ -11,6 +11,7 @@ from benchmarks.peers import classic
 from benchmarks.peers.adapt import adapt, spectral_coordinates
 from benchmarks.peers.classic import Calls
 from benchmarks.peers.smoothfdr import smoothfdr
+from benchmarks.scenarios import errors_and_power
 
 Named = Iterator[tuple[str, Calls]]
 coordinates_of = cache(spectral_coordinates)
@@ -33,6 +34,16 @@ def published(p, structure) -> Named:
     for name, calls in ours(quiet_adjust(p, structure, method="published")):
         if name != "lfdr":
             yield f"published {name}", calls
+
+
+def score(found, truth: np.ndarray, labelled=slice(None)) -> list[dict]:
+    """One row for each method and level."""
+    rows = []
+    for name, by_level in found:
+        for level, calls in by_level.items():
+            fdp, power = errors_and_power(calls[labelled], truth[labelled])
+            rows.append({"method": name, "level": level, "fdp": fdp, "power": power})
+    return rows
 
 
 def plain_peers(p: np.ndarray) -> Named:

@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 from benchmarks import data, methods
 from benchmarks.peers import classic
-from benchmarks.scenarios import FIRST_REPORT_SEED, SCENARIOS, errors_and_power
+from benchmarks.scenarios import FIRST_REPORT_SEED, SCENARIOS
 from benchmarks.tables import fdr_and_power, mean_and_error, section
 
 GRAPHS = {
@@ -48,16 +48,7 @@ def one_draw(graph: str, scenario: str, seed: int, with_peers: bool) -> list[dic
         "seed": seed,
         "flagged": result.info["network"]["carries_signal"],
     }
-    return [
-        {
-            **shared,
-            "method": name,
-            "level": level,
-            **dict(zip(("fdp", "power"), errors_and_power(calls, draw.truth), strict=True)),
-        }
-        for name, by_level in found
-        for level, calls in by_level.items()
-    ]
+    return [shared | row for row in methods.score(found, draw.truth)]
 
 
 def simulate(

@@ -8,6 +8,7 @@ from ._io.results import read_results
 from ._io.write import write_results
 from ._many import Results, adjust_many
 from ._network.network import Network
+from ._panel import design_panel
 from ._result import Result
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "adjust",
     "adjust_many",
     "datasets",
+    "design_panel",
     "get",
     "kernels",
     "read_counts",

@@ -42,5 +42,28 @@ class Result:
     def __init__(self, table: pd.DataFrame, info: dict[str, Any], _state: State) -> None:
         self.table, self.info, self._state = table, info, _state
 
+    def predict(self, locations: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Predict the prior chance of the null where nothing was tested.
+
+        This is the paper's Stage 2, a kernel logistic regression on the fitted priors, with
+        Laplace intervals. It is a guide to where to look, and carries no FDR guarantee.
+
+        Parameters
+        ----------
+        locations
+            Ids of genes or terms in the structure or, for a kernel on coordinates, new points as
+            rows. The default is every location of the structure that has no p-value.
+        level
+            The coverage that the intervals aim at.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `prior_null`, `lower` and `upper` for each location, at average covariates.
+        """
+        from netfdr._predict import predict
+
+        return predict(self._state, locations, level)
+
     def __repr__(self) -> str:
         return "\n".join(summarise(self.info))

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from netfdr._adjacency import is_networkx
-from netfdr._errors import InputError
+from netfdr._errors import InputError, examples
 from netfdr._network.matching import UNLINKED, Match, Matcher, are_row_numbers
 from netfdr._network.network import Network
 from netfdr.kernels._base import Kernel, require_same_locations
@@ -71,6 +71,23 @@ class Structure:
             )
         node = np.arange(size) if self._rows_to_nodes is None else self._rows_to_nodes
         return Match(np.where(self._linked[node], node, UNLINKED), [])
+
+    def locate(self, ids: Any) -> np.ndarray:
+        """Find named locations, or take positions where the structure has no names."""
+        labels = pd.Index([ids] if isinstance(ids, str) else list(ids), tupleize_cols=False)
+        node = (pd.RangeIndex(len(self._linked)) if self.names is None else self.names).get_indexer(
+            labels
+        )
+        if self._matcher is not None and (node < 0).any():
+            node = np.where(node < 0, self._matcher.find(labels.to_series()), node)
+        if (node < 0).any():
+            raise InputError(
+                f"The structure has no location {examples(labels[node < 0])}. Give ids that it has, or drop these."
+            )
+        return node
+
+    def labels(self, node: np.ndarray) -> pd.Index:
+        return pd.Index(node) if self.names is None else self.names[node]
 
     def prepare(self) -> None:
         """Do the kernels' one-off work now, rather than once in every worker."""

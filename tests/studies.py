@@ -39,3 +39,12 @@ def same_network(first, second):
         list(first.nodes) == list(second.nodes)
         and abs(first.adjacency - second.adjacency).max() < 1e-12
     )
+
+
+def spatial_draw(size=900, seed=0):
+    """Points in a square with signals in one disc: coordinates, p-values and the chance of a signal."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, 10, (size, 2))
+    chance = np.where(np.hypot(*(points - 3).T) < 2.2, 0.8, 0.03)
+    z = rng.normal(size=size) + 2.5 * (rng.random(size) < chance)
+    return points, 2 * stats.norm.sf(abs(z)), chance

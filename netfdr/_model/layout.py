@@ -25,7 +25,16 @@ def lay_out(
 ) -> Layout:
     """Place the tests; `node` is -1 for a test outside the structure. No p-value is used."""
     inside = node >= 0
-    candidates = [Sites(kernel, node[inside], device) for kernel in kernels]
+    used, position = np.unique(node[inside], return_inverse=True)
+    smaller = (
+        [kernel.restricted(used) for kernel in kernels]
+        if len(used) < kernels[0].shape[0]
+        else [None]
+    )
+    if None in smaller:
+        candidates = [Sites(kernel, node[inside], device) for kernel in kernels]
+    else:
+        candidates = [Sites(kernel, position, device) for kernel in filter(None, smaller)]
     middle = candidates[(len(candidates) - 1) // 2]
     return Layout(inside, candidates, middle, _assign_folds(middle, rng))
 

@@ -64,6 +64,28 @@ class MixtureLoss:
         )
 
 
+class LogisticLoss:
+    """The cross-entropy between a target chance and `sigmoid(f)`: the loss of Stage 2."""
+
+    def __init__(self, target: Tensor) -> None:
+        self._target = target
+
+    def curvature(self, f: Tensor) -> Tensor:
+        return self._target * (1 - self._target)
+
+    def prox(self, start: Tensor, step: Tensor) -> Tensor:
+        # The root lies between the start and the target's log odds. Newton's method cannot
+        # overshoot from the point of that interval nearest to the sigmoid's inflection.
+        goal = torch.logit(self._target)
+        f = torch.zeros_like(start).clamp(torch.minimum(start, goal), torch.maximum(start, goal))
+        for _ in range(10):
+            chance = torch.sigmoid(f)
+            f = f - (f - start + step * (chance - self._target)) / (
+                1 + step * chance * (1 - chance)
+            )
+        return f
+
+
 @dataclass(frozen=True)
 class Problem:
     """A block of problems. Tensors broadcast to locations x columns."""

@@ -64,7 +64,7 @@ class Matcher:
 
     def match(self, ids: pd.DataFrame) -> Match:
         """Match each row by the first of its columns that is known, the best column first."""
-        found = {name: self._match_column(column) for name, column in ids.items()}
+        found = {name: self.find(column) for name, column in ids.items()}
         ranked = sorted(found, key=lambda name: -np.count_nonzero(found[name] >= 0))
         node = found[ranked[0]]
         for name in ranked[1:]:
@@ -90,7 +90,7 @@ class Matcher:
             )
         return Match(node, warnings, len(dates))
 
-    def _match_column(self, ids: pd.Series) -> np.ndarray:
+    def find(self, ids: pd.Series) -> np.ndarray:
         texts = ids.astype(str).where(ids.notna(), "").tolist()
         if are_row_numbers(ids):
             return np.array([self._names.get(plain_id(text), UNKNOWN) for text in texts])

@@ -2,5 +2,17 @@
 
 from netfdr.kernels._base import Kernel
 from netfdr.kernels._graph import diffusion, laplacian, random_walk
+from netfdr.kernels._hyperbolic import hierarchy
+from netfdr.kernels._points import linear, matern, precomputed, rbf
 
-__all__ = ["Kernel", "diffusion", "laplacian", "random_walk"]
+__all__ = [
+    "Kernel",
+    "diffusion",
+    "hierarchy",
+    "laplacian",
+    "linear",
+    "matern",
+    "precomputed",
+    "random_walk",
+    "rbf",
+]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from numbers import Real
 from typing import Any, overload
 
 import numpy as np
@@ -21,12 +22,13 @@ class Kernel(ABC):
     """A positive semi-definite matrix that is known through its products.
 
     Make one with a function of `netfdr.kernels`. The supported operations are
-    `K @ x` for a numpy or torch vector or block, `K + other`, `K.shape` and
+    `K @ x` for a numpy or torch vector or block, `K + other`, `weight * K`, `K.shape` and
     `K.diagonal()`.
     """
 
     __array_ufunc__ = None
     nonnegative = True  # no entry is below zero
+    dimensions: int | None = None  # of the coordinates, if there are any
 
     def __init__(self, size: int, label: str, domain: Any = None) -> None:
         self.shape = (size, size)
@@ -67,6 +69,25 @@ class Kernel(ABC):
         units[index, np.arange(len(index))] = 1
         return self @ units
 
+    def towards(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the columns that new coordinates would have, and their prior variances."""
+        raise InputError(f"The {self.label} kernel has no coordinates. Name the locations instead.")
+
+    def restricted(self, index: np.ndarray) -> Kernel | None:
+        """Return the kernel on some locations only, if its products would be cheaper."""
+        return None
+
+    def __add__(self, other: Kernel) -> Kernel:
+        return Sum([(1.0, self), (1.0, other)]) if isinstance(other, Kernel) else NotImplemented
+
+    def __radd__(self, other: int) -> Kernel:
+        return self if other == 0 else NotImplemented  # for the built-in sum
+
+    def __mul__(self, weight: float) -> Kernel:
+        return Sum([(positive("A kernel's weight", weight), self)])
+
+    __rmul__ = __mul__
+
     @overload
     def __matmul__(self, x: Tensor) -> Tensor: ...  # type: ignore[overload-overlap]
     @overload
@@ -84,6 +105,49 @@ class Kernel(ABC):
 
     def __repr__(self) -> str:
         return f"<{self.label} kernel on {self.shape[0]:,} locations>"
+
+
+class Sum(Kernel):
+    def __init__(self, terms: list[tuple[float, Kernel]]) -> None:
+        kernels = [kernel for _, kernel in terms]
+        require_same_locations(kernels)
+        labels = (k.label if weight == 1 else f"{weight:g} * ({k.label})" for weight, k in terms)
+        domain = next((k.domain for k in kernels if k.domain is not None), None)
+        super().__init__(kernels[0].shape[0], " + ".join(labels), domain)
+        self.nonnegative = all(kernel.nonnegative for kernel in kernels)
+        self.dimensions = (
+            kernels[0].dimensions if len({k.dimensions for k in kernels}) == 1 else None
+        )
+        self._terms = terms
+
+    def _total(self, part: Callable[[Kernel], Any]) -> Any:
+        return sum(weight * part(kernel) for weight, kernel in self._terms)
+
+    def apply(self, x: Tensor) -> Tensor:
+        return self._total(lambda kernel: kernel.apply(x))
+
+    def diagonal(self) -> np.ndarray:
+        return self._total(lambda kernel: kernel.diagonal())
+
+    @property
+    def linked(self) -> np.ndarray:
+        return self._total(lambda kernel: kernel.linked) > 0
+
+    def ranks(self) -> np.ndarray:
+        return self._terms[0][1].ranks()
+
+    def towards(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        both = self._total(lambda kernel: np.vstack(kernel.towards(points)))
+        return both[:-1], both[-1]
+
+    def candidates(self) -> list[Kernel]:
+        """Widen the open terms together, rather than try every combination."""
+        options = [(weight, kernel.candidates()) for weight, kernel in self._terms]
+        count = max(len(kernels) for _, kernels in options)
+        return [
+            Sum([(w, kernels[min(i, len(kernels) - 1)]) for w, kernels in options])
+            for i in range(count)
+        ]
 
 
 class Resident:
@@ -124,6 +188,6 @@ def blocks(size: int, width: int) -> Iterator[np.ndarray]:
 
 def positive(name: str, value: float) -> float:
     """Check a kernel's parameter."""
-    if not (np.isfinite(value) and value > 0):
+    if not (isinstance(value, Real) and 0 < float(value) < np.inf):
         raise InputError(f"{name} must be a positive number, not {value!r}.")
     return float(value)

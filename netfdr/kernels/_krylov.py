@@ -93,8 +93,9 @@ def conjugate_gradients(
     operator: Operator, b: Tensor, tolerance: float, preconditioner: Tensor | float = 1.0
 ) -> Tensor:
     """Solve `A x = b` for each column, to a relative residual of `tolerance`."""
-    scale = b.norm(dim=0)
-    solution, residual = torch.zeros_like(b), b.clone()
+    largest = b.abs().amax(0)  # squares of a tiny column would underflow
+    solution, residual = torch.zeros_like(b), _divide(b, largest)
+    scale = residual.norm(dim=0)
     direction = residual * preconditioner
     energy = (residual * direction).sum(0)
     for _ in range(MAX_STEPS):
@@ -109,7 +110,7 @@ def conjugate_gradients(
         energy, before = (residual * smoothed).sum(0), energy
         direction = smoothed + _divide(energy, before) * (errors > tolerance) * direction
     _check("Conjugate gradients", float(errors.max()), tolerance)
-    return solution
+    return solution * largest
 
 
 def _divide(top: Tensor, bottom: Tensor) -> Tensor:

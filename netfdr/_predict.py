@@ -1,0 +1,74 @@
+"""`Result.predict`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy.special import expit, logit, ndtri
+
+from netfdr._errors import InputError
+from netfdr._model.field import Field
+from netfdr._model.sites import Sites
+from netfdr._result import State
+from netfdr.kernels._base import Kernel, blocks
+from netfdr.kernels._points import as_points
+
+BLOCK = 256
+
+
+def predict(state: State, locations: Any, level: float) -> pd.DataFrame:
+    structure, outcome = state.structure, state.outcome
+    if structure is None or outcome.selection is None:
+        raise InputError(
+            "Prediction needs a fit with a network or kernel, on at least 20 tests that lie in it."
+        )
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+    node = state.node[state.rows]
+    inside = node >= 0
+    kernel = structure.kernels[outcome.selection.kernel]
+
+    if locations is not None and _are_coordinates(locations, kernel):
+        points = as_points(locations, kernel.dimensions)
+        index = (
+            locations.index if isinstance(locations, pd.DataFrame) else pd.RangeIndex(len(points))
+        )
+        parts = (kernel.towards(points[block]) for block in blocks(len(points), BLOCK))
+    else:
+        wanted = (
+            np.setdiff1d(np.arange(kernel.shape[0]), node)
+            if locations is None
+            else structure.locate(locations)
+        )
+        index = (
+            structure.labels(wanted) if locations is None else pd.Index(np.atleast_1d(locations))
+        )
+        parts = _columns(kernel, wanted)
+
+    # What the covariates say is taken out, since a new location has none.
+    prior, marginal = (
+        values[inside].clip(1e-6, 1 - 1e-6)
+        for values in (outcome.prior_null, outcome.prior_null_marginal)
+    )
+    target = expit(logit(prior) - logit(marginal) + logit(marginal.mean()))
+    information = (outcome.lfdr - outcome.prior_null)[inside] ** 2
+    field = Field(Sites(kernel, node[inside], torch.device(state.device)), target, information)
+    mean, variance = np.hstack([np.empty((2, 0)), *(field.at(*part) for part in parts)])
+    margin = ndtri((1 + level) / 2) * np.sqrt(variance)
+    return pd.DataFrame(
+        {"prior_null": expit(mean), "lower": expit(mean - margin), "upper": expit(mean + margin)},
+        index=index,
+    )
+
+
+def _are_coordinates(locations: Any, kernel: Kernel) -> bool:
+    values = np.asarray(locations)
+    return values.ndim == 2 or (kernel.dimensions is not None and values.dtype.kind in "iuf")
+
+
+def _columns(kernel: Kernel, wanted: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    for block in blocks(len(wanted), BLOCK):
+        columns = kernel.columns(wanted[block])
+        yield columns, columns[wanted[block], np.arange(len(block))]
