@@ -25,7 +25,7 @@ MOST_KERNELS = 3
 # Normal priors on the link's level, lean and log range, and on the features' weights.
 LINK_MEAN = np.array([0.0, 0.0, 1.0])
 LINK_PRECISION = np.array([0.25, 0.25, 2.0])
-WEIGHT_PRECISION = 4.0
+WEIGHT_PRECISION = 10.0
 
 
 @dataclass(frozen=True)

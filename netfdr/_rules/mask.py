@@ -53,24 +53,23 @@ def choose_mask(p: np.ndarray, covariates: np.ndarray) -> Mask:
     learner and admits larger p-values, which pays once there are surely many signals. Each stretch
     is just over a whole number, so that the reserve does not cost a small result one more gene.
     """
-    above = p > TOP
+    size, above = len(p), p > TOP
     # Low counts pile up above TOP and mask the signals elsewhere, so look at halves as well.
     upper = [values > np.median(np.nan_to_num(values)) for values in covariates.T]
-    signals = max(
-        _surely_signals(part)
-        for part in [above, *(above[half] for half in upper), *(above[~half] for half in upper)]
-    )
-    if signals > max(0.2 * len(p), 30):
+    parts = [above, *(above[half] for half in upper), *(above[~half] for half in upper)]
+    about, likely, surely = (max(_signals(part, errors) for part in parts) for errors in (0, 1, 2))
+    if likely > max(0.2 * size, 20):
         return Mask(2.05)
-    if signals > max(0.015 * len(p), 50):
+    if about > max(0.25 * size, 15) or surely > max(0.015 * size, 50):
         return Mask(3.05)
-    return Mask(5.1 if len(p) >= 5000 else 7.1 if len(p) >= 1000 else 10.2)
+    # The shorter the list, the fewer its discoveries; but in a very short one many signals go unnoticed above.
+    return Mask(10.2 if 200 <= size < 1000 else 7.1 if 1000 <= size < 5000 else 5.1)
 
 
-def _surely_signals(above: np.ndarray) -> float:
-    """Return Storey's estimate of the number of signals, less two standard errors."""
+def _signals(above: np.ndarray, errors: int) -> float:
+    """Return Storey's estimate of the number of signals, less so many standard errors."""
     count = np.count_nonzero(above)
-    return len(above) - (count + 2 * np.sqrt((count + 1) * TOP)) / (1 - TOP)
+    return len(above) - (count + errors * np.sqrt((count + 1) * TOP)) / (1 - TOP)
 
 
 @dataclass(frozen=True)
