@@ -39,8 +39,8 @@ def coverage(p, structure, chance, tested) -> dict:
     }
     covered = {
         f"covers {name}": (
-            (found["lower"] <= value[hidden]) & (value[hidden] <= found["upper"])
-        ).mean()
+            ((found["lower"] <= value[hidden]) & (value[hidden] <= found["upper"])).mean()
+        )
         for name, value in targets.items()
     }
     return covered | {"mean width": (found["upper"] - found["lower"]).mean()}
@@ -112,7 +112,7 @@ def design(scale: float) -> Iterator[str]:
 
 
 def ontology(scale: float) -> Iterator[str]:
-    """Simulated p-values on the terms of the real GO slim: one of its larger branches is enriched."""
+    """Simulated p-values on the real GO slim: one of its larger branches is enriched."""
     terms = nf.read_ontology(data.data_path("networks/goslim_generic.obo"))
     kernel, runs = nf.kernels.hierarchy(terms), []
     branches = [below for term in terms if 12 <= len(below := nx.ancestors(terms, term)) <= 45]

@@ -15,7 +15,7 @@ def data_path(name: str) -> Path:
         raise SystemExit(
             "Set NETFDR_TEST_DATA to the folder of real data: see data_recipes/README.md."
         )
-    return Path(os.environ["NETFDR_TEST_DATA"]) / name
+    return Path(os.environ["NETFDR_TEST_DATA"]).resolve() / name
 
 
 @cache

@@ -30,16 +30,19 @@ SETS = [
     "45_wine",
     "4_breastw",
 ]
-CANCER_SETS = """ANGIOGENESIS APOPTOSIS DNA_REPAIR E2F_TARGETS EPITHELIAL_MESENCHYMAL_TRANSITION ESTROGEN_RESPONSE_EARLY
-ESTROGEN_RESPONSE_LATE G2M_CHECKPOINT GLYCOLYSIS HYPOXIA KRAS_SIGNALING_DN KRAS_SIGNALING_UP MITOTIC_SPINDLE
-MTORC1_SIGNALING MYC_TARGETS_V1 MYC_TARGETS_V2 NOTCH_SIGNALING P53_PATHWAY PI3K_AKT_MTOR_SIGNALING
-TGF_BETA_SIGNALING TNFA_SIGNALING_VIA_NFKB WNT_BETA_CATENIN_SIGNALING"""
+CANCER_SETS = """
+ANGIOGENESIS APOPTOSIS DNA_REPAIR E2F_TARGETS EPITHELIAL_MESENCHYMAL_TRANSITION
+ESTROGEN_RESPONSE_EARLY ESTROGEN_RESPONSE_LATE G2M_CHECKPOINT GLYCOLYSIS HYPOXIA KRAS_SIGNALING_DN
+KRAS_SIGNALING_UP MITOTIC_SPINDLE MTORC1_SIGNALING MYC_TARGETS_V1 MYC_TARGETS_V2 NOTCH_SIGNALING
+P53_PATHWAY PI3K_AKT_MTOR_SIGNALING TGF_BETA_SIGNALING TNFA_SIGNALING_VIA_NFKB
+WNT_BETA_CATENIN_SIGNALING
+"""
 UNRELATED_SETS = "BILE_ACID_METABOLISM MYOGENESIS PANCREAS_BETA_CELLS SPERMATOGENESIS"
 
 
 @cache
 def clusters(name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Standardised points, labelled 1 and 2 in the two most distant sizeable k-means clusters, else 0."""
+    """Standardised points, labelled 1 and 2 in the most distant sizeable clusters, else 0."""
     points = np.load(data.data_path(f"points/{name}.npz"))["X"].astype(float)
     points = standardise(points[np.random.default_rng(0).permutation(len(points))[:5000]])
     means = KMeans(int(np.clip(len(points) // 100, 3, 8)), n_init=3, random_state=0).fit(points)
@@ -50,7 +53,7 @@ def clusters(name: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def semi_synthetic_draw(name: str, seed: int):
-    """Up to 200 points of the signal cluster, the null cluster and the rest; a fifth of labels flip."""
+    """Up to 200 points of each cluster and of the rest; a fifth of the labels flip."""
     rng = np.random.default_rng([seed, SETS.index(name)])
     points, cluster = clusters(name)
     rows = np.concatenate(
@@ -106,7 +109,7 @@ def semi_synthetic(scale: float, first_seed: int = FIRST_REPORT_SEED) -> Iterato
 
 
 def higgs(scale: float) -> Iterator[str]:
-    """100 k-means bins on the 21 kinematic features; a bin is a signal if most of its events are."""
+    """100 k-means bins on 21 kinematic features; a bin is a signal if most of its events are."""
     events = (
         pd.read_csv(data.data_path("points/higgs_7500.tsv.gz"), sep="\t", header=None, dtype=str)
         .apply(pd.to_numeric, errors="coerce")

@@ -22,6 +22,8 @@ def spline(values: np.ndarray) -> np.ndarray:
 def reference_tables(scale: float) -> Iterator[str]:
     rows = {}
     for name in ("airway", "brca_er", "bottomly", "geuvadis_sex"):
+        if not data.data_path(f"reference/{name}_deseq2.csv.gz").exists():
+            continue  # the recipes rebuild the first two only
         table = data.reference_table(name).dropna(subset="pvalue")
         p, mean = table["pvalue"].to_numpy(), table["baseMean"].to_numpy()
         network = None if name == "bottomly" else data.string_with_ids()  # bottomly is mouse
@@ -53,6 +55,8 @@ def reference_tables(scale: float) -> Iterator[str]:
         }
     yield section("Discoveries at level 0.1", pd.DataFrame(rows).T)
 
+    if not data.data_path("reference/module_draws.tsv.gz").exists():
+        return
     draws = pd.read_csv(data.data_path("reference/module_draws.tsv.gz"), sep="\t", index_col=0).loc[
         data.string().nodes
     ]
@@ -64,8 +68,9 @@ def reference_tables(scale: float) -> Iterator[str]:
             "netfdr": methods.quiet_adjust(p, data.string()).table["significant"].to_numpy(),
         }
         rows[i] = {
-            name: f"{calls.sum()}: "
-            + " / ".join(short(x, 2) for x in errors_and_power(calls, truth))
+            name: (
+                f"{calls.sum()}: " + " / ".join(short(x, 2) for x in errors_and_power(calls, truth))
+            )
             for name, calls in both.items()
         }
     yield section(
@@ -74,7 +79,7 @@ def reference_tables(scale: float) -> Iterator[str]:
 
 
 def replication(scale: float) -> Iterator[str]:
-    """Call in 8 against 8; a call replicates if the other 99 tumours give BH 0.1 and the same sign."""
+    """A call replicates if the other 99 tumours give BH 0.1 and the same sign."""
     counts, positive = data.brca_er()
     counts, runs = counts[counts.mean(axis=1) >= 10], []
     for seed in range(max(2, round(20 * scale))):

@@ -100,7 +100,7 @@ def t_tests(counts: pd.DataFrame, in_group: np.ndarray) -> pd.DataFrame:
 
 
 def thinned(network, rng) -> Draw:
-    """Real correlation: ER-positive tumours, 10 against 10; a signal loses half its reads in one group."""
+    """Real ER-positive tumours, 10 against 10; a signal loses half its reads in one group."""
     counts, positive = data.brca_er()
     counts = counts[rng.choice(positive.index[positive], 20, replace=False)]
     counts = counts[counts.index.isin(network.nodes) & (counts.mean(axis=1) >= 10)]

@@ -1,15 +1,16 @@
-from . import datasets, get, kernels, tl
-from ._adjust import adjust
+from . import datasets, get, kernels, pl, tl
+from ._adjust.many import Results, adjust_many
+from ._adjust.panel import design_panel
+from ._adjust.result import Result
+from ._adjust.single import adjust
 from ._errors import ConvergenceWarning, DownloadError, InputError, NetfdrWarning
 from ._io.counts import read_counts
 from ._io.networks import read_network
 from ._io.ontology import read_ontology
 from ._io.results import read_results
 from ._io.write import write_results
-from ._many import Results, adjust_many
 from ._network.network import Network
-from ._panel import design_panel
-from ._result import Result
+from .get._graphml import write_graphml
 
 __all__ = [
     "ConvergenceWarning",
@@ -25,11 +26,13 @@ __all__ = [
     "design_panel",
     "get",
     "kernels",
+    "pl",
     "read_counts",
     "read_network",
     "read_ontology",
     "read_results",
     "tl",
+    "write_graphml",
     "write_results",
 ]
 __version__: str

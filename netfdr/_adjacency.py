@@ -57,7 +57,8 @@ def _checked(weights: Any) -> np.ndarray:
         )
     if (values < 0).any():
         raise InputError(
-            f"{np.count_nonzero(values < 0):,} edge weights are negative (down to {values.min():g}). "
-            "A weight says how close two genes are: take absolute values or drop those edges."
+            f"{np.count_nonzero(values < 0):,} edge weights are negative (down to"
+            f" {values.min():g}). A weight says how close two genes are: take absolute values or"
+            " drop those edges."
         )
     return values

@@ -13,14 +13,15 @@ def require_counts(matrix: Any, samples: pd.Index, genes: pd.Index) -> None:
     """Check samples x genes, dense or sparse, and name the first cell at fault."""
     if not len(samples) or not len(genes):
         raise InputError(
-            f"The input is empty: {len(samples)} samples and {len(genes)} genes. Give a matrix of counts."
+            f"The input is empty: {len(samples)} samples and {len(genes)} genes. Give a matrix of"
+            " counts."
         )
     is_sparse = sparse.issparse(matrix)
     values = matrix.data if is_sparse else np.asarray(matrix)
     normalised = (
-        "These look normalised or log-transformed (TPM, FPKM, CPM, vst), and the test models the noise of raw "
-        "counts. Give raw counts; round estimated ones from salmon, kallisto or RSEM. "
-        "If 1.234 means 1234, save the table without thousands separators."
+        "These look normalised or log-transformed (TPM, FPKM, CPM, vst), and the test models the"
+        " noise of raw counts. Give raw counts; round estimated ones from salmon, kallisto or RSEM."
+        " If 1.234 means 1234, save the table without thousands separators."
     )
     faults = [("negative", values < 0, normalised)]
     if values.dtype.kind == "f":

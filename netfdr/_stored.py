@@ -9,16 +9,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from netfdr._adjust.result import Result
 from netfdr._errors import InputError, examples
 from netfdr._formats import RESULT_FORMAT, require_readable
 from netfdr._network.network import Network
-from netfdr._result import Result
 from netfdr._rules.classic import bh_qvalues
 
 if TYPE_CHECKING:
@@ -49,13 +51,43 @@ class Stored:
     fit: Mapping[str, Any]  # this contrast's part of the fit record
     shared: Mapping[str, Any]  # the whole fit record
 
-    @property
+    @cached_property
     def network(self) -> Network:
         if "adjacency" not in self.shared:
             raise InputError(
                 "These results were not made with a network. Run netfdr.tl.netfdr with one."
             )
         return Network(self.shared["adjacency"], self.shared["nodes"])
+
+    def names(self) -> pd.Index:
+        """Name each row as the network does, which for STRING is by symbol, or else by its id."""
+        ids, node = self.table.index.map(str), self.extras["node"].to_numpy()
+        return (
+            pd.Index(np.where(node >= 0, self.shared["nodes"][node], ids))
+            if "nodes" in self.shared
+            else ids
+        )
+
+    def row_of(self, gene: object) -> int:
+        """Find a gene by id or by name; of several rows, take that with the least p-value."""
+        for labels in (self.table.index.map(str), self.names()):
+            if (rows := np.flatnonzero(labels == str(gene))).size:
+                return int(rows[np.argsort(self.table["pvalue"].to_numpy()[rows])[0]])
+        near = (
+            get_close_matches(str(gene).upper(), list(self.names()), cutoff=0.7) or self.table.index
+        )
+        raise InputError(f"There is no gene {gene!r} in these results. They have {examples(near)}.")
+
+    def by_node(self) -> pd.DataFrame:
+        """Index the tested genes by node; of several rows, a called one with the least p-value."""
+        extras = {
+            name: self.extras[name].to_numpy() for name in ("node", "effect") if name in self.extras
+        }
+        table = self.table.assign(gene=self.table.index.map(str), **extras).reset_index(drop=True)
+        table = table[table["in_network"]].sort_values(
+            ["significant", "pvalue"], ascending=[False, True]
+        )
+        return table.drop_duplicates("node").set_index("node")
 
 
 def fit_record(results: Mapping[Any, Result]) -> dict[str, Any]:
@@ -100,7 +132,8 @@ def contrast_names(adata: AnnData | Result, key: str) -> list[str] | None:
         return None
     if key not in getattr(adata, "uns", ()) or f"{key}_fit" not in adata.uns:
         raise InputError(
-            f"There are no netfdr results under the key {key!r}. Run netfdr.tl.netfdr on an AnnData first."
+            f"There are no netfdr results under the key {key!r}. Run netfdr.tl.netfdr on an AnnData"
+            " first."
         )
     record = adata.uns[key]
     require_readable(record)
@@ -130,7 +163,8 @@ def read_stored(adata: AnnData | Result, key: str = "netfdr", group: str | None 
         name = storable(names[0] if group is None and len(names) == 1 else group)
         if name not in adata.uns[key]["contrasts"]:
             raise InputError(
-                f"There are results for several contrasts. Choose one with group=: {examples(names, 20)}."
+                "There are results for several contrasts. Choose one with group=:"
+                f" {examples(names, 20)}."
             )
         info = adata.uns[key]["contrasts"][name]
         table = pd.DataFrame(

@@ -42,7 +42,7 @@ def same_network(first, second):
 
 
 def spatial_draw(size=900, seed=0):
-    """Points in a square with signals in one disc: coordinates, p-values and the chance of a signal."""
+    """Signals in one disc of a square: coordinates, p-values and the chance of a signal."""
     rng = np.random.default_rng(seed)
     points = rng.uniform(0, 10, (size, 2))
     chance = np.where(np.hypot(*(points - 3).T) < 2.2, 0.8, 0.03)

@@ -1,7 +1,7 @@
-"""FDR smoothing (Tansey, Koyejo, Poldrack and Scott 2018), reimplemented: its solver's package does not build.
+"""FDR smoothing (Tansey et al. 2018), reimplemented: its solver's package does not build.
 
 Log odds of a signal under a total-variation penalty on the graph, by EM along a path of penalties
-that is scored by BIC. Z-scores are probits and the two groups Gaussian, as Perets and Mannor ran it.
+that is scored by BIC. Z-scores are probits and the groups Gaussian, as Perets and Mannor ran it.
 The fused lasso is solved by primal-dual steps instead of ADMM over trails.
 """
 

@@ -121,9 +121,9 @@ def run(
     ] = None,
 ) -> None:
     """Analyse a table of results or raw counts."""
+    from netfdr._adjust.inputs import Settings
     from netfdr._cli.output import check_output, publish
     from netfdr._cli.run import Request, analyse_file, load_network
-    from netfdr._inputs import Settings
 
     check_output(output)
     request = Request(

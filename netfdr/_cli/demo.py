@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from netfdr._adjust.inputs import Settings
 from netfdr._cli.output import check_output, publish
 from netfdr._cli.run import Request, analyse_counts
-from netfdr._inputs import Settings
 from netfdr.datasets._simulate import simulated_study
 
 
@@ -14,7 +14,8 @@ def run_demo(folder: Path, fdr: float, seed: int) -> None:
     adata, network = simulated_study(seed=seed)
     truth = adata.var["is_signal"].to_numpy()
     print(
-        f"This study is simulated: {adata.n_obs} samples and {adata.n_vars:,} genes on a modular network; {truth.sum()} genes truly change.\n"
+        f"This study is simulated: {adata.n_obs} samples and {adata.n_vars:,} genes on a modular"
+        f" network; {truth.sum()} genes truly change.\n"
     )
     request = Request(
         Path("a simulated study"),
@@ -34,5 +35,6 @@ def run_demo(folder: Path, fdr: float, seed: int) -> None:
             f"{name:8}{found:12}{(found - right) / max(found, 1):10.3f}{right / truth.sum():8.3f}"
         )
     print(
-        "The FDR is the mean of the false discovery proportion (FDP) over many studies; this is one."
+        "The FDR is the mean of the false discovery proportion (FDP) over many studies; this is"
+        " one."
     )

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,12 +13,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust import warn
+from netfdr._adjust.single import warn
+from netfdr._adjust.summary import describe_input, summarise
 from netfdr._errors import InputError, examples
 from netfdr._io.atomic import atomic
 from netfdr._io.write import write_results
+from netfdr._progress import progress
+from netfdr._report import render_report
 from netfdr._stored import Stored
-from netfdr._summary import describe_input, summarise
+from netfdr.get._graphml import write_stored
 
 MOST_SUMMARIES = 12
 
@@ -45,7 +49,9 @@ def publish(analysis: Analysis, folder: Path, extras: set[str]) -> None:
         extras = extras | {"xlsx"}
         warn(
             [
-                f"A spreadsheet would run some cells of results.tsv as formulas ({examples(formulas)}). Open results.xlsx, where they stay text."
+                "A spreadsheet would run some cells of results.tsv as formulas"
+                f" ({examples(formulas)})."
+                " Open results.xlsx, where they stay text."
             ]
         )
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -76,7 +82,8 @@ def save_study(load: Callable[[], AnnData], file: Path | None) -> None:
         f"{count:,} {name}" for name, count in adata.obs["group"].value_counts().items()
     )
     print(
-        f"In the cache: {record['project']} from {record['source']}, {adata.n_vars:,} genes; {groups}."
+        f"In the cache: {record['project']} from {record['source']}, {adata.n_vars:,} genes;"
+        f" {groups}."
     )
     for reason, count in record["dropped"]["reason"].value_counts().items():
         print(f"Dropped {count}: {reason}.")
@@ -92,6 +99,15 @@ def _write(analysis: Analysis, folder: Path, extras: set[str]) -> None:
     for ending in {"tsv"} | extras & {"rds", "xlsx"}:
         write_results(analysis.table, folder / f"results.{ending}")
     (folder / "run.json").write_text(json.dumps(analysis.info, indent=2) + "\n")
+    with progress("Writing the report"):
+        (folder / "report.html").write_text(
+            render_report(analysis.info, analysis.contrasts), "utf-8"
+        )
+    for name, stored in analysis.contrasts.items() if "graphml" in extras else ():
+        number = f"-{list(analysis.contrasts).index(name) + 1}-" if name else ""
+        write_stored(
+            stored, folder / f"network{number}{re.sub('[^A-Za-z0-9]+', '_', name)[:40]}.graphml"
+        )
     if analysis.adata is not None:
         _write_h5ad(analysis.adata, folder / "annotated.h5ad")
 

@@ -10,12 +10,14 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr import datasets, tl
-from netfdr._adjust import adjust_tests, warn
-from netfdr._analysis import resolve_device
+from netfdr._adjust.analysis import resolve_device
+from netfdr._adjust.inputs import Settings, as_tests
+from netfdr._adjust.many import adjust_all, messages, or_reason
+from netfdr._adjust.single import adjust_tests, warn
+from netfdr._adjust.structure import Structure
 from netfdr._cli.output import Analysis
 from netfdr._errors import InputError, examples
 from netfdr._formats import RESULT_FORMAT
-from netfdr._inputs import Settings, as_tests
 from netfdr._io.columns import id_columns, named
 from netfdr._io.counts import counts_layer, read_counts
 from netfdr._io.networks import read_network
@@ -24,11 +26,9 @@ from netfdr._io.results import read_results, split_contrasts
 from netfdr._io.tables import file_format, read_h5ad
 from netfdr._io.unpack import existing_file
 from netfdr._io.write import free_name
-from netfdr._many import adjust_all, messages, or_reason
 from netfdr._network.network import Network
 from netfdr._progress import progress
 from netfdr._stored import FLAGS, NUMBERS, contrast_names, read_stored
-from netfdr._structure import Structure
 from netfdr.datasets._portal import is_gdc_folder
 
 DESEQ2_COLUMNS = ["baseMean", "log2FoldChange", "lfcSE", "stat", "padj"]
@@ -94,7 +94,8 @@ def _default_contrast(obs: pd.DataFrame, design: str | None) -> tuple[str, str, 
     """Compare the two levels of the design's last term, as DESeq2 does when none are named."""
     if not obs.shape[1]:
         raise InputError(
-            "Counts need their samples described. Give --samples FILE and --contrast COLUMN TESTED REFERENCE."
+            "Counts need their samples described. Give --samples FILE and --contrast COLUMN TESTED"
+            " REFERENCE."
         )
     last = (
         [design.replace("~", "+").split("+")[-1].strip(" `")]
@@ -106,7 +107,8 @@ def _default_contrast(obs: pd.DataFrame, design: str | None) -> tuple[str, str, 
         if len(levels) == 2:
             return name, str(levels[1]), str(levels[0])
     raise InputError(
-        f"Say which groups to compare: --contrast COLUMN TESTED REFERENCE. The samples have the columns {examples(obs.columns, 20)}."
+        "Say which groups to compare: --contrast COLUMN TESTED REFERENCE. The samples have the"
+        f" columns {examples(obs.columns, 20)}."
     )
 
 

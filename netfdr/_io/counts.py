@@ -44,7 +44,8 @@ def read_counts(
     ----------
     path
         A matrix in any table format, featureCounts output, a folder of htseq-count files, an h5ad,
-        or an rds or rda file with a DESeqDataSet, SummarizedExperiment, SingleCellExperiment or DGEList.
+        or an rds or rda file with a DESeqDataSet, SummarizedExperiment, SingleCellExperiment or
+        DGEList.
     samples
         A table with one row per sample, as a file or DataFrame. Samples are matched by name, and
         their names also show which way round the matrix is. Without it, genes are taken to lie
@@ -86,7 +87,8 @@ def counts_layer(adata: AnnData) -> str | None:
 def _from_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> AnnData:
     if table.shape[1] < 2:
         raise InputError(
-            f"The counts have one column ({examples(table.columns)}). Give a matrix of genes and samples."
+            f"The counts have one column ({examples(table.columns)}). Give a matrix of genes and"
+            " samples."
         )
     called = [i for i, name in enumerate(table.columns) if squeeze(name) in IDS]
     if called and table.columns[0] == "" and are_row_numbers(table.iloc[:, 0]):
@@ -109,7 +111,8 @@ def _from_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> AnnData:
     first_is_a_sample = sheet is not None and find_samples(sheet, table.columns[:1])[1]
     if genes_in_rows and table.columns[0] != "" and first_is_a_sample:
         raise InputError(
-            f"The counts have no gene ids: the first column, {table.columns[0]!r}, holds {examples(names)}. Save them with their row names."
+            f"The counts have no gene ids: the first column, {table.columns[0]!r}, holds"
+            f" {examples(names)}. Save them with their row names."
         )
 
     is_note = np.array(
@@ -149,23 +152,27 @@ def _read_folder(folder: Path, sheet: pd.DataFrame | None) -> AnnData:
         table = read_table(file, lambda cells: squeeze(cells[0]) in IDS, headless=True)
         if table.shape[1] not in (2, 3):
             raise InputError(
-                f"{file.name} has {table.shape[1]} columns, but an htseq-count file has a gene and a count. Move it out of the folder."
+                f"{file.name} has {table.shape[1]} columns, but an htseq-count file has a gene and"
+                " a count. Move it out of the folder."
             )
         counts = table.iloc[:, -1].set_axis(table.iloc[:, 0].to_numpy()).rename(file.name)
         if counts.index.has_duplicates:
             raise InputError(
-                f"{file.name} lists {examples(counts.index[counts.index.duplicated()])} twice. Give one count for each gene."
+                f"{file.name} lists {examples(counts.index[counts.index.duplicated()])} twice. Give"
+                " one count for each gene."
             )
         columns[file.name] = require_numbers(counts, False).drop(
             filter(_SUMMARY_ROW.fullmatch, counts.index)
         )
     if not columns:
         raise InputError(
-            f"{folder} holds no count file for these samples: it has {examples(file.name for file in files)}. Name each file after its sample."
+            f"{folder} holds no count file for these samples: it has"
+            f" {examples(file.name for file in files)}. Name each file after its sample."
         )
     matrix = pd.concat(columns, axis=1)
     if (short := matrix.columns[matrix.isna().any()]).size:
         raise InputError(
-            f"The files {examples(short)} lack genes that others have. Count all samples with one annotation."
+            f"The files {examples(short)} lack genes that others have. Count all samples with one"
+            " annotation."
         )
     return AnnData(matrix.T)

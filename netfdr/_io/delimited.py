@@ -141,7 +141,7 @@ def _read(
     numbers = [
         n for n in range(start, len(lines)) if lines[n].strip() and not lines[n].startswith("# ")
     ]
-    # A first row of full width, and one spare cell, make pandas refuse longer rows and not cut them.
+    # A first row of full width and a spare cell make pandas refuse longer rows, not cut them.
     body = "\n".join(
         [separator.join(['""'] * (width + 1)), *(lines[n].rstrip(separator) for n in numbers)]
     )
@@ -174,7 +174,8 @@ def _read(
             else f"line {long + 1} has more than the {width} cells of the others"
         )
         raise InputError(
-            f"{name} is not a regular table: {cause}. Mend that line, and quote any cell that holds {separator!r}."
+            f"{name} is not a regular table: {cause}. Mend that line, and quote any cell that holds"
+            f" {separator!r}."
         )
     if len(table) == len(numbers):  # else some quoted cell spans lines
         table.index = pd.Index(numbers) + 1

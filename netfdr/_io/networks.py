@@ -96,7 +96,8 @@ def read_network(path: PathLike, *, min_score: float | None = None) -> Network:
         network = Network(kept, network.nodes)
     if not network.adjacency.nnz:
         raise InputError(
-            f"{file.name} has no edge between two different genes. Check the file and any score cut."
+            f"{file.name} has no edge between two different genes. Check the file and any score"
+            " cut."
         )
     if aliases is not None:
         network._aliases = resolve_aliases(aliases, network.nodes)
@@ -122,7 +123,8 @@ def _read_edges(file: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     table = read_table(file, _is_header, headless=True, as_text=file.stat().st_size < 2**24)
     if not table.shape[1] >= 2:
         raise InputError(
-            f"{file.name} has one column ({examples(table.iloc[:, 0], 3)}). An edge list needs two genes on each line."
+            f"{file.name} has one column ({examples(table.iloc[:, 0], 3)}). An edge list needs two"
+            " genes on each line."
         )
     has_header = file_format(file) != "text" or isinstance(table.columns[0], str)
     table = table.drop(columns="") if "" in table and table.shape[1] > 2 else table
@@ -163,8 +165,9 @@ def _guess_columns(
     """Read unnamed columns as `gene gene [weight]`, or as SIF's `gene relation gene`."""
     if table.iloc[:, 1].head(200).astype(str).str.fullmatch(r"-?\d*[.,]\d*[1-9]\d*").mean() > 0.5:
         raise InputError(
-            f"The second column of {name} holds numbers ({examples(table.iloc[:, 1], 3)}), not genes. Give two "
-            "genes and then a weight on each line. For a matrix, use netfdr.Network."
+            f"The second column of {name} holds numbers ({examples(table.iloc[:, 1], 3)}), not"
+            " genes. Give two genes and then a weight on each line. For a matrix, use"
+            " netfdr.Network."
         )
     if table.shape[1] == 2:
         return table, [(0, 1)], []
@@ -175,8 +178,9 @@ def _guess_columns(
     if len(text) < len(table) / 2:
         if table.shape[1] > 3 and not named(table, WEIGHTS):
             raise InputError(
-                f"{name} has {table.shape[1]} columns and no header that says which is the weight. Keep "
-                "three columns, or name them source, target and weight. For a matrix, use netfdr.Network."
+                f"{name} has {table.shape[1]} columns and no header that says which is the weight."
+                " Keep three columns, or name them source, target and weight. For a matrix, use"
+                " netfdr.Network."
             )
         return table, [(0, 1)], named(table, WEIGHTS) or [table.columns[2]]
     middle_is_relation = table.iloc[:, 1].nunique() < min(10, third.nunique())
@@ -231,6 +235,7 @@ def read_gmt(file: Path) -> dict[str, list[str]]:
             sets[row[0]] = list(dict.fromkeys([*sets.get(row[0], []), *genes]))
     if not sets:
         raise InputError(
-            f"{file.name} holds no gene set. A GMT line is a name, a description and genes, with tabs between."
+            f"{file.name} holds no gene set. A GMT line is a name, a description and genes, with"
+            " tabs between."
         )
     return sets

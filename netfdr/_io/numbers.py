@@ -74,7 +74,8 @@ def require_numbers(column: pd.Series, decimal_comma: bool) -> pd.Series:
     numbers, text = parse_numbers(column, decimal_comma)
     if len(text):
         raise InputError(
-            f"The column {column.name!r} holds {len(text):,} cells that are not numbers: {examples(text)} "
-            f"(first in row {examples(text.index[:1])}). Write numbers there, or NA where there is none."
+            f"The column {column.name!r} holds {len(text):,} cells that are not numbers:"
+            f" {examples(text)} (first in row {examples(text.index[:1])}). Write numbers there, or"
+            " NA where there is none."
         )
     return numbers

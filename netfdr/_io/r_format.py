@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo, RObjectType, parse_data
+from rdata.parser._parser import BYTECODE_SPECIAL_SET
 from rdata.parser._xdr import ParserXDR
 
 from netfdr._errors import InputError
@@ -17,6 +18,7 @@ from netfdr._io.unpack import damaged, read_bytes
 
 # Type codes that rdata does not read, and that fitted Bioconductor objects hold.
 _WEAK_REFERENCE, _RAW, _PERSISTENT, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 23, 24, 247, 248, 250, 252
+_BYTECODE_TYPES = {kind.value for kind in BYTECODE_SPECIAL_SET}
 _HAS_ATTRIBUTES = 1 << 9
 
 
@@ -25,13 +27,18 @@ class _Parser(ParserXDR):
         self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: int | None = None
     ) -> RObject:
         references = [] if reference_list is None else reference_list
-        if info_int is None or info_int in (0, *range(7, 21), *range(22, 239), *range(245, 256)):
-            flags = self.parse_int()
-            kind = flags & 0xFF
-            if kind in (_WEAK_REFERENCE, _RAW, _PERSISTENT, _PACKAGE, _BASE_NAMESPACE, _UNBOUND):
-                return self._skip(kind, flags, references)
-            self.file.seek(-4, 1)
-        return super().parse_R_object(references, bytecode_rep_list, info_int)
+        if info_int in _BYTECODE_TYPES:
+            kind = (
+                RObjectType.ATTRLANG.value if info_int == RObjectType.ATTRLIST.value else info_int
+            )
+            return super().parse_R_object(references, bytecode_rep_list, kind)
+        # Anything else is an ordinary object, also inside byte code.
+        flags = self.parse_int()
+        kind = flags & 0xFF
+        if kind in (_WEAK_REFERENCE, _RAW, _PERSISTENT, _PACKAGE, _BASE_NAMESPACE, _UNBOUND):
+            return self._skip(kind, flags, references)
+        self.file.seek(-4, 1)
+        return super().parse_R_object(references)
 
     def _skip(self, kind: int, flags: int, references: list[RObject]) -> RObject:
         nothing = RObject(RObjectInfo(RObjectType.NILVALUE, False, False, False, 0, 0), None, None)
@@ -82,7 +89,7 @@ class Value:
         return self.strings("class") or []
 
     @property
-    def text(self) -> str:
+    def text(self) -> Any:
         """Return a symbol's name or a string; None for NA."""
         if self.type == "SYM":
             return Value(self._raw.value).text

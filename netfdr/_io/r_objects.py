@@ -53,13 +53,14 @@ def _named_objects(path: Path, name: str | None) -> dict[str, Value]:
 def _only(found: dict[str, Any], objects: dict[str, Value], path: Path, what: str) -> Any:
     if len(found) > 1:
         raise InputError(
-            f"More than one object in {path.name} is a {what}: {examples(found, 20)}. Name one with --part."
+            f"More than one object in {path.name} is a {what}: {examples(found, 20)}. Name one with"
+            " --part."
         )
     if not found:
         kinds = examples((value.classes or [value.type.lower()])[0] for value in objects.values())
         raise InputError(
-            f"{path.name} holds no {what}, but {kinds}. Save a DESeqResults, a topTags or topTable result or a "
-            "data.frame; counts go to netfdr.read_counts."
+            f"{path.name} holds no {what}, but {kinds}. Save a DESeqResults, a topTags or topTable"
+            " result or a data.frame; counts go to netfdr.read_counts."
         )
     return next(iter(found.values()))
 
@@ -107,9 +108,7 @@ def _vector(value: Value) -> Any:
         return runs.take(np.repeat(np.arange(len(runs)), value.attributes["lengths"].array()))
     values = value.array()
     if "factor" in value.classes:
-        levels = [
-            level or "NA" if level is None else level for level in value.strings("levels") or []
-        ]
+        levels = ["NA" if level is None else level for level in value.strings("levels") or []]
         return pd.Categorical.from_codes(np.ma.filled(values, 0) - 1, levels)
     if np.ma.is_masked(values):
         kind = pd.arrays.BooleanArray if value.type == "LGL" else pd.arrays.IntegerArray
@@ -133,8 +132,9 @@ def _matrix(value: Value) -> tuple[Any, list[str] | None, list[str] | None]:
         "Dim" in slots and not (value.classes[0].startswith("dg") and "x" in slots)
     ):
         raise InputError(
-            f"The counts are a {examples(value.classes)}, whose values are not in the file or not in a known form. "
-            "In R, convert them with as.matrix() or as(x, 'CsparseMatrix'), and save again."
+            f"The counts are a {examples(value.classes)}, whose values are not in the file or not"
+            " in a known form. In R, convert them with as.matrix() or as(x, 'CsparseMatrix'), and"
+            " save again."
         )
     shape = tuple(slots["Dim" if "Dim" in slots else "dim"].array())
     parts = {name: slots[name].array() for name in "xijp" if name in slots}
@@ -147,8 +147,10 @@ def _matrix(value: Value) -> tuple[Any, list[str] | None, list[str] | None]:
     else:
         values = parts.get("x", value.array())
         matrix = (
-            values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
-        ).reshape(shape, order="F")  # type: ignore[attr-defined]
+            np.ma.filled(values.astype(float), np.nan)
+            if np.ma.is_masked(values)
+            else np.asarray(values)
+        ).reshape(shape, order="F")
     names = slots.get("Dimnames") or slots.get("dimnames")
     rows, columns = (
         (axis.array().tolist() or None for _, axis in names.items()) if names else (None, None)
@@ -176,10 +178,10 @@ def _from_dgelist(value: Value) -> AnnData:
 def _from_experiment(value: Value) -> AnnData:
     slots = value.attributes
     holder = slots["assays"].attributes
-    listed = (
-        holder["data"] if "data" in holder else dict(holder[".xData"].items())[".->data"]
-    )  # before Bioconductor 3.10
-    assays = dict(listed.attributes["listData"].items())
+    if "data" not in holder:  # before Bioconductor 3.10, the assays lay in an environment
+        fields = holder[".xData"].items()
+        holder = {name.removeprefix(".->"): field for name, field in fields if field.type == "S4"}
+    assays = dict(holder["data"].attributes["listData"].items())
     if not assays:
         raise InputError(f"This {value.classes[0]} has no assay. Save one that holds the counts.")
     matrix, genes, _ = _matrix(

@@ -108,9 +108,10 @@ def _id_column(table: pd.DataFrame, file: str) -> str:
         if table[name].notna().any() and not are_row_numbers(table[name]):
             return name
     raise InputError(
-        f"{file} has no gene ids: its columns are {examples(table.columns, 8)}, and its first holds "
-        f"{examples(table[first], 3)}, where a network has ids such as 'TP53' or 'ENSG00000141510'. Save the table "
-        "with its row names (row.names=TRUE in R, index=True in pandas), or name the column with --id-column."
+        f"{file} has no gene ids: its columns are {examples(table.columns, 8)}, and its first holds"
+        f" {examples(table[first], 3)}, where a network has ids such as 'TP53' or"
+        " 'ENSG00000141510'. Save the table with its row names (row.names=TRUE in R, index=True in"
+        " pandas), or name the column with --id-column."
     )
 
 
@@ -147,7 +148,8 @@ def split_contrasts(
         return None, {}
     if table[column].isna().any():
         raise InputError(
-            f"Some rows have no value in {column!r}, which names the contrast. Fill it in on every row."
+            f"Some rows have no value in {column!r}, which names the contrast. Fill it in on every"
+            " row."
         )
     return column, {
         str(name): rows for name, rows in table.groupby(column, sort=False, observed=True)

@@ -63,18 +63,21 @@ def attach_samples(adata: AnnData, sheet: pd.DataFrame) -> AnnData:
     names = sheet.iloc[:, position].astype(str)
     if not found and names.duplicated().any() and names.isin(adata.obs_names).any():
         raise InputError(
-            f"The sample table lists {examples(names[names.duplicated()])} twice. Give one row for each sample."
+            f"The sample table lists {examples(names[names.duplicated()])} twice. Give one row for"
+            " each sample."
         )
     if np.count_nonzero(rows >= 0) > found:
         twice = adata.obs_names[(rows >= 0) & pd.Index(rows).duplicated(keep=False)]
         raise InputError(
-            f"The counts hold one sample twice: {examples(twice)}. Add those columns up, or rename them."
+            f"The counts hold one sample twice: {examples(twice)}. Add those columns up, or rename"
+            " them."
         )
     if found < len(sheet):
         raise InputError(
-            f"{len(sheet) - found} of the {len(sheet)} samples in the sample table are not in the counts: "
-            f"{examples(names.drop(names.index[rows[rows >= 0]]))}. The counts have {examples(adata.obs_names)}. "
-            "Samples are matched by name: mend the names, or drop those rows."
+            f"{len(sheet) - found} of the {len(sheet)} samples in the sample table are not in the"
+            f" counts: {examples(names.drop(names.index[rows[rows >= 0]]))}. The counts have"
+            f" {examples(adata.obs_names)}. Samples are matched by name: mend the names, or drop"
+            " those rows."
         )
     if (rows < 0).any():
         left = adata.obs_names[rows < 0]

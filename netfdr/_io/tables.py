@@ -72,7 +72,8 @@ def _read_workbook(
     rivals = [name for name, table in fitting.items() if len(table) > longest / 2]
     if len(rivals) > 1:
         raise InputError(
-            f"Several sheets of {path.name} could be the table: {examples(rivals, 20)}. Name one with --part."
+            f"Several sheets of {path.name} could be the table: {examples(rivals, 20)}. Name one"
+            " with --part."
         )
     return fitting[rivals[0]]
 

@@ -66,9 +66,9 @@ def check_size(path: Path, unpacked: int) -> None:
     limit = min(MOST_BYTES, max(FREE_BYTES, MOST_RATIO * path.stat().st_size))
     if unpacked > limit:
         raise InputError(
-            f"{path.name} unpacks to more than {limit / 2**20:,.0f} MB, past the size limit "
-            f"({MOST_BYTES // 2**30} GB, and {MOST_RATIO} times the packed size). If it is the right "
-            "file, unpack it yourself or keep only the part that is needed."
+            f"{path.name} unpacks to more than {limit / 2**20:,.0f} MB, past the size limit"
+            f" ({MOST_BYTES // 2**30} GB, and {MOST_RATIO} times the packed size). If it is the"
+            " right file, unpack it yourself or keep only the part that is needed."
         )
 
 
@@ -94,8 +94,8 @@ def read_bytes(path: Path) -> bytes:
     pieces, size = [], 0
     try:
         with (
-            _only_member(path) if head(path, 4) == b"PK\x03\x04" else open_unpacked(path) as stream
-        ):
+            _only_member(path) if head(path, 4) == b"PK\x03\x04" else open_unpacked(path)
+        ) as stream:
             while piece := stream.read(2**23):
                 pieces.append(piece)
                 check_size(path, size := size + len(piece))
@@ -168,5 +168,6 @@ def _decode(data: bytes, name: str) -> str:
 
 def damaged(path: Path, error: object) -> InputError:
     return InputError(
-        f"{path.name} cannot be read ({error}). If it is damaged or cut off, save or download it again."
+        f"{path.name} cannot be read ({error}). If it is damaged or cut off, save or download it"
+        " again."
     )

@@ -57,12 +57,14 @@ def _check_extent(path: Path) -> None:
         return
     with open_archive(path) as archive:
         for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                if _extent(archive.read(name)) > MOST_CELLS:
-                    raise InputError(
-                        f"A sheet of {path.name} spans more than the limit of {MOST_CELLS:,} cells. "
-                        "Copy the table to a new sheet, or save it as CSV."
-                    )
+            if (
+                re.fullmatch(r"xl/worksheets/.*\.xml", name)
+                and _extent(archive.read(name)) > MOST_CELLS
+            ):
+                raise InputError(
+                    f"A sheet of {path.name} spans more than the limit of {MOST_CELLS:,} cells."
+                    " Copy the table to a new sheet, or save it as CSV."
+                )
 
 
 def _extent(sheet: bytes) -> int:

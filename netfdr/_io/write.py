@@ -56,7 +56,8 @@ def _write_xlsx(table: pd.DataFrame, path: Path) -> None:
 
     if len(table) > EXCEL_ROWS:
         raise InputError(
-            f"A sheet holds {EXCEL_ROWS:,} rows and the table has {len(table):,}. Write .tsv or .rds."
+            f"A sheet holds {EXCEL_ROWS:,} rows and the table has {len(table):,}. Write .tsv or"
+            " .rds."
         )
     options = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True}
     with path.open("wb") as stream, xlsxwriter.Workbook(stream, options) as book:

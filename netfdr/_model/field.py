@@ -36,7 +36,7 @@ class Field:
         )[:, 0]
 
     def at(self, columns: np.ndarray, own_variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the mean and variance of the log odds, from the kernel's columns for new locations.
+        """Return the mean and variance of the log odds, from new locations' kernel columns.
 
         The paper's `k' H^-1 k` leaves out the prior variance that the tests do not span, and
         so vanishes far from them. This is the whole of it.
@@ -44,9 +44,10 @@ class Field:
         cross = columns[self._sites.node] * self._sites.scale
         unexplained = own_variance * self._sites.scale - self._explained(cross, self._variance)
         of_centre = 1 / (1 + self._information.sum())
-        return self._centre + self._coefficients @ cross, self._variance * unexplained.clip(
-            min=0
-        ) + of_centre
+        return (
+            self._centre + self._coefficients @ cross,
+            self._variance * unexplained.clip(min=0) + of_centre,
+        )
 
     def _explained(self, cross: np.ndarray, variance: float) -> np.ndarray:
         """Return `k' (K + 1 / (variance * information))^-1 k` by conjugate gradients."""

@@ -120,15 +120,15 @@ def iterate(problem: Problem) -> Iterator[tuple[Tensor, Tensor]]:
 
 def solve(problem: Problem, tolerance: float, max_steps: int = 2000) -> Tensor:
     """Return the coefficients d, once the root mean square residual is within `tolerance`."""
-    for steps, (coefficients, residual) in enumerate(iterate(problem), start=1):
+    steps = iterate(problem)
+    for _ in range(max_steps):
+        coefficients, residual = next(steps)
         if residual.max() <= tolerance:
-            break
-        if steps == max_steps:
-            warnings.warn(
-                f"The solver stopped after {steps} steps at a residual of {residual.max():.1e} "
-                f"(tolerance {tolerance:.0e}), so the prior is approximate. Use a narrower kernel.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
-            break
+            return coefficients
+    warnings.warn(
+        f"The solver stopped after {max_steps} steps at a residual of {residual.max():.1e} "
+        f"(tolerance {tolerance:.0e}), so the prior is approximate. Use a narrower kernel.",
+        ConvergenceWarning,
+        stacklevel=2,
+    )
     return coefficients

@@ -14,7 +14,8 @@ _VERSION = re.compile(r"^((?:\d+\.)?ENS[A-Z]*\d+)\.\d+$|^(\d+)\.0+$", re.IGNOREC
 _SEPARATOR = re.compile(r"\s*(?:///|\||;|,)\s*|(?<=\d)[_:](?=[A-Za-z])|(?<=.)[_:](?=ENS)")
 _MONTH = r"(?:jan|feb|m[aä]r|mrz|apr|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DATE = re.compile(
-    rf"\d\d?[-. ] ?{_MONTH}(?:[- ]\d+)?|{_MONTH}-\d\d?|\d{{4}}-\d\d-\d\d(?:[ T][\d:]+)?|\d\d?[/.]\d\d?[/.]\d{{2,4}}",
+    rf"\d\d?[-. ] ?{_MONTH}(?:[- ]\d+)?|{_MONTH}-\d\d?|\d{{4}}-\d\d-\d\d(?:["
+    r" T][\d:]+)?|\d\d?[/.]\d\d?[/.]\d{2,4}",
     re.IGNORECASE,
 )
 
@@ -80,13 +81,15 @@ class Matcher:
         warnings = []
         if dates:
             warnings.append(
-                f"{len(dates)} gene ids look like symbols that Excel turned into dates ({examples(dates)}). "
-                "They were tested without the network. Restore them from the original table."
+                f"{len(dates)} gene ids look like symbols that Excel turned into dates"
+                f" ({examples(dates)}). They were tested without the network. Restore them from the"
+                " original table."
             )
         if self._overlap(node) < 0.25:
             warnings.append(
-                f"Only {np.count_nonzero(node >= 0):,} of {len(node):,} ids are in the network. "
-                f"{self._both_sides(ids[ranked[0]][node < 0])} Check the species and the kind of id."
+                f"Only {np.count_nonzero(node >= 0):,} of {len(node):,} ids are in the network."
+                f" {self._both_sides(ids[ranked[0]][node < 0])} Check the species and the kind"
+                " of id."
             )
         return Match(node, warnings, len(dates))
 
@@ -112,14 +115,17 @@ class Matcher:
             hint = "These ids are row numbers: index the p-values by gene id."
         elif other_species or ids.astype(str).str.match("ENS[A-Z]{3}G").mean() > 0.5:
             hint = (
-                "They look like different species (human has TP53 and ENSG ids, mouse has Trp53 and "
-                "ENSMUSG ids). Use the network of your species, such as --species mouse."
+                "They look like different species (human has TP53 and ENSG ids, mouse has Trp53 and"
+                " ENSMUSG ids). Use the network of your species, such as --species mouse."
             )
         else:
-            hint = "Check the species, and that both use the same kind of id (symbol, Ensembl, Entrez)."
+            hint = (
+                "Check the species, and that both use the same kind of id (symbol, Ensembl,"
+                " Entrez)."
+            )
         raise InputError(
-            f"The network shares {np.count_nonzero(node >= 0):,} of the input's {len(node):,} gene ids. "
-            f"{self._both_sides(ids[node < 0])} {hint}"
+            f"The network shares {np.count_nonzero(node >= 0):,} of the input's {len(node):,} gene"
+            f" ids. {self._both_sides(ids[node < 0])} {hint}"
         )
 
     def _both_sides(self, ids: pd.Series) -> str:

@@ -65,7 +65,7 @@ class Network:
 
     @classmethod
     def from_edges(cls, edges: pd.DataFrame | Iterable[tuple[Any, ...]]) -> Network:
-        """Build a network from rows of `(gene, gene)` or `(gene, gene, weight)`; nodes are sorted."""
+        """Build a network with sorted nodes from `(gene, gene)` or `(gene, gene, weight)` rows."""
         frame = edges if isinstance(edges, pd.DataFrame) else pd.DataFrame(list(edges))
         if frame.empty or frame.shape[1] not in (2, 3):
             raise InputError(
@@ -91,7 +91,8 @@ class Network:
         sizes = np.array([len(genes) for genes in members], dtype=int)
         if (pairs := int((sizes**2).sum())) > MOST_PAIRS:
             raise InputError(
-                f"These gene sets link {pairs:,} pairs, past the limit of {MOST_PAIRS:,}. Drop the largest sets."
+                f"These gene sets link {pairs:,} pairs, past the limit of {MOST_PAIRS:,}. Drop the"
+                " largest sets."
             )
         gene, nodes = pd.factorize(pd.Series(list(chain(*members)), dtype=object), sort=True)
         which = np.repeat(np.arange(len(sizes)), sizes)

@@ -62,7 +62,7 @@ def choose_mask(p: np.ndarray, covariates: np.ndarray) -> Mask:
         return Mask(2.05)
     if about > max(0.25 * size, 15) or surely > max(0.015 * size, 50):
         return Mask(3.05)
-    # The shorter the list, the fewer its discoveries; but in a very short one many signals go unnoticed above.
+    # A shorter list has fewer discoveries. But in a very short one, many signals can go unnoticed.
     return Mask(10.2 if 200 <= size < 1000 else 7.1 if 1000 <= size < 5000 else 5.1)
 
 

@@ -56,9 +56,9 @@ class Wanted:
 
 
 def choose(aliquots: list[Aliquot], wanted: Wanted) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return `.obs` for the files to load, and the files that the rules dropped, with the reason."""
+    """Return `.obs` for the files to load, and those that the rules dropped, with the reason."""
     table = pd.DataFrame(map(_described, aliquots))
-    # Broad Firehose's order. The earlier vial settles what it leaves open: later ones are often FFPE.
+    # Broad Firehose's order. Where it ties, the earlier vial wins: later ones are often FFPE.
     order = {"analyte": True, "plate": False, "vial": True, "barcode": False, "file_id": True}
     table = table.sort_values(list(order), ascending=list(order.values()))
     usable = table["reason"] == ""
@@ -81,7 +81,8 @@ def choose(aliquots: list[Aliquot], wanted: Wanted) -> tuple[pd.DataFrame, pd.Da
             table["reason"].where(table["reason"] != "", table["group"]).value_counts().to_dict()
         )
         raise InputError(
-            f"No sample is left of {len(table)}; they are {found}. Choose another tissue or project."
+            f"No sample is left of {len(table)}; they are {found}. Choose another tissue or"
+            " project."
         )
     obs = kept[OBS].set_axis(kept["barcode"].to_numpy())
     for name in ("group", "sample_type", "primary_diagnosis"):
@@ -117,9 +118,9 @@ def _described(aliquot: Aliquot) -> dict[str, object]:
         **asdict(aliquot),
         **part,
         "patient": aliquot.patient or part["patient"],
-        "sample": f"{part['patient']}-{part['code']}"
-        if found
-        else aliquot.sample or aliquot.barcode,
+        "sample": (
+            f"{part['patient']}-{part['code']}" if found else aliquot.sample or aliquot.barcode
+        ),
         "group": group,
         "sample_type": SAMPLE_TYPES.get(part["code"], aliquot.sample_type),
         "analyte": {"H": 0, "R": 1, "T": 2}.get(part["analyte"], 3),

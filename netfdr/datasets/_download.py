@@ -24,7 +24,10 @@ from netfdr._progress import progress
 TIMEOUT = (10.0, 30.0)  # seconds to connect, and between two pieces of a reply
 WAITS = (0.5, 1.0, 2.0, 4.0)  # seconds before each further try
 LONGEST_WAIT = 60.0
-MIRROR_HINT = "Check the connection and any proxy (HTTPS_PROXY), or copy the cache from a machine that has one."
+MIRROR_HINT = (
+    "Check the connection and any proxy (HTTPS_PROXY), or copy the cache from a machine that has"
+    " one."
+)
 
 T = TypeVar("T")
 Check = Callable[[Path], None]
@@ -65,8 +68,9 @@ def writing(path: Path) -> Iterator[None]:
         raise
     except OSError as error:
         raise DownloadError(
-            f"Could not write {path}: {error.strerror or error}. Free some disk space, or set "
-            "NETFDR_CACHE_DIR to another folder. Whole files are kept, so the next run goes on from here."
+            f"Could not write {path}: {error.strerror or error}. Free some disk space, or set"
+            " NETFDR_CACHE_DIR to another folder. Whole files are kept, so the next run goes on"
+            " from here."
         ) from error
 
 
@@ -106,7 +110,7 @@ def download(url: str, path: Path, check: Check, hint: str = MIRROR_HINT) -> Non
 
 
 def ask_json(url: str, read: Callable[[Any], T], *, body: Any = None, hint: str = MIRROR_HINT) -> T:
-    """Ask a JSON service, by POST if there is a body. `read` picks what is wanted from the reply."""
+    """Ask a JSON service, by POST if there is a body. `read` picks from the reply."""
 
     def attempt() -> T:
         with _reply("GET" if body is None else "POST", url, hint, body) as reply:
@@ -182,5 +186,6 @@ def begins(*starts: bytes) -> Check:
 
 def _unexpected(path: Path) -> BadReplyError:
     return BadReplyError(
-        f"the reply is not the expected file: it begins {head(path, 100).decode(errors='replace')!r}"
+        "the reply is not the expected file: it begins"
+        f" {head(path, 100).decode(errors='replace')!r}"
     )

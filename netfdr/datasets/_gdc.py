@@ -24,10 +24,16 @@ from netfdr.datasets._star import gene_table, read_star, stack
 from netfdr.datasets._study import study
 
 SERVICE = "https://api.gdc.cancer.gov"
-HINT = "Run it again to go on from here. If the GDC is out of reach, set NETFDR_GDC_URL to a mirror, or use source='xena'."
+HINT = (
+    "Run it again to go on from here. If the GDC is out of reach, set NETFDR_GDC_URL to a mirror,"
+    " or use source='xena'."
+)
 PAGE = 500
 AT_A_TIME = 4
-_SAMPLE_FIELDS = "submitter_id tissue_type sample_type preservation_method portions.is_ffpe portions.analytes.aliquots.submitter_id"
+_SAMPLE_FIELDS = (
+    "submitter_id tissue_type sample_type preservation_method portions.is_ffpe"
+    " portions.analytes.aliquots.submitter_id"
+)
 FIELDS = [
     *(
         "file_id",
@@ -96,7 +102,8 @@ def _list_files(base: str, project: str) -> dict[str, Any]:
         hits |= page
     if not hits:
         raise InputError(
-            f"The GDC has no open STAR counts for the project {project!r}. Check the name, such as 'TCGA-BRCA'."
+            f"The GDC has no open STAR counts for the project {project!r}. Check the name, such as"
+            " 'TCGA-BRCA'."
         )
     try:
         release = ask_json(

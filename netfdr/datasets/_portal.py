@@ -56,7 +56,8 @@ def read_gdc(folder: PathLike, sample_sheet: PathLike | None = None) -> AnnData:
     ]
     if missing := [name for name, file in zip(names, files, strict=True) if file is None]:
         raise InputError(
-            f"{len(missing)} files of the sample sheet are not in {root}: {examples(missing, 3)}. Download them, or drop their rows."
+            f"{len(missing)} files of the sample sheet are not in {root}: {examples(missing, 3)}."
+            " Download them, or drop their rows."
         )
     with progress("Reading counts"):
         counts, var = stack(map(read_star, filter(None, files)), list(names))
@@ -79,7 +80,8 @@ def _find_sheet(root: Path) -> Path:
     )
     if len(found) != 1:
         raise InputError(
-            f"There are {len(found)} sample sheets in or beside {root}. Download the cart's sample sheet, and name it."
+            f"There are {len(found)} sample sheets in or beside {root}. Download the cart's sample"
+            " sheet, and name it."
         )
     return found[0]
 
@@ -92,13 +94,15 @@ def _read_sheet(file: Path) -> pd.DataFrame:
     )
     if not {"fileid", "filename", "sampleid"} <= set(sheet):
         raise InputError(
-            f"{file.name} lacks the columns File ID, File Name and Sample ID. Give the portal's sample sheet, not its manifest."
+            f"{file.name} lacks the columns File ID, File Name and Sample ID. Give the portal's"
+            " sample sheet, not its manifest."
         )
     if "datatype" in sheet:
         sheet = sheet[sheet["datatype"].str.lower() == "gene expression quantification"]
     if sheet.empty:
         raise InputError(
-            f"{file.name} lists no Gene Expression Quantification file. Add STAR counts to the cart."
+            f"{file.name} lists no Gene Expression Quantification file. Add STAR counts to the"
+            " cart."
         )
     return sheet.drop_duplicates("fileid")
 

@@ -58,8 +58,8 @@ def stack(
         if genes is not var and not genes.index.equals(var.index):
             if len(genes) != len(var) or not var.index.isin(genes.index).all():
                 raise InputError(
-                    f"{names[row]} has other genes ({len(genes):,}) than {names[0]} ({len(var):,}). "
-                    "One is cut off or from another GDC release: download them again."
+                    f"{names[row]} has other genes ({len(genes):,}) than {names[0]} ({len(var):,})."
+                    " One is cut off or from another GDC release: download them again."
                 )
             counts = counts[genes.index.get_indexer(var.index)]
         matrix[row] = counts

@@ -21,8 +21,9 @@ from netfdr.datasets._parsed import Arrays, cached_arrays, pack, unpack
 
 SERVICE = "https://stringdb-downloads.org"
 HINT = (
-    "Check the species and the STRING version. Without a connection, set NETFDR_STRING_URL to a mirror or "
-    "to a folder that holds download/, or use a local file: netfdr.read_network(path), or --network FILE."
+    "Check the species and the STRING version. Without a connection, set NETFDR_STRING_URL to a"
+    " mirror or to a folder that holds download/, or use a local file: netfdr.read_network(path),"
+    " or --network FILE."
 )
 TAXA = {
     **dict.fromkeys(("human", "homo sapiens"), 9606),
@@ -161,7 +162,8 @@ def _chunks(path: Path, **options: Any) -> Iterator[pd.DataFrame]:
     except (ValueError, EOFError, OSError) as error:
         path.unlink(missing_ok=True)
         raise DownloadError(
-            f"{path.name} is not in STRING's layout ({error}); it has left the cache. Try again. {HINT}"
+            f"{path.name} is not in STRING's layout ({error}); it has left the cache. Try again."
+            f" {HINT}"
         ) from error
 
 

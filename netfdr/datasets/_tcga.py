@@ -13,7 +13,10 @@ from netfdr.datasets._parsed import cached_json
 from netfdr.datasets._xena import from_xena
 
 CBIOPORTAL = "https://www.cbioportal.org"
-SUBTYPES = "api/studies/brca_tcga_pan_can_atlas_2018/clinical-data?clinicalDataType=PATIENT&attributeId=SUBTYPE"
+SUBTYPES = (
+    "api/studies/brca_tcga_pan_can_atlas_2018/clinical-data"
+    "?clinicalDataType=PATIENT&attributeId=SUBTYPE"
+)
 
 
 def tcga(
@@ -59,7 +62,8 @@ def tcga(
     name = str(project).strip().upper()
     if not re.fullmatch(r"[A-Z0-9][A-Z0-9._-]{1,60}", name):
         raise InputError(
-            f"{project!r} is not a project name such as 'TCGA-BRCA'. For a folder use netfdr.datasets.read_gdc."
+            f"{project!r} is not a project name such as 'TCGA-BRCA'. For a folder use"
+            " netfdr.datasets.read_gdc."
         )
     name = name if "-" in name else f"TCGA-{name}"
     if source not in ("gdc", "xena"):

@@ -17,7 +17,10 @@ from netfdr.datasets._star import gene_table, real_genes
 from netfdr.datasets._study import day_of, study
 
 SERVICE = "https://gdc-hub.s3.us-east-1.amazonaws.com"
-HINT = "Check the project's name and the connection, or set NETFDR_XENA_URL to a mirror that holds download/."
+HINT = (
+    "Check the project's name and the connection, or set NETFDR_XENA_URL to a mirror that holds"
+    " download/."
+)
 SYMBOLS = "gencode.v36.annotation.gtf.gene.probemap"
 
 

@@ -1,5 +1,7 @@
-"""Read results out of an annotated AnnData."""
+"""Read results out of an annotated AnnData or a `Result`."""
 
+from netfdr.get._explain import Explanation, explain
+from netfdr.get._modules import modules
 from netfdr.get._results import results
 
-__all__ = ["results"]
+__all__ = ["Explanation", "explain", "modules", "results"]

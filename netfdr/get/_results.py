@@ -11,16 +11,20 @@ from netfdr._stored import contrast_names, read_stored
 if TYPE_CHECKING:
     from anndata import AnnData
 
+    from netfdr._adjust.result import Result
+
 EXTRAS = {"mean": "baseMean", "effect": "log2FoldChange", "qvalue_bh": "qvalue_bh"}
 
 
-def results(adata: AnnData, group: str | None = None, *, key: str = "netfdr") -> pd.DataFrame:
+def results(
+    adata: AnnData | Result, group: str | None = None, *, key: str = "netfdr"
+) -> pd.DataFrame:
     """Return the results of `netfdr.tl.netfdr` as a table.
 
     Parameters
     ----------
     adata
-        The annotated object.
+        An annotated AnnData, or a `Result`.
     group
         One contrast, where there are several. By default they are stacked, with a first
         column `group`.

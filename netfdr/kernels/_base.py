@@ -89,7 +89,7 @@ class Kernel(ABC):
     __rmul__ = __mul__
 
     @overload
-    def __matmul__(self, x: Tensor) -> Tensor: ...  # type: ignore[overload-overlap]
+    def __matmul__(self, x: Tensor) -> Tensor: ...
     @overload
     def __matmul__(self, x: ArrayLike) -> np.ndarray: ...
     def __matmul__(self, x: Any) -> Any:

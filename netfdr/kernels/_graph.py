@@ -207,7 +207,8 @@ def random_walk(
         raise InputError(f"steps must be a whole number, not {steps!r}.")
     if a is not None and not a >= operator.bound:
         raise InputError(
-            f"With a={a!r} the kernel may not be positive semi-definite. Use a >= {operator.bound:g}."
+            f"With a={a!r} the kernel may not be positive semi-definite. Use a >="
+            f" {operator.bound:g}."
         )
     return RandomWalk(operator, int(steps), a or operator.bound, unit_diagonal)
 

@@ -145,7 +145,7 @@ def hierarchy(
     >>> kernel.shape, bool(kernel.distortion < 1.1)
     ((3, 3), True)
     """
-    if not 1 < positive("max_distortion", max_distortion):
+    if not positive("max_distortion", max_distortion) > 1:
         raise InputError(f"max_distortion must be above 1, such as 1.1; got {max_distortion!r}.")
     graph = _upward(tree)
     names = pd.Index(list(graph), tupleize_cols=False)
@@ -164,7 +164,8 @@ def _upward(tree: Any) -> nx.DiGraph:
     if not (nx.is_directed_acyclic_graph(tree) if tree.is_directed() else nx.is_forest(tree)):
         cycle = examples(edge[0] for edge in nx.find_cycle(tree))
         raise InputError(
-            f"The hierarchy has a cycle through {cycle}, so it is no tree. Remove one of those edges, or use netfdr.kernels.diffusion."
+            f"The hierarchy has a cycle through {cycle}, so it is no tree. Remove one of those"
+            " edges, or use netfdr.kernels.diffusion."
         )
     if tree.is_directed():
         # networkx's own trees point away from the root.

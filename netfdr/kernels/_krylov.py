@@ -53,7 +53,7 @@ def lanczos_expm(operator: Operator, x: Tensor, beta: float, tolerance: float) -
         next_check = steps + 2 + steps // 4
         bands = (torch.stack(band).T.double().cpu().numpy() for band in (diagonals, couplings))
         weights, bounds = zip(
-            *(_projected(*pair, beta) for pair in zip(*bands, strict=True)), strict=True
+            *(_projected(a, b, beta) for a, b in zip(*bands, strict=True)), strict=True
         )
         if max(bounds) <= tolerance or steps >= MAX_STEPS:
             break

@@ -27,11 +27,13 @@ def as_points(given: Any, dimensions: int | None = None) -> np.ndarray:
         points = points[None, :] if len(points) == dimensions else points[:, None]
     if points.ndim != 2 or not points.size or dimensions not in (None, points.shape[1]):
         raise InputError(
-            f"The coordinates have shape {points.shape}. Give points x {dimensions or 'dimensions'}."
+            f"The coordinates have shape {points.shape}. Give points x"
+            f" {dimensions or 'dimensions'}."
         )
     if (broken := np.flatnonzero(~np.isfinite(points).all(1))).size:
         raise InputError(
-            f"{broken.size:,} points have NaN or infinite coordinates, first in row {broken[0]}. Drop or fill in those points."
+            f"{broken.size:,} points have NaN or infinite coordinates, first in row {broken[0]}."
+            " Drop or fill in those points."
         )
     return points
 
@@ -197,7 +199,8 @@ def precomputed(matrix: Any) -> Kernel:
         or np.abs(values - values.T).max() > 1e-5 * size
     ):
         raise InputError(
-            f"A kernel matrix must be square, symmetric and not all zero; this one of shape {values.shape} is not. Give similarities."
+            "A kernel matrix must be square, symmetric and not all zero; this one of shape"
+            f" {values.shape} is not. Give similarities."
         )
     values = (values + values.T) / 2
     try:
@@ -208,7 +211,8 @@ def precomputed(matrix: Any) -> Kernel:
     except linalg.LinAlgError:
         lowest = linalg.eigvalsh(values, subset_by_index=(0, 0))[0]
         raise InputError(
-            f"The matrix is not positive semi-definite: its least eigenvalue is {lowest:.3g}. Clip its negative "
-            "eigenvalues; or, if it is an adjacency matrix, use netfdr.kernels.diffusion."
+            f"The matrix is not positive semi-definite: its least eigenvalue is {lowest:.3g}. Clip"
+            " its negative eigenvalues; or, if it is an adjacency matrix, use"
+            " netfdr.kernels.diffusion."
         ) from None
     return Precomputed(values, _labels(matrix))

@@ -14,7 +14,8 @@ from netfdr._stored import storable
 def require_anndata(adata: object) -> None:
     if not isinstance(adata, AnnData):
         raise InputError(
-            f"netfdr.tl takes an AnnData, not a {type(adata).__name__}. For a table of p-values use netfdr.adjust."
+            f"netfdr.tl takes an AnnData, not a {type(adata).__name__}. For a table of p-values use"
+            " netfdr.adjust."
         )
 
 
@@ -25,7 +26,8 @@ def matrix_of(adata: AnnData, layer: str | None) -> Any:
     if (layer or "sum") not in adata.layers:
         layers = examples(name for name in adata.layers if name is not None)
         raise InputError(
-            f"There is no {f'layer {layer!r}' if layer else 'X'}. The layers are: {layers}. Name the one with counts."
+            f"There is no {f'layer {layer!r}' if layer else 'X'}. The layers are: {layers}. Name"
+            " the one with counts."
         )
     return adata.layers[layer or "sum"]
 
@@ -48,7 +50,8 @@ def annotate(
     """Write one table to `.var`, or several to `.varm`, in place of any earlier run's."""
     if adata.isbacked and adata.is_view and not copy:
         raise InputError(
-            "A view of a backed AnnData cannot be annotated in place. Use copy=True, or call .to_memory() first."
+            "A view of a backed AnnData cannot be annotated in place. Use copy=True, or call"
+            " .to_memory() first."
         )
     if copy:
         adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()

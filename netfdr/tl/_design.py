@@ -29,7 +29,8 @@ def check_design(obs: pd.DataFrame, formula: str | None, contrast: Sequence[Any]
     triples = list(contrast) if several else [contrast]
     if any(isinstance(triple, str) or len(triple) != 3 for triple in triples):
         raise InputError(
-            f"A contrast is (column, tested level, reference level), such as ('group', 'tumor', 'normal'); got {contrast!r}."
+            "A contrast is (column, tested level, reference level), such as ('group', 'tumor',"
+            f" 'normal'); got {contrast!r}."
         )
     contrasts = [
         (str(factor), str(tested), str(reference)) for factor, tested, reference in triples
@@ -51,11 +52,13 @@ def check_design(obs: pd.DataFrame, formula: str | None, contrast: Sequence[Any]
             )
         if name not in used:
             raise InputError(
-                f"The contrast is on {name!r}, which is not in the design {formula!r}. Add it there."
+                f"The contrast is on {name!r}, which is not in the design {formula!r}. Add it"
+                " there."
             )
         if obs[name].isna().any():
             raise InputError(
-                f"{name!r} is missing for the samples {examples(obs.index[obs[name].isna()])}. Fill it in, or drop them."
+                f"{name!r} is missing for the samples {examples(obs.index[obs[name].isna()])}. Fill"
+                " it in, or drop them."
             )
     categorical = [name for name in used if name in factors or obs[name].dtype.kind not in "iuf"]
     samples = obs[used].assign(
@@ -73,13 +76,15 @@ def _check_levels(samples: pd.DataFrame, factor: str, tested: str, reference: st
     for level in (tested, reference):
         if level not in levels:
             raise InputError(
-                f"The contrast level {level!r} does not occur in {factor!r}. Choose among {examples(levels, 20)}."
+                f"The contrast level {level!r} does not occur in {factor!r}. Choose among"
+                f" {examples(levels, 20)}."
             )
     spelled = levels.str.casefold().str.rstrip(".")
     if spelled.has_duplicates:
         raise InputError(
-            f"{factor!r} has levels that differ only in spelling: {examples(levels[spelled.duplicated(keep=False)])}. "
-            "Write them alike, or give them clearly different names."
+            f"{factor!r} has levels that differ only in spelling:"
+            f" {examples(levels[spelled.duplicated(keep=False)])}. Write them alike, or give them"
+            " clearly different names."
         )
     if tested == reference:
         raise InputError(
@@ -92,14 +97,17 @@ def _check_estimable(design: Design) -> None:
         matrix = design.matrix()
     except (FormulaicError, AttributeError, TypeError, ValueError) as error:
         raise InputError(
-            f"The design {design.formula!r} cannot be used ({error}). Write one like '~batch + group'."
+            f"The design {design.formula!r} cannot be used ({error}). Write one like '~batch +"
+            " group'."
         ) from error
     rows, columns = matrix.shape
     if rows <= columns:
         raise InputError(
-            f"The design {design.formula!r} has {columns} coefficients for {rows} samples, which leaves no replicates. Add samples or drop terms."
+            f"The design {design.formula!r} has {columns} coefficients for {rows} samples, which"
+            " leaves no replicates. Add samples or drop terms."
         )
     if np.linalg.matrix_rank(matrix) < columns:
         raise InputError(
-            f"Terms of the design {design.formula!r} are confounded: one follows from the others. Drop one of them."
+            f"Terms of the design {design.formula!r} are confounded: one follows from the others."
+            " Drop one of them."
         )

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust import adjust_tests, warn
+from netfdr._adjust.inputs import Settings, Tests, as_covariates, as_tests, with_extras
+from netfdr._adjust.many import Results, adjust_all, messages, or_reason
+from netfdr._adjust.single import adjust_tests, warn
 from netfdr._errors import InputError, examples
 from netfdr._formats import RESULT_FORMAT
-from netfdr._inputs import Settings, Tests, as_covariates, as_tests, with_extras
-from netfdr._many import Results, adjust_all, messages, or_reason
 from netfdr._stored import FLAGS, NUMBERS, ONLY, by_gene, fit_record, storable
 from netfdr.tl._anndata import annotate, require_anndata
 from netfdr.tl._sources import Source, find_source, other_ids
@@ -88,8 +88,9 @@ def netfdr(
     absent = source.pvalues.index.difference(adata.var_names)
     if len(absent):
         notes.append(
-            f"{len(absent):,} tested genes are not in .var ({examples(absent)}), as when .raw was tested. They count "
-            "as tests, but their results are not stored. Use adata.raw.to_adata() to keep them."
+            f"{len(absent):,} tested genes are not in .var ({examples(absent)}), as when .raw was"
+            " tested. They count as tests, but their results are not stored. Use"
+            " adata.raw.to_adata() to keep them."
         )
     warn(notes)
     return _store(adata, source, results, key_added, copy)

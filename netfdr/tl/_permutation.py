@@ -10,12 +10,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy import stats
 
-from netfdr._adjust import warn
+from netfdr._adjust.inputs import Settings, as_tests
+from netfdr._adjust.many import adjust_all
+from netfdr._adjust.single import warn
 from netfdr._errors import InputError, examples
 from netfdr._formats import RESULT_FORMAT
-from netfdr._inputs import Settings, as_tests
 from netfdr._io.columns import id_columns
-from netfdr._many import adjust_all
 from netfdr._network.network import Network
 from netfdr._progress import progress
 from netfdr._stored import contrast_names, read_stored
@@ -143,7 +143,7 @@ def _as_before(
     """Return the structure, the genes' ids on it, and the settings, taking up any stored run."""
     if key not in adata.uns:
         return structure, adata.var_names, Settings(0.1 if fdr is None else fdr)
-    stored = read_stored(adata, key, (contrast_names(adata, key) or [None])[0])
+    stored = read_stored(adata, key, next(iter(contrast_names(adata, key) or ()), None))
     info, genes = stored.info, adata.var_names
     settings = Settings(
         float(info["fdr"]) if fdr is None else fdr, int(info["seed"]), method=info["method"]
@@ -169,7 +169,8 @@ def _blocks(obs: pd.DataFrame, design: Design, names: str | Sequence[str] | None
     names = [names] if isinstance(names, str) else list(names)
     if missing := set(names).difference(obs):
         raise InputError(
-            f"The samples have no column {examples(missing)}. They have {examples(obs.columns, 20)}."
+            f"The samples have no column {examples(missing)}. They have"
+            f" {examples(obs.columns, 20)}."
         )
     return (
         obs.groupby(names, observed=True, dropna=False).ngroup().to_numpy()
@@ -246,7 +247,8 @@ def _doubts(found: pd.Series, fdr: float) -> list[str]:
     if permuted.mean() <= max(1, fdr * real):
         return []
     return [
-        f"Permuted labels give {permuted.mean():,.0f} discoveries on average, beside {real:,} for the real ones. Genes may "
-        "be correlated through something outside the design, so the FDR may be above its level. Add known batches to the "
-        "design, and confirm the genes that matter in other samples."
+        f"Permuted labels give {permuted.mean():,.0f} discoveries on average, beside {real:,} for"
+        " the real ones. Genes may be correlated through something outside the design, so the FDR"
+        " may be above its level. Add known batches to the design, and confirm the genes that"
+        " matter in other samples."
     ]

@@ -38,12 +38,13 @@ def find_source(adata: AnnData, name: str | None) -> Source:
         found += [RANKED] if RANKED in in_uns else in_uns
         if not found:
             raise InputError(
-                "There are no raw p-values here. Run netfdr.tl.deseq2 or scanpy.tl.rank_genes_groups first, "
-                "or name a column of .var with pvalues=."
+                "There are no raw p-values here. Run netfdr.tl.deseq2 or"
+                " scanpy.tl.rank_genes_groups first, or name a column of .var with pvalues=."
             )
         if len(found) > 1 and "pvalue" not in found:
             raise InputError(
-                f"There are several sets of p-values: {examples(found, 10)}. Name one with pvalues=."
+                f"There are several sets of p-values: {examples(found, 10)}. Name one with"
+                " pvalues=."
             )
         name = "pvalue" if "pvalue" in found else found[0]
     if name in adata.var or name in adata.varm:
@@ -53,7 +54,8 @@ def find_source(adata: AnnData, name: str | None) -> Source:
     if f"{name}_pvalue" in adata.var or f"{name}_pvalue" in adata.varm:
         return _from_columns(adata, f"{name}_pvalue")
     raise InputError(
-        f"{name!r} is not in .var, in .varm or a rank_genes_groups key. .var has {examples(adata.var.columns, 20)}."
+        f"{name!r} is not in .var, in .varm or a rank_genes_groups key. .var has"
+        f" {examples(adata.var.columns, 20)}."
     )
 
 
@@ -106,17 +108,20 @@ def _from_ranking(adata: AnnData, key: str) -> Source:
     names = pd.DataFrame(record["names"])
     if var.index.has_duplicates:
         raise InputError(
-            "Gene names repeat, so rank_genes_groups cannot be joined by name. Call var_names_make_unique() and run it again."
+            "Gene names repeat, so rank_genes_groups cannot be joined by name. Call"
+            " var_names_make_unique() and run it again."
         )
     if names.isna().any(axis=None):
         raise InputError(
-            f"{key!r} was filtered, so it is a selected sample. Give the unfiltered rank_genes_groups result."
+            f"{key!r} was filtered, so it is a selected sample. Give the unfiltered"
+            " rank_genes_groups result."
         )
     tested = set(names.iloc[:, 0])
     if len(names) < len(var) or any(set(column) != tested for _, column in names.items()):
         raise InputError(
-            f"rank_genes_groups kept {len(names):,} of {len(var):,} genes. A truncated list is a selected sample, on "
-            "which no FDR can be estimated. Run it again without n_genes; to test fewer genes, subset the object first."
+            f"rank_genes_groups kept {len(names):,} of {len(var):,} genes. A truncated list is a"
+            " selected sample, on which no FDR can be estimated. Run it again without n_genes; to"
+            " test fewer genes, subset the object first."
         )
     genes = var.index[var.index.isin(tested)].append(
         pd.Index(sorted(tested.difference(var.index)), dtype=object)

@@ -2,7 +2,10 @@
 
 import hashlib
 
-HEADER = "gene_id\tgene_name\tgene_type\tunstranded\tstranded_first\tstranded_second\ttpm_unstranded\tfpkm_unstranded\tfpkm_uq_unstranded\n"
+HEADER = (
+    "gene_id\tgene_name\tgene_type\tunstranded\tstranded_first\tstranded_second\t"
+    "tpm_unstranded\tfpkm_unstranded\tfpkm_uq_unstranded\n"
+)
 RELEASE = "Data Release 46.0 - August 10, 2026"
 
 

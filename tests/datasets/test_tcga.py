@@ -185,7 +185,9 @@ def test_xena_is_turned_back_into_counts(gdc, counts, cli, tmp_path):
         "/download/TCGA-BRCA.clinical.tsv.gz": gzip.compress(
             b"sample\tprimary_diagnosis.diagnoses\tis_ffpe.samples\nTCGA-A1-0001-01A\tLobular\tFalse\n"
         ),
-        "/download/gencode.v36.annotation.gtf.gene.probemap": b"id\tgene\tchrom\nENSG00000000001.5\tTSPAN6\tchrX\n",
+        "/download/gencode.v36.annotation.gtf.gene.probemap": (
+            b"id\tgene\tchrom\nENSG00000000001.5\tTSPAN6\tchrX\n"
+        ),
     }
     adata = nf.datasets.tcga(source="xena")
     assert_holds(adata, counts)

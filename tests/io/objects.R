@@ -29,8 +29,11 @@ rowData(listed) <- genes
 cells <- SingleCellExperiment(list(counts = Matrix(counts, sparse = TRUE)), colData = samples, rowData = genes)
 reducedDim(cells, "PCA") <- matrix(0, 8, 2)
 
+legacy <- experiment
+legacy@assays <- new("ShallowSimpleListAssays", data = SimpleList(counts = counts))
+
 for (name in c("dds", "fitted", "deseq", "dge", "dge_fitted", "tags", "top", "frame", "tidy",
-               "experiment", "ranged", "listed", "cells")) {
+               "experiment", "ranged", "listed", "cells", "legacy")) {
   saveRDS(get(name), paste0(name, ".rds"))
 }
 save(fitted, deseq, samples, file = "workspace.rda", compress = "xz")

@@ -3,15 +3,16 @@ import pandas as pd
 import pytest
 
 import netfdr as nf
-from netfdr._structure import Structure
+from netfdr._adjust.structure import Structure
 from tests.studies import same_network
 
 WEIGHTED = nf.Network.from_edges([("ATM", "TP53", 0.9), ("MDM2", "TP53", 0.5)])
 PLAIN = nf.Network.from_edges([("ATM", "TP53"), ("MDM2", "TP53")])
 BIOGRID = (
-    "#BioGRID Interaction ID\tEntrez Gene Interactor A\tEntrez Gene Interactor B\tOfficial Symbol Interactor A\t"
-    "Official Symbol Interactor B\tSynonyms Interactor A\tExperimental System\tScore\n"
-    "1\t472\t7157\tATM\tTP53\tAT1|ATA\tAffinity Capture-MS\t-\n2\t7157\t4193\tTP53\tMDM2\tP53|LFS1\tDosage Rescue\t-2.5\n"
+    "#BioGRID Interaction ID\tEntrez Gene Interactor A\tEntrez Gene Interactor B\tOfficial Symbol"
+    " Interactor A\tOfficial Symbol Interactor B\tSynonyms Interactor A\tExperimental"
+    " System\tScore\n1\t472\t7157\tATM\tTP53\tAT1|ATA\tAffinity"
+    " Capture-MS\t-\n2\t7157\t4193\tTP53\tMDM2\tP53|LFS1\tDosage Rescue\t-2.5\n"
 )
 FORMS = {
     "a.tsv": ("ATM\tTP53\nTP53\tMDM2\nTP53\tATM\nATM\tATM\n", PLAIN),

@@ -55,7 +55,8 @@ def test_tables_hold_what_r_says(saved, file, expected, column):
 
 
 @pytest.mark.parametrize(
-    "name", ["dds", "fitted", "dge", "dge_fitted", "experiment", "ranged", "listed", "cells"]
+    "name",
+    ["dds", "fitted", "dge", "dge_fitted", "experiment", "ranged", "listed", "cells", "legacy"],
 )
 def test_containers_become_anndata(saved, study, name, tmp_path):
     adata = nf.read_counts(saved / f"{name}.rds")
@@ -114,8 +115,9 @@ def test_r_reads_our_rds_with_ids_types_and_na(rscript, tmp_path):
     nf.write_results(table, tmp_path / "one.rds")
     nf.write_results(table.set_axis(["A", "A"]), tmp_path / "repeats.rds")
     code = """
-    expected <- data.frame(gene = c("TP53", "NA"), q = c(0.5, NA), flag = c(TRUE, FALSE), n = c(1L, NA),
-      kind = factor(c(NA, "b")), note = c(intToUtf8(c(99, 97, 102, 233)), NA), row.names = c("TP53", "NA"))
+    expected <- data.frame(gene = c("TP53", "NA"), q = c(0.5, NA), flag = c(TRUE, FALSE),
+      n = c(1L, NA), kind = factor(c(NA, "b")), note = c(intToUtf8(c(99, 97, 102, 233)), NA),
+      row.names = c("TP53", "NA"))
     attr(expected, "netfdr_format_version") <- 1L
     cat(identical(readRDS("one.rds"), expected), readRDS("repeats.rds")$gene)
     """
@@ -127,7 +129,10 @@ def test_the_manuals_reticulate_lines(rscript, saved, network, network_file, mon
     lines = re.search(r"```r\n(library\(reticulate\).*?)```", manual, re.DOTALL)[1]
     lines = lines.replace('nf$datasets$string("human")', f'nf$read_network("{network_file}")')
     monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
-    code = f"suppressMessages(library(DESeq2))\nres <- readRDS('deseq.rds')\n{lines}\nwrite.csv(as.data.frame(res), 'back.csv')"
+    code = (
+        "suppressMessages(library(DESeq2))\nres <-"
+        f" readRDS('deseq.rds')\n{lines}\nwrite.csv(as.data.frame(res), 'back.csv')"
+    )
     rscript(code, saved)
     expected = nf.adjust(nf.read_results(saved / "deseq.rds"), network).table
     np.testing.assert_allclose(pd.read_csv(saved / "back.csv")["qvalue"], expected["qvalue"])

@@ -9,7 +9,7 @@ from scipy import optimize
 from torch.overrides import TorchFunctionMode
 
 import netfdr as nf
-from netfdr._analysis import resolve_device
+from netfdr._adjust.analysis import resolve_device
 from netfdr._model.sites import Sites
 from netfdr._model.solver import MixtureLoss, Problem, iterate, solve
 from tests.studies import module_draw
@@ -142,7 +142,7 @@ def test_warns_when_it_has_not_converged():
 
 
 class OneDevice(TorchFunctionMode):
-    """Fail where CUDA would, on an operation that mixes devices. Meta tensors lack sparse products."""
+    """Fail as CUDA would on mixed devices. Meta tensors have no sparse product, so go dense."""
 
     def __torch_function__(self, function, types, arguments=(), options=None):
         tensors = [

@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse
 
 import netfdr as nf
+from netfdr._adjust.structure import Structure
 from netfdr._network.aliases import resolve_aliases
-from netfdr._structure import Structure
 from tests.studies import same_network
 
 EDGES = [("B", "A", 0.5), ("A", "B", 0.9), ("A", "B", 0.2), ("C", "C", 1.0), ("B", "C", 2.0)]

@@ -25,7 +25,7 @@ def swap(p, mask, rows):
 
 
 def test_swapping_masked_pvalues_with_their_mirror_values_leaves_the_fit(network, monkeypatch):
-    """Through `adjust`, so that the mask, the row order, the folds and the kernel choice count too."""
+    """Through `adjust`, so that mask, row order, folds and kernel choice count too."""
     fits = []
     monkeypatch.setattr(mirror, "promise", lambda *given: fits.append(promise(*given)) or fits[-1])
     p = module_draw(network).p.to_numpy()

@@ -54,8 +54,9 @@ def _truncated(p: np.ndarray) -> str:
     if len(p) < 20 or p.max() > (TOP if len(p) >= FEWEST_TESTS else 0.2):
         return ""
     return (
-        f"The largest of {len(p):,} p-values is {p.max():.2g}, so this looks like a list that was "
-        "filtered to significant genes only. No FDR method is valid on such a list: give all tested genes."
+        f"The largest of {len(p):,} p-values is {p.max():.2g}, so this looks like a list that was"
+        " filtered to significant genes only. No FDR method is valid on such a list: give all"
+        " tested genes."
     )
 
 
@@ -71,8 +72,8 @@ def _hollow(p: np.ndarray) -> str:
     if min(gap_chance, cliff_chance) > 1e-4:
         return ""
     return (
-        f"Far too few p-values lie just under {TOP}, as if large ones had been set to 1 or removed. "
-        "Give every p-value as the test computed it."
+        f"Far too few p-values lie just under {TOP}, as if large ones had been set to 1 or removed."
+        " Give every p-value as the test computed it."
     )
 
 
@@ -82,9 +83,9 @@ def _coarse(p: np.ndarray) -> str:
     if len(inner) < 20 or distinct >= FEWEST_VALUES or distinct > 0.6 * len(inner):
         return ""
     return (
-        f"The p-values are very coarse: {len(np.unique(p)):,} distinct values, the least {p.min():.2g}. "
-        "Little or nothing can be discovered from them. Use more permutations, a parametric test, "
-        "or the values before they were rounded."
+        f"The p-values are very coarse: {len(np.unique(p)):,} distinct values, the least"
+        f" {p.min():.2g}. Little or nothing can be discovered from them. Use more permutations, a"
+        " parametric test, or the values before they were rounded."
     )
 
 
@@ -112,13 +113,14 @@ def _tied(p: np.ndarray) -> str:
     ):
         return ""
     return (
-        "Many small p-values are tied. If they are already adjusted (padj, FDR, adj.P.Val), give the "
-        "raw ones; if rows repeat, drop the copies; if the test is coarse or exact, use a parametric one."
+        "Many small p-values are tied. If they are already adjusted (padj, FDR, adj.P.Val), give"
+        " the raw ones; if rows repeat, drop the copies; if the test is coarse or exact, use a"
+        " parametric one."
     )
 
 
 def _off_any_grid(values: np.ndarray) -> bool:
-    """Rounding and permutation make ties on a grid, which the mirror can take: gaps repeat."""
+    """Rule out rounding and permutation, which the mirror can take: their gaps repeat."""
     gaps = np.diff(values)
     return bool(np.isclose(gaps[1:], gaps[:-1], rtol=0.01, atol=0).sum() < 0.025 * len(gaps))
 
@@ -139,10 +141,9 @@ def _excess(p: np.ndarray, low: float, high: float, factor: float) -> float:
 def _pile_at_half(p: np.ndarray) -> str:
     share = _excess(p, 0.48, 0.52, factor=2)
     return (
-        (
-            f"{share:.0%} of the p-values pile up near 0.5, as pydeseq2's one-sided tests and genes with "
-            "almost no counts make them. Use the two-sided test, and drop genes that are barely expressed."
-        )
+        f"{share:.0%} of the p-values pile up near 0.5, as pydeseq2's one-sided tests and genes"
+        " with almost no counts make them. Use the two-sided test, and drop genes that are barely"
+        " expressed."
         if share
         else ""
     )
@@ -151,10 +152,8 @@ def _pile_at_half(p: np.ndarray) -> str:
 def _pile_at_one(p: np.ndarray) -> str:
     share = _excess(p, 0.95, 1.0, factor=1.6)
     return (
-        (
-            f"{share:.0%} of the p-values pile up near 1. This costs power. Drop genes "
-            "that are barely expressed; for scanpy's Wilcoxon test set tie_correct=True."
-        )
+        f"{share:.0%} of the p-values pile up near 1. This costs power. Drop genes "
+        "that are barely expressed; for scanpy's Wilcoxon test set tie_correct=True."
         if share
         else ""
     )

@@ -82,7 +82,8 @@ class Structure:
             node = np.where(node < 0, self._matcher.find(labels.to_series()), node)
         if (node < 0).any():
             raise InputError(
-                f"The structure has no location {examples(labels[node < 0])}. Give ids that it has, or drop these."
+                f"The structure has no location {examples(labels[node < 0])}. Give ids that it has,"
+                " or drop these."
             )
         return node
 
@@ -108,9 +109,9 @@ def _candidates(given: Any) -> list[Kernel]:
     kernels = list(given) if isinstance(given, list | tuple) else [given]
     if not kernels or not all(isinstance(kernel, Kernel) for kernel in kernels):
         raise InputError(
-            f"A {type(given).__name__} cannot be the structure. Give a Network (netfdr.read_network "
-            "reads a file), a networkx graph, a scipy sparse adjacency matrix, a kernel from "
-            "netfdr.kernels (for coordinates or a dense matrix), a list of kernels, or None."
+            f"A {type(given).__name__} cannot be the structure. Give a Network (netfdr.read_network"
+            " reads a file), a networkx graph, a scipy sparse adjacency matrix, a kernel from"
+            " netfdr.kernels (for coordinates or a dense matrix), a list of kernels, or None."
         )
     require_same_locations(kernels)
     return [candidate for kernel in kernels for candidate in kernel.candidates()]

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from netfdr._adjust.structure import Structure
 from netfdr._errors import InputError
 from netfdr._model.design import greedy_picks
 from netfdr._progress import progress
-from netfdr._structure import Structure
 from netfdr.kernels._base import positive
 
 
@@ -63,7 +63,8 @@ def design_panel(
         labels = pd.Index(candidates, tupleize_cols=False)[first]
     if not (isinstance(budget, Integral) and 1 <= int(budget) <= len(node)):
         raise InputError(
-            f"The budget is {budget!r} for {len(node):,} distinct candidates. Give a whole number from 1 to {len(node):,}."
+            f"The budget is {budget!r} for {len(node):,} distinct candidates. Give a whole number"
+            f" from 1 to {len(node):,}."
         )
     if not abs(gamma) <= 10:
         raise InputError(f"gamma must be a number near 0, such as 0.1; got {gamma!r}.")

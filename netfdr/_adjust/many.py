@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, cpu_count, delayed
 
-from netfdr._adjust import warn
-from netfdr._analysis import analyse, resolve_device
+from netfdr._adjust.analysis import analyse, resolve_device
+from netfdr._adjust.inputs import Settings, Tests, as_tests
+from netfdr._adjust.result import Result
+from netfdr._adjust.single import warn
+from netfdr._adjust.structure import Structure
 from netfdr._errors import InputError, examples
-from netfdr._inputs import Settings, Tests, as_tests
 from netfdr._network.matching import Match
 from netfdr._progress import progress
-from netfdr._result import Result
-from netfdr._structure import Structure
 
 # With fewer contrasts than this, starting worker processes costs more than it saves.
 FEWEST_FOR_WORKERS = 24
@@ -101,7 +101,8 @@ def adjust_many(
     contrasts = pvalues if isinstance(pvalues, Mapping) else pd.DataFrame(pvalues)
     if isinstance(contrasts, pd.DataFrame) and contrasts.columns.has_duplicates:
         raise InputError(
-            f"Contrast names repeat: {examples(contrasts.columns[contrasts.columns.duplicated()])}. Make them unique."
+            f"Contrast names repeat: {examples(contrasts.columns[contrasts.columns.duplicated()])}."
+            " Make them unique."
         )
     tests = {name: or_reason(as_tests, column, covariates) for name, column in contrasts.items()}
     results = adjust_all(tests, structure, settings, n_jobs, client)

@@ -5,18 +5,18 @@ import pandas as pd
 import torch
 from threadpoolctl import threadpool_limits
 
-from netfdr._diagnostics import diagnose, lift_rounded_zeros
+from netfdr._adjust.diagnostics import diagnose, lift_rounded_zeros
+from netfdr._adjust.info import describe
+from netfdr._adjust.inputs import Settings, Tests, covariate_matrix
+from netfdr._adjust.result import Result, State
+from netfdr._adjust.structure import Structure
 from netfdr._errors import InputError
-from netfdr._info import describe
-from netfdr._inputs import Settings, Tests, covariate_matrix
 from netfdr._model.covariates import covariate_basis
 from netfdr._model.layout import lay_out
 from netfdr._network.matching import Match
-from netfdr._result import Result, State
 from netfdr._rules.mask import choose_mask
 from netfdr._rules.masked import masked_method
 from netfdr._rules.published import published_method
-from netfdr._structure import Structure
 
 FEWEST_PLACED = 20
 
@@ -30,7 +30,8 @@ def resolve_device(name: str) -> torch.device:
     ):
         return torch.device(name)
     raise InputError(
-        f"The device {name!r} is not available here. Use 'auto', 'cpu' or a CUDA device that exists."
+        f"The device {name!r} is not available here. Use 'auto', 'cpu' or a CUDA device that"
+        " exists."
     )
 
 

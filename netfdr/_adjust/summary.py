@@ -25,7 +25,8 @@ def summarise(info: Mapping[str, Any]) -> list[str]:
         covariates = ", ".join(info["covariates"])
         used = f" and {covariates}" if info["covariate_gain"] else ""
         lines.append(
-            f"Without a network, from the share of nulls{used}, it calls {found['without_network']:,}."
+            f"Without a network, from the share of nulls{used}, it calls"
+            f" {found['without_network']:,}."
         )
         if covariates and not used:
             lines.append(f"The covariates ({covariates}) were not informative and were left out.")
@@ -42,8 +43,8 @@ def describe_input(info: Mapping[str, Any]) -> str:
     if "deseq2" in given:
         factor, tested, reference = given["deseq2"]["contrast"]
         return (
-            f"pydeseq2 tested {tested} against {reference} ({factor}) under the design {given['deseq2']['design']}; "
-            f"its padj calls {info['discoveries']['padj']:,}."
+            f"pydeseq2 tested {tested} against {reference} ({factor}) under the design"
+            f" {given['deseq2']['design']}; its padj calls {info['discoveries']['padj']:,}."
         )
     taken = ", ".join(
         f"{ROLES[role]} from {name!r}" for role, name in given.get("columns", {}).items()
@@ -64,6 +65,7 @@ def _network(info: Mapping[str, Any]) -> list[str]:
             f"(p = {network['shuffle_test']['pvalue']:.2g})."
         )
     lines.append(
-        f"{matching['matched']:,} tested ids ({matching['match_rate']:.0%}) were matched to the network."
+        f"{matching['matched']:,} tested ids ({matching['match_rate']:.0%}) were matched to the"
+        " network."
     )
     return lines

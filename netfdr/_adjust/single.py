@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Iterable
 from typing import Any, Literal
 
-from netfdr._analysis import analyse
+from netfdr._adjust.analysis import analyse
+from netfdr._adjust.inputs import Settings, Tests, as_tests
+from netfdr._adjust.result import Result
+from netfdr._adjust.structure import Structure
 from netfdr._errors import NetfdrWarning
-from netfdr._inputs import Settings, Tests, as_tests
-from netfdr._result import Result
-from netfdr._structure import Structure
 
 
 def adjust(

@@ -1,7 +1,9 @@
 """`Result.predict`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +13,11 @@ from scipy.special import expit, logit, ndtri
 from netfdr._errors import InputError
 from netfdr._model.field import Field
 from netfdr._model.sites import Sites
-from netfdr._result import State
 from netfdr.kernels._base import Kernel, blocks
 from netfdr.kernels._points import as_points
+
+if TYPE_CHECKING:
+    from netfdr._adjust.result import State
 
 BLOCK = 256
 
@@ -30,6 +34,7 @@ def predict(state: State, locations: Any, level: float) -> pd.DataFrame:
     inside = node >= 0
     kernel = structure.kernels[outcome.selection.kernel]
 
+    parts: Iterator[tuple[np.ndarray, np.ndarray]]
     if locations is not None and _are_coordinates(locations, kernel):
         points = as_points(locations, kernel.dimensions)
         index = (

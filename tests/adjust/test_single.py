@@ -170,6 +170,12 @@ def test_warnings_name_the_fault(p, message):
     assert len(result.info["warnings"]) == 1
 
 
+def test_a_crowded_mirror_is_said():
+    p = np.r_[np.linspace(1e-4, 2e-3, 60), np.linspace(0.7, 0.72, 600), np.linspace(0.01, 1, 1400)]
+    with pytest.warns(nf.NetfdrWarning, match="far fewer genes"):
+        nf.adjust(p, None)
+
+
 def test_a_level_too_low_for_the_candidates_is_said():
     p = np.r_[np.full(4, 2e-6), np.linspace(0.001, 1, 2000)]
     with pytest.warns(nf.NetfdrWarning, match=r"at least 15 genes.*Hochberg calls 4"):

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from netfdr._summary import summarise
+from netfdr._adjust.summary import summarise
 
 if TYPE_CHECKING:
+    from netfdr._adjust.structure import Structure
     from netfdr._rules.outcome import Outcome
-    from netfdr._structure import Structure
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Result:
         pandas.DataFrame
             `prior_null`, `lower` and `upper` for each location, at average covariates.
         """
-        from netfdr._predict import predict
+        from netfdr._adjust.predict import predict
 
         return predict(self._state, locations, level)
 

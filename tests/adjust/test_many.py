@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import netfdr as nf
-from netfdr import _structure
+from netfdr._adjust import structure
 from tests.studies import module_draw
 
 
@@ -32,9 +32,9 @@ def test_each_contrast_equals_its_single_call(network, screen, n_jobs):
 
 
 def test_the_kernel_is_built_once(network, screen, monkeypatch):
-    built, build = [], _structure.default_kernels
+    built, build = [], structure.default_kernels
     monkeypatch.setattr(
-        _structure, "default_kernels", lambda graph: built.append(graph) or build(graph)
+        structure, "default_kernels", lambda graph: built.append(graph) or build(graph)
     )
     assert len(nf.adjust_many(screen, network).table) == screen.size
     assert len(built) == 1

@@ -97,7 +97,8 @@ def _checked(pvalues: Any) -> pd.Series:
         text := given[numbers.isna().to_numpy() & given.notna().to_numpy()]
     ).size or given.dtype == bool:
         raise InputError(
-            f"Some p-values are not numbers: {examples(text if text.size else given)}. Use NaN for an untested gene."
+            f"Some p-values are not numbers: {examples(text if text.size else given)}. Use NaN for"
+            " an untested gene."
         )
     if (outside := numbers[(numbers < 0) | (numbers > 1)]).size:
         raise InputError(
@@ -131,7 +132,8 @@ def as_covariates(covariates: Any, index: pd.Index, by_name: bool = True) -> pd.
         frame = frame.loc[index]
     if len(frame) != len(index):
         raise InputError(
-            f"There are {len(frame):,} rows of covariates for {len(index):,} p-values. Give one each."
+            f"There are {len(frame):,} rows of covariates for {len(index):,} p-values. Give one"
+            " each."
         )
     return frame.set_axis(index)
 
@@ -146,7 +148,7 @@ def covariate_matrix(frame: pd.DataFrame) -> np.ndarray:
             parts.append(pd.get_dummies(column.astype(str), drop_first=True).to_numpy(float))
         else:
             raise InputError(
-                f"The covariate {name!r} is text with {column.nunique():,} values ({examples(column)}). "
-                f"Give numbers, or at most {MOST_CATEGORIES} categories."
+                f"The covariate {name!r} is text with {column.nunique():,} values"
+                f" ({examples(column)}). Give numbers, or at most {MOST_CATEGORIES} categories."
             )
     return np.hstack(parts)

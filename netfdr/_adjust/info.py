@@ -14,11 +14,11 @@ from netfdr._rules.mask import TOP
 from netfdr._rules.mirror import fewest_calls
 
 if TYPE_CHECKING:
-    from netfdr._diagnostics import Diagnosis
-    from netfdr._inputs import Settings, Tests
+    from netfdr._adjust.diagnostics import Diagnosis
+    from netfdr._adjust.inputs import Settings, Tests
+    from netfdr._adjust.structure import Structure
     from netfdr._network.matching import Match
     from netfdr._rules.outcome import Outcome
-    from netfdr._structure import Structure
 
 LEVELS = np.arange(1, 51) / 200
 PUBLISHED_WARNING = (
@@ -102,18 +102,21 @@ def _too_few(outcome: Outcome, discoveries: dict[str, int], fdr: float) -> list[
     if outcome.mask is None:
         return []
     needed, found, bh = fewest_calls(outcome.mask, fdr), discoveries["netfdr"], discoveries["bh"]
-    candidates = int((outcome.qvalue < 1).sum())
-    expected_candidates = len(outcome.qvalue) * outcome.mask.edge
-    if found >= needed or (
-        found >= bh and (found or max(candidates, expected_candidates) >= needed)
-    ):
+    if bh >= 4 * needed and found < bh / 2:
+        return [
+            f"netfdr calls far fewer genes ({found:,}) than Benjamini-Hochberg ({bh:,}). P-values"
+            f" crowd just under {TOP}, as they do for very small groups or sparse counts, and make"
+            " its estimate too cautious. Drop genes that are barely expressed, or use BH here."
+        ]
+    possible = max(np.count_nonzero(outcome.qvalue < 1), len(outcome.qvalue) * outcome.mask.edge)
+    if found >= needed or (found >= bh and (found or possible >= needed)):
         return []
     rest = outcome.qvalue[outcome.qvalue > fdr]
     return [
-        f"The level {fdr:g} is too low for so few candidates: Rule 2 needs at least {needed:,} genes to "
-        f"call together, and short of that calls only overwhelming ones. It calls {found}; "
-        f"Benjamini-Hochberg calls {bh}. The next q-value is {rest.min(initial=1):.2g}. "
-        "Use a higher fdr, or BH for a study with this little signal."
+        f"The level {fdr:g} is too low for so few candidates: Rule 2 needs at least {needed:,}"
+        " genes to call together, and short of that calls only overwhelming ones. It calls"
+        f" {found}; Benjamini-Hochberg calls {bh}. The next q-value is {rest.min(initial=1):.2g}."
+        " Use a higher fdr, or BH for a study with this little signal."
     ]
 
 

@@ -1,0 +1,1 @@
+"""From p-values and a structure, as users give them, to a result."""

@@ -1,0 +1,150 @@
+"""Why a gene was called, or was not."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netfdr._errors import InputError
+from netfdr._stored import Stored, read_stored
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from netfdr._adjust.result import Result
+    from netfdr.kernels._base import Kernel
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """What `explain` returns. Print it for a summary.
+
+    Attributes
+    ----------
+    gene : str
+        The gene's id in the input.
+    pvalue, qvalue, prior_null, lfdr, lfdr_marginal : float
+        Its results.
+    prior_null_marginal : float
+        Its prior without the network.
+    neighbors : pandas.DataFrame
+        The genes that moved its prior most. `influence` is a gene's part in the log odds of a
+        signal, before these level off; above 0 it speaks for a signal. `edge_weight` is 0 for a
+        gene that acts through others. The table is empty where the network played no part.
+    """
+
+    gene: str
+    pvalue: float
+    qvalue: float
+    prior_null: float
+    prior_null_marginal: float
+    lfdr: float
+    lfdr_marginal: float
+    neighbors: pd.DataFrame
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{self.gene}: p = {self.pvalue:.3g}, q = {self.qvalue:.3g}",
+            (
+                f"Prior chance of the null: {self.prior_null:.3g} with the network,"
+                f" {self.prior_null_marginal:.3g} without"
+            ),
+            f"Local FDR: {self.lfdr:.3g} with the network, {self.lfdr_marginal:.3g} without",
+            (
+                self.neighbors.to_string(float_format="{:.3g}".format)
+                if len(self.neighbors)
+                else "The network did not move this gene."
+            ),
+        ]
+        return "\n".join(lines)
+
+
+def explain(
+    adata: AnnData | Result,
+    gene: str,
+    *,
+    n_neighbors: int = 10,
+    group: str | None = None,
+    structure: Any = None,
+    key: str = "netfdr",
+) -> Explanation:
+    """Show a gene's prior and local FDR with and without the network, and who moved them.
+
+    Parameters
+    ----------
+    adata
+        An annotated AnnData, or a `Result`.
+    gene
+        Its id in the input, or its name in the network. Of several probes, the one with the
+        least p-value is explained.
+    n_neighbors
+        How many genes to list.
+    group
+        The contrast, where there are several.
+    structure
+        The kernel of the run, if it was your own: an AnnData stores only networks.
+    key
+        The `key_added` of the run.
+    """
+    stored = read_stored(adata, key, group)
+    row = stored.row_of(gene)
+    table, node = stored.table, stored.extras["node"].to_numpy()
+    neighbors = pd.DataFrame(columns=["influence", "edge_weight", "pvalue", "significant"])
+    if "pull" in stored.fit and table["in_network"].iloc[row]:
+        neighbors = _neighbors(stored, _kernels(adata, stored, structure), node[row], n_neighbors)
+    numbers = {
+        name: float(table[name].iloc[row])
+        for name in ("pvalue", "qvalue", "prior_null", "lfdr", "lfdr_marginal")
+    }
+    marginal = float(stored.extras["prior_null_marginal"].iloc[row])
+    return Explanation(
+        gene=str(table.index[row]), prior_null_marginal=marginal, neighbors=neighbors, **numbers
+    )
+
+
+def _kernels(source: Any, stored: Stored, given: Any) -> list[Kernel]:
+    from netfdr._adjust.structure import Structure
+    from netfdr.kernels._graph import diffusion
+
+    if hasattr(source, "_state"):
+        return source._state.structure.kernels
+    if "diffusion_betas" in stored.shared:
+        return [
+            diffusion(stored.network, beta, unit_diagonal=True)
+            for beta in stored.shared["diffusion_betas"]
+        ]
+    kernels = [] if given is None else Structure(given).kernels
+    if [kernel.label for kernel in kernels] != list(
+        stored.info["network"]["cross_validation"]["kernels"]
+    ):
+        raise InputError(
+            "The run used a kernel of your own, which is not stored. Pass the same one as"
+            " structure=."
+        )
+    return kernels
+
+
+def _neighbors(stored: Stored, kernels: list[Kernel], node: int, count: int) -> pd.DataFrame:
+    placed, pull = stored.fit["placed"], stored.fit["pull"]
+    hub = stored.fit["hub"][placed == node][0]
+    influence = np.zeros(kernels[0].shape[0])
+    for k, kernel in enumerate(kernels):
+        source = np.bincount(placed, pull[:, k, 0] + hub * pull[:, k, 1], len(influence))
+        influence += kernel.columns(np.array([node]))[:, 0] * source
+    influence[node] = 0
+    top = np.argsort(-np.abs(influence), kind="stable")[: min(count, np.count_nonzero(influence))]
+    genes = stored.by_node().reindex(top)
+    has_graph = "adjacency" in stored.shared
+    columns = {
+        "influence": influence[top],
+        "edge_weight": stored.network.adjacency[[node]].toarray()[0, top] if has_graph else np.nan,
+        "pvalue": genes["pvalue"].to_numpy(),
+        "significant": genes["significant"].eq(True).to_numpy(),
+    }
+    return pd.DataFrame(
+        columns,
+        index=pd.Index(stored.network.nodes[top] if has_graph else genes["gene"], name="gene"),
+    )

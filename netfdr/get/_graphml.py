@@ -1,0 +1,78 @@
+"""The annotated network, for Cytoscape."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from netfdr._formats import RESULT_FORMAT
+from netfdr._io.atomic import atomic
+from netfdr._io.unpack import PathLike
+from netfdr._io.write import FORMAT_KEY
+from netfdr._stored import Stored, read_stored
+from netfdr.get._modules import find_modules
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from netfdr._adjust.result import Result
+
+
+def write_graphml(
+    adata: AnnData | Result,
+    path: PathLike,
+    *,
+    significant_only: bool = False,
+    group: str | None = None,
+    key: str = "netfdr",
+) -> None:
+    """Export the network with the results on its nodes, as GraphML for Cytoscape.
+
+    Parameters
+    ----------
+    adata
+        An annotated AnnData, or a `Result`.
+    path
+        The file to write. Tested nodes carry `gene` (the id in the input), the result columns,
+        `log2FoldChange` and `module`; of several probes, the one with the least p-value.
+    significant_only
+        Keep to the discoveries and the edges among them.
+    group
+        The contrast, where there are several.
+    key
+        The `key_added` of the run.
+    """
+    write_stored(read_stored(adata, key, group), Path(path).expanduser(), significant_only)
+
+
+def write_stored(stored: Stored, path: Path, significant_only: bool = False) -> None:
+    import networkx as nx
+
+    network, genes = stored.network, stored.by_node().drop(columns="in_network")
+    graph = network.to_networkx()
+    graph.graph[FORMAT_KEY] = RESULT_FORMAT
+    module = {
+        gene: number
+        for number, members in find_modules(stored)["genes"].items()
+        for gene in members
+    }
+    for name, row in zip(
+        network.nodes[genes.index],
+        genes.rename(columns={"effect": "log2FoldChange"}).to_dict("records"),
+        strict=True,
+    ):
+        values = row | {"module": module.get(name, np.nan)}
+        graph.nodes[name].update(
+            {
+                field: value
+                for field, value in values.items()
+                if pd.notna(value) and value not in (np.inf, -np.inf)
+            }
+        )
+    if significant_only:
+        graph = graph.subgraph(network.nodes[genes.index[genes["significant"]]])
+    with atomic(path) as scratch:
+        nx.write_graphml(graph, scratch, named_key_ids=True)

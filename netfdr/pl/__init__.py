@@ -1,0 +1,12 @@
+"""Plots of an annotated AnnData or a `Result`.
+
+As in scanpy, each takes `ax` to draw on and `show`: a plot is shown unless you give `ax` or
+`show=False`, and if it is not shown its axes are returned. `group` picks the contrast where
+there are several, and `key` is the `key_added` of the run.
+"""
+
+from netfdr.pl._diagnostics import cross_validation, discoveries, pvalue_histograms
+from netfdr.pl._structure import network, prior
+from netfdr.pl._volcano import volcano
+
+__all__ = ["cross_validation", "discoveries", "network", "prior", "pvalue_histograms", "volcano"]

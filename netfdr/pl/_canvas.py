@@ -1,0 +1,97 @@
+"""Colours, axes, and labels that do not overlap."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, RED, GREEN, SKY, PURPLE = (
+    "#0072B2",
+    "#E69F00",
+    "#D55E00",
+    "#009E73",
+    "#56B4E9",
+    "#CC79A7",
+)
+GREY, DARK = "#C4C4C4", "#444444"
+SIZE = (6.4, 4.4)
+
+
+def plot(draw: Callable[[Axes], None], ax: Axes | None, show: bool | None) -> Axes | None:
+    from matplotlib import pyplot as plt
+
+    show = ax is None if show is None else show
+    if ax is not None:
+        draw(ax)
+    else:
+        figure, ax = plt.subplots(figsize=SIZE, layout="constrained")
+        try:
+            draw(ax)
+        except Exception:
+            plt.close(figure)
+            raise
+    if show:
+        plt.show()
+    return None if show else ax
+
+
+def tidy(ax: Axes, xlabel: str, ylabel: str, markerscale: float = 1) -> None:
+    """Name the axes, and put the legend above them, where it hides no data."""
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=2,
+        frameon=False,
+        fontsize=9,
+        borderaxespad=0.2,
+        markerscale=markerscale,
+    )
+
+
+def label_points(ax: Axes, points: np.ndarray, names: Iterable[object]) -> None:
+    """Label points in order of importance, each at the nearest free spot, or else not at all."""
+    ax.figure.draw_without_rendering()  # type: ignore[union-attr]
+    pixels_per_point = ax.figure.dpi / 72
+    centres = ax.transData.transform(np.reshape(points, (-1, 2)))
+    taken = [Bbox([centre, centre]).padded(3 * pixels_per_point) for centre in centres]
+    angles = np.radians([90, 270, 0, 180, 45, 135, 225, 315])
+    directions = np.c_[np.cos(angles), np.sin(angles)]
+    for point, name in zip(points, names, strict=True):
+        # Users' names are not mathematics, whatever dollar signs they hold.
+        text = ax.annotate(
+            str(name)[:24],
+            tuple(point),
+            (0, 0),
+            textcoords="offset points",
+            fontsize=8,
+            ha="center",
+            va="center",
+            parse_math=False,
+        )
+        text.set_in_layout(False)
+        box = text.get_window_extent().padded(1.5 * pixels_per_point)
+        offsets = (
+            (np.divide(box.size, 2) + gap * pixels_per_point) * direction
+            for gap in (4, 10, 18, 28)
+            for direction in directions
+        )
+        spot = next(
+            (offset for offset in offsets if _is_free(box.translated(*offset), taken, ax.bbox)),
+            None,
+        )
+        if spot is None:
+            text.remove()
+            continue
+        taken.append(box.translated(*spot))
+        text.set_position(tuple(spot / pixels_per_point))
+        start = ax.transData.transform(point)
+        edge = ax.transData.inverted().transform(start.clip(taken[-1].min, taken[-1].max))
+        ax.plot(*np.c_[point, edge], color=DARK, linewidth=0.4, scalex=False, scaley=False)
+
+
+def _is_free(box: Bbox, taken: list[Bbox], frame: Bbox) -> bool:
+    return frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken)

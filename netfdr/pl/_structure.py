@@ -1,0 +1,204 @@
+"""Results drawn on the network or on coordinates."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from scipy import sparse
+
+from netfdr._errors import InputError
+from netfdr._network.network import Network
+from netfdr._stored import Stored, read_stored
+from netfdr.get._modules import find_modules
+from netfdr.pl._canvas import DARK, GREY, label_points, plot, tidy
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from netfdr._adjust.result import Result
+
+# Dark is a likely signal, in both plots.
+SCALE: dict[str, Any] = {"cmap": "cividis", "vmin": 0, "vmax": 1}
+
+
+def network(
+    adata: AnnData | Result,
+    gene: str | None = None,
+    *,
+    module: int | None = None,
+    max_genes: int = 30,
+    group: str | None = None,
+    key: str = "netfdr",
+    ax: Axes | None = None,
+    show: bool | None = None,
+) -> Axes | None:
+    """Draw the network around a gene, or a module, coloured by local FDR.
+
+    Parameters
+    ----------
+    adata
+        An annotated AnnData, or a `Result`.
+    gene
+        Draw this gene and its closest neighbours, tested ones first.
+    module
+        Draw this row of `netfdr.get.modules`. With neither, the largest module is drawn.
+    max_genes
+        A larger module is cut to its best connected part.
+    """
+    if gene is not None and module is not None:
+        raise InputError("Give a gene or a module, not both.")
+    return plot(
+        partial(
+            draw_network, read_stored(adata, key, group), gene=gene, module=module, most=max_genes
+        ),
+        ax,
+        show,
+    )
+
+
+def prior(
+    adata: AnnData | Result,
+    coordinates: Any,
+    *,
+    group: str | None = None,
+    key: str = "netfdr",
+    ax: Axes | None = None,
+    show: bool | None = None,
+) -> Axes | None:
+    """Plot the prior chance of the null over two coordinates, and ring the discoveries.
+
+    Parameters
+    ----------
+    adata
+        An annotated AnnData, or a `Result`.
+    coordinates
+        Tests x 2, in the order of the results or named like them; or a key of `.varm`.
+    """
+    table = read_stored(adata, key, group).table
+    if isinstance(coordinates, str):
+        coordinates = getattr(adata, "varm", {}).get(coordinates)
+    if (
+        isinstance(coordinates, pd.DataFrame)
+        and coordinates.index.is_unique
+        and table.index.isin(coordinates.index).all()
+    ):
+        coordinates = coordinates.loc[table.index]
+    if np.shape(coordinates) != (len(table), 2):
+        raise InputError(
+            f"The coordinates have shape {np.shape(coordinates)}. Give {len(table):,} rows of two,"
+            " or their key in .varm."
+        )
+    return plot(partial(_draw_prior, table, coordinates), ax, show)
+
+
+def _draw_prior(table: pd.DataFrame, coordinates: Any, ax: Axes) -> None:
+    points, called = np.asarray(coordinates, float), table["significant"].to_numpy()
+    size = float(np.clip(30_000 / len(table), 3, 50))
+    dots = ax.scatter(
+        points[:, 0],
+        points[:, 1],
+        c=table["prior_null"],
+        s=size,
+        linewidths=0,
+        rasterized=True,
+        **SCALE,
+    )
+    ax.scatter(
+        points[called, 0],
+        points[called, 1],
+        s=1.8 * size,
+        facecolors="none",
+        edgecolors="black",
+        linewidths=0.6,
+        label=f"called ({called.sum():,})",
+    )
+    ax.figure.colorbar(dots, ax=ax, label="prior chance of the null", shrink=0.8)
+    names = getattr(coordinates, "columns", ("x", "y"))
+    xlabel, ylabel = (str(name).replace("$", r"\$") for name in names)
+    tidy(ax, xlabel, ylabel)
+
+
+def draw_network(
+    stored: Stored, ax: Axes, gene: str | None = None, module: int | None = None, most: int = 30
+) -> None:
+    whole = stored.network
+    nodes, title = (
+        _module_nodes(stored, 1 if module is None else module, most)
+        if gene is None
+        else _gene_nodes(stored, gene, most)
+    )
+    links = whole.adjacency[nodes][:, nodes]
+    layout = nx.kamada_kawai_layout(Network(links > 0).to_networkx())
+    points = np.array([layout[i] for i in range(len(nodes))])
+    edges = sparse.triu(links, format="coo")
+    ax.add_collection(
+        LineCollection(
+            list(np.stack([points[edges.row], points[edges.col]], 1)),
+            colors=GREY,
+            linewidths=0.5,
+            alpha=0.7,
+            zorder=0,
+        )
+    )
+
+    genes = stored.by_node().reindex(nodes)
+    called, tested = genes["significant"].eq(True).to_numpy(), genes["lfdr"].notna().to_numpy()
+    for chosen, marker, label in ((called, "o", "called"), (tested & ~called, "s", "not called")):
+        dots = ax.scatter(
+            points[chosen, 0],
+            points[chosen, 1],
+            c=genes["lfdr"][chosen],
+            s=70,
+            marker=marker,
+            edgecolors=DARK,
+            linewidths=0.5,
+            **SCALE,
+        )
+        ax.scatter([], [], c="white", marker=marker, edgecolors=DARK, label=label)
+    if not tested.all():
+        ax.scatter(points[~tested, 0], points[~tested, 1], c=GREY, marker="x", label="not tested")
+    ax.figure.colorbar(dots, ax=ax, label="local FDR", shrink=0.7)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize=9)
+    ax.set_title(title, fontsize=11, parse_math=False)
+    ax.margins(0.1)
+    ax.set_axis_off()
+    label_points(ax, points, whole.nodes[nodes])
+
+
+def _gene_nodes(stored: Stored, gene: str, most: int) -> tuple[np.ndarray, str]:
+    node = stored.extras["node"].iloc[stored.row_of(gene)]
+    if node < 0:
+        raise InputError(
+            f"{gene!r} has no edge in the network, so there is nothing to draw. Choose a gene with"
+            " in_network."
+        )
+    row = stored.network.adjacency[[node]]
+    untested = ~np.isin(row.indices, stored.by_node().index)
+    closest = row.indices[np.lexsort((-row.data, untested))[: most - 1]]
+    return (
+        np.r_[node, closest],
+        f"{stored.network.nodes[node]} and {len(closest)} of its {row.nnz:,} neighbours",
+    )
+
+
+def _module_nodes(stored: Stored, module: int, most: int) -> tuple[np.ndarray, str]:
+    found = find_modules(stored)
+    if module not in found.index:
+        raise InputError(
+            f"There is no module {module}: the discoveries form {len(found)}. Give a gene instead."
+        )
+    members = stored.network.nodes.get_indexer(found.loc[module, "genes"])
+    links = stored.network.adjacency[members][:, members]
+    # Grow from the hub, always by the gene that is most strongly tied to those already in.
+    chosen = [found.loc[module, "genes"].index(found.loc[module, "hub"])]
+    while len(chosen) < min(most, len(members)):
+        ties = links[chosen].sum(axis=0) / np.sqrt(links.sum(axis=0))
+        ties[chosen] = -1
+        chosen.append(int(ties.argmax()))
+    return members[chosen], f"Module {module}: {len(chosen)} of its {len(members):,} discoveries"

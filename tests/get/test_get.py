@@ -1,0 +1,86 @@
+import anndata
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import logit
+
+import netfdr as nf
+
+
+@pytest.fixture
+def adata(network, table, tmp_path):
+    """Annotated, saved and read back."""
+    nf.tl.netfdr(anndata.AnnData(var=table), network, copy=True).write_h5ad(tmp_path / "kept.h5ad")
+    return anndata.read_h5ad(tmp_path / "kept.h5ad")
+
+
+def test_silencing_the_most_influential_neighbours_moves_the_prior_most(adata, network, table):
+    gene = adata.var["netfdr_prior_null"].sub(0.75).abs().idxmin()
+    found = nf.get.explain(adata, gene, n_neighbors=40)
+    assert found.lfdr == adata.var.loc[gene, "netfdr_lfdr"] < found.lfdr_marginal
+    assert found.prior_null < found.prior_null_marginal
+    assert found.neighbors.index[0] in repr(found)
+
+    def prior_without(genes):
+        return nf.adjust(
+            table.assign(pvalue=table["pvalue"].mask(table.index.isin(genes), 0.8)), network
+        ).table.loc[gene, "prior_null"]
+
+    helpers = found.neighbors.query("influence > 0").index
+    assert prior_without(helpers[:3]) > prior_without(helpers[-3:]) + 0.1
+
+
+def test_influences_add_up_to_the_shift_of_the_prior(network, table):
+    result = nf.adjust(table, network)
+    found = [
+        nf.get.explain(result, gene, n_neighbors=len(table))
+        for gene in result.table["prior_null"].dropna().sort_values().index[::25]
+    ]
+    shifts = [logit(one.prior_null_marginal) - logit(one.prior_null) for one in found]
+    assert np.corrcoef(shifts, [one.neighbors["influence"].sum() for one in found])[0, 1] > 0.85
+
+
+def test_a_stored_fit_explains_like_a_live_one(adata, network, table):
+    live = nf.get.explain(nf.adjust(table, network), table.index[10])
+    pd.testing.assert_frame_equal(
+        nf.get.explain(adata, table.index[10]).neighbors, live.neighbors, check_index_type=False
+    )
+
+
+def test_a_kernel_of_ones_own_must_be_given_again(network, table):
+    kernel = nf.kernels.random_walk(network, 4, unit_diagonal=True)
+    adata = nf.tl.netfdr(anndata.AnnData(var=table), kernel, copy=True)
+    with pytest.raises(nf.InputError, match="structure="):
+        nf.get.explain(adata, table.index[10])
+    assert len(nf.get.explain(adata, table.index[10], structure=kernel).neighbors) == 10
+
+
+def test_untested_and_unknown_genes(adata):
+    assert "did not move" in repr(nf.get.explain(adata, adata.var_names[3]))
+    with pytest.raises(nf.InputError, match=r"no gene 'sim00011'.*'SIM00011'"):
+        nf.get.explain(adata, "sim00011")
+
+
+def test_modules_are_the_components_of_the_discoveries(adata, network):
+    called = network.to_networkx().subgraph(adata.var_names[adata.var["netfdr_significant"]])
+    found = nf.get.modules(adata, min_size=1)
+    assert sorted(map(sorted, found["genes"])) == sorted(
+        map(sorted, nx.connected_components(called))
+    )
+    assert found["size"].is_monotonic_decreasing
+    assert "not for modules" in found.attrs["note"]
+    assert nf.get.modules(adata, min_weight=2).empty
+
+
+def test_graphml_holds_the_network_and_the_results(adata, network, tmp_path):
+    nf.write_graphml(adata, tmp_path / "all.graphml")
+    graph = nx.read_graphml(tmp_path / "all.graphml")
+    assert nx.utils.edges_equal(
+        graph.edges(data="weight"), network.to_networkx().edges(data="weight")
+    )
+    assert nx.get_node_attributes(graph, "lfdr") == adata.var["netfdr_lfdr"].dropna().to_dict()
+    nf.write_graphml(adata, tmp_path / "called.graphml", significant_only=True)
+    assert (
+        len(nx.read_graphml(tmp_path / "called.graphml")) == adata.var["netfdr_significant"].sum()
+    )

@@ -1,0 +1,81 @@
+"""Each recipe against the loopback server; its output is read as the benchmarks read it."""
+
+import tarfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import netfdr as nf
+from benchmarks import data, paper
+from data_recipes import adbench, airway, gene_sets, higgs, string_network, tcga_brca
+from tests.datasets.test_gene_sets import GMT, OBO
+from tests.services import serve_study
+
+
+@pytest.fixture
+def study(server, monkeypatch, tmp_path):
+    monkeypatch.setenv("NETFDR_TEST_DATA", str(tmp_path))
+    return serve_study(server, monkeypatch, "11.5")
+
+
+def test_string(study, tmp_path):
+    string_network.build(tmp_path)
+    assert data.string.__wrapped__().adjacency.nnz == (study[1].adjacency.data > 0.7005).sum()
+    assert len(list((tmp_path / "string/download").rglob("*.gz"))) == 3
+
+
+def test_gene_sets(study, server, tmp_path):
+    server.routes |= {
+        "/2024.1.Hs/h.all.v2024.1.Hs.symbols.gmt": GMT,
+        "/subsets/goslim_generic.obo": OBO,
+        "/HuRI.tsv": b"A\tB\n",
+    }
+    gene_sets.build(tmp_path)
+    assert data.hallmark.__wrapped__()["HALLMARK_3"] == ["G3", "G4"]
+    assert len(nf.read_ontology(tmp_path / "networks/goslim_generic.obo")) == 3
+    assert list(data.huri.__wrapped__().nodes) == ["A", "B"]
+
+
+def test_tcga_brca(study, tmp_path):
+    tcga_brca.build(tmp_path)
+    counts, positive = data.brca_er.__wrapped__()
+    np.testing.assert_array_equal(np.sort(counts, axis=1), np.sort(study[0].X[6:].T, axis=1))
+    assert positive.sum() == 3
+    assert data.reference_table("brca_er").index.equals(counts.index)
+    assert len(pd.read_csv(tmp_path / "counts/brca_tn60_halfgenome_samples.tsv", sep="\t")) == 12
+
+
+def test_airway(study, server, rscript, tmp_path):
+    study[0].to_df().T.to_csv(tmp_path / "counts.csv")
+    code = """
+    counts <- as.matrix(read.csv("counts.csv", row.names = 1))
+    samples <- data.frame(cell = letters[1:6], dex = factor(rep(c("untrt", "trt"), each = 6)))
+    airway <- SummarizedExperiment::SummarizedExperiment(list(counts = counts), colData = samples)
+    save(airway, file = "airway.RData")
+    """
+    rscript(code, tmp_path)
+    with tarfile.open(tmp_path / "package.tar.gz", "w:gz") as archive:
+        archive.add(tmp_path / "airway.RData", "airway/data/airway.RData")
+    server.routes[f"/{airway.PACKAGE}"] = (tmp_path / "package.tar.gz").read_bytes()
+    airway.build(tmp_path)
+    assert data.reference_table("airway")["pvalue"][study[0].var["is_signal"]].median() < 0.05
+
+
+def test_adbench(study, server, tmp_path):
+    server.routes |= {
+        f"/adbench/datasets/Classical/{name}.npz": name.encode() for name in paper.SETS
+    }
+    adbench.build(tmp_path)
+    assert [data.data_path(f"points/{name}.npz").read_text() for name in paper.SETS] == paper.SETS
+
+
+def test_higgs(study, server, tmp_path):
+    server.routes["/data/download/2063675/phpZLgL9q"] = (
+        b"@relation higgs\n@attribute class {0,1}\n\n@DATA\n1,0.5,0.7\n0,0.25,1.5\n1,0.1,?\n"
+    )
+    higgs.build(tmp_path)
+    assert np.loadtxt(tmp_path / "points/higgs_7500.tsv.gz").tolist() == [
+        [1, 0.5, 0.7],
+        [0, 0.25, 1.5],
+    ]
