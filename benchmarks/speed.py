@@ -93,7 +93,7 @@ def fit_synthetic(nodes: int) -> tuple[float, float, int]:
     )
     truth = rng.random(nodes) < np.where(place.argsort() // 100 % 16 == 0, 0.7, 0.02)
     p = 2 * stats.norm.sf(abs(rng.normal(size=nodes) + 2.5 * truth))
-    nf.adjust(p[:100], None)  # imports
+    methods.quiet_adjust(p[:100], None)  # imports
     return seconds(lambda: nf.adjust(p, network)), peak_gb(), network.adjacency.nnz // 2
 
 

@@ -1,10 +1,7 @@
 """Stage 2: the prior over the whole domain, with Laplace intervals."""
 
-from functools import cached_property
-
 import numpy as np
 import torch
-from scipy.optimize import brentq
 from scipy.special import logit
 from torch import Tensor
 
@@ -16,8 +13,8 @@ from netfdr.kernels._krylov import conjugate_gradients
 # Stage 1 has done the smoothing, so Stage 2 follows its values closely.
 PENALTY = 0.02
 CLIP = 1e-3
-# The prior variance of the log odds lies in this range, however flat or sharp the fit.
-VARIANCE_RANGE = (0.25, 25.0)
+# The prior variance of the log odds is that of the fitted ones, but no less than this.
+LEAST_VARIANCE = 0.25
 
 
 class Field:
@@ -28,9 +25,10 @@ class Field:
 
     def __init__(self, sites: Sites, prior_null: np.ndarray, information: np.ndarray) -> None:
         self._sites, self._information = sites, information
-        self._target = prior_null.clip(CLIP, 1 - CLIP)
-        self._centre = float(logit(self._target.mean()))
-        loss, size = LogisticLoss(sites.tensor(self._target)), len(prior_null)
+        target = prior_null.clip(CLIP, 1 - CLIP)
+        self._centre = float(logit(target.mean()))
+        self._variance = max(float(np.mean((logit(target) - self._centre) ** 2)), LEAST_VARIANCE)
+        loss, size = LogisticLoss(sites.tensor(target)), len(target)
         self._coefficients = sites.solve(
             loss, np.full(size, self._centre), np.array([PENALTY]), np.ones(size), 1e-2
         )[:, 0]
@@ -42,17 +40,17 @@ class Field:
         so vanishes far from them. This is the whole of it.
         """
         cross = columns[self._sites.node] * self._sites.scale
-        unexplained = own_variance * self._sites.scale - self._explained(cross, self._variance)
+        unexplained = own_variance * self._sites.scale - self._explained(cross)
         of_centre = 1 / (1 + self._information.sum())
         return (
             self._centre + self._coefficients @ cross,
             self._variance * unexplained.clip(min=0) + of_centre,
         )
 
-    def _explained(self, cross: np.ndarray, variance: float) -> np.ndarray:
+    def _explained(self, cross: np.ndarray) -> np.ndarray:
         """Return `k' (K + 1 / (variance * information))^-1 k` by conjugate gradients."""
         sites = self._sites
-        root = sites.tensor(np.sqrt(variance * self._information))
+        root = sites.tensor(np.sqrt(self._variance * self._information))
 
         def forward(x: Tensor) -> Tensor:
             return torch.addcmul(x, root, sites(root * x))
@@ -62,20 +60,3 @@ class Field:
             target = root * sites.tensor(cross[:, block])
             parts.append((target * conjugate_gradients(forward, target, 5e-3)).sum(0).cpu().numpy())
         return np.concatenate(parts)
-
-    @cached_property
-    def _variance(self) -> float:
-        """Find the prior variance whose explained part is the variance of the fitted log odds."""
-        sites = self._sites
-        sample = np.random.default_rng(0).choice(sites.node, 32)
-        cross = sites.kernel.columns(sample)[sites.node] * sites.scale
-        seen = np.mean((logit(self._target) - self._centre) ** 2)
-
-        def excess(log_variance: float) -> float:
-            variance = np.exp(log_variance)
-            return variance * self._explained(cross, variance).mean() - seen
-
-        low, high = np.log(VARIANCE_RANGE)
-        if excess(low) >= 0 or excess(high) <= 0:
-            return VARIANCE_RANGE[int(excess(low) < 0)]
-        return float(np.exp(brentq(excess, low, high, xtol=0.05)))

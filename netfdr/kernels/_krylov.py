@@ -14,6 +14,8 @@ from netfdr._errors import ConvergenceWarning
 from netfdr.kernels._base import Operator
 
 MAX_STEPS = 5000
+# A sparse product reads rows at random, and is far slower once its block outgrows the CPU's cache.
+CACHE_BYTES = 8 * 2**20
 
 
 def exponential_series(rate: float, tolerance: float) -> np.ndarray:
@@ -29,6 +31,11 @@ def exponential_series(rate: float, tolerance: float) -> np.ndarray:
 
 def chebyshev(matrix: Tensor, series: np.ndarray, x: Tensor) -> Tensor:
     """Apply a Chebyshev series in a sparse matrix whose spectrum lies in [-1, 1]."""
+    width = max(4, CACHE_BYTES // (len(x) * x.element_size()))
+    if x.is_cpu and x.shape[1] > width:
+        return torch.cat(
+            [chebyshev(matrix, series, part.contiguous()) for part in x.split(width, 1)], 1
+        )
     previous, current = x.clone(), matrix @ x
     total = torch.add(x * series[0], current, alpha=series[1])
     for coefficient in series[2:]:

@@ -112,6 +112,15 @@ def test_probes_estimate_the_diagonal_of_a_large_graph():
     assert np.abs(diagonal - 1).mean() < 0.1
 
 
+def test_a_block_that_outgrows_the_cache_is_done_in_parts(monkeypatch):
+    monkeypatch.setattr(_krylov, "CACHE_BYTES", 1)
+    graph = awkward_graph()
+    expected = linalg.expm(-2 * dense_laplacian(graph, True))
+    np.testing.assert_allclose(
+        nf.kernels.diffusion(graph) @ np.eye(len(graph)), expected, atol=1e-8
+    )
+
+
 def test_a_product_keeps_type_and_shape_and_leaves_its_input():
     kernel = nf.kernels.diffusion(nx.path_graph(5))
     x = torch.arange(5.0)

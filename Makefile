@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+TORCH = torch==2.13.0
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint docs install-check benchmarks
+
+demo: $(VENV)/.core
+	$(BIN)/netfdr demo
+
+test: $(VENV)/.dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
+# Install as a user would, outside the checkout. FROM=git takes the last commit instead of a wheel.
+install-check: $(VENV)/.dev
+	PYTHON=$(PYTHON) TORCH=$(TORCH) sh .ci/install-check $(BIN)/python $(FROM)
+
+benchmarks: $(VENV)/.dev
+	$(BIN)/pip install -q -e '.[benchmarks]'
+	$(BIN)/python -m benchmarks
+
+$(VENV)/.core: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q $(TORCH)
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.core
+	$(BIN)/pip install -q -e '.[dev]'
+	touch $@

@@ -1,0 +1,39 @@
+site_name: netfdr
+theme:
+  name: material
+  font: false
+nav:
+  - Getting started: index.md
+  - inputs.md
+  - results.md
+  - scanpy.md
+  - r.md
+  - data.md
+  - structures.md
+  - method.md
+  - limits.md
+  - benchmarks.md
+  - paper.md
+  - commands.md
+  - api.md
+  - architecture.md
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options:
+              warn_missing_types: false
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+            heading_level: 3

@@ -1,0 +1,96 @@
+"""The manual's examples and the tutorials run, and the references are complete."""
+
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import anndata
+import matplotlib as mpl
+import nbformat
+import numpy as np
+import pytest
+import typer
+from nbclient import NotebookClient
+
+import netfdr as nf
+from netfdr._cli import app
+from tests.services import serve_study
+from tests.studies import results_table
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"```(python|bash)\n(.*?)```", re.DOTALL)
+# r.md is run by the tests against R.
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    if BLOCK.search(page.read_text()) and page.name != "r.md"
+]
+
+
+@pytest.fixture
+def _readers_folder(server, monkeypatch, tmp_path):
+    """The files and services that the examples name."""
+    adata, network = serve_study(server, monkeypatch)
+    monkeypatch.chdir(tmp_path)
+    results_table(network).to_csv("results.csv")
+    adata.to_df().T.to_csv("counts.tsv", sep="\t")
+    adata.obs.to_csv("samples.tsv", sep="\t")
+    Path("edges.tsv").write_text("TP53\tMDM2\n")
+    obs = adata.obs.reset_index(names="donor").loc[np.repeat(range(12), 10)]
+    obs = obs.assign(cell_type=["B", "T"] * 60).reset_index(drop=True).rename(index=str)
+    rng = np.random.default_rng(0)
+    counts = np.concatenate([rng.multinomial(row, [0.1] * 10).T for row in adata.X])
+    anndata.AnnData(counts.astype(np.float32), obs, adata.var).write_h5ad("cells.h5ad")
+
+
+@pytest.mark.filterwarnings("ignore::netfdr.NetfdrWarning", "ignore:FigureCanvasAgg")
+@pytest.mark.usefixtures("_readers_folder")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, cli):
+    mpl.use("agg")
+    names = {}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(code, names)
+            continue
+        for line in code.splitlines():
+            program, *arguments = shlex.split(line, comments=True)
+            assert program == "netfdr"
+            assert cli(*arguments).status == 0
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tutorials").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_tutorials_run(path, data, request, tmp_path):
+    book = nbformat.read(path, 4)
+    assert all(cell.execution_count for cell in book.cells if cell.cell_type == "code")
+    if "%%script R" in path.read_text():
+        request.getfixturevalue("rscript")
+    NotebookClient(book, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+
+
+def public_names():
+    for name in nf.__all__:
+        value = getattr(nf, name)
+        yield from (
+            (f"{name}.{inner}" for inner in value.__all__) if inspect.ismodule(value) else [name]
+        )
+
+
+def test_the_api_page_lists_the_public_names():
+    listed = re.findall(r"::: netfdr\.(\S+)", (ROOT / "docs/api.md").read_text())
+    assert sorted(listed) == sorted(public_names())
+
+
+def test_the_commands_page_lists_every_option():
+    def options(command):
+        yield from (
+            name for parameter in command.params for name in parameter.opts if name.startswith("--")
+        )
+        for inner in getattr(command, "commands", {}).values():
+            yield from options(inner)
+
+    listed = re.findall(r"--[a-z0-9][a-z0-9-]+", (ROOT / "docs/commands.md").read_text())
+    assert set(listed) == set(options(typer.main.get_command(app)))
