@@ -51,7 +51,7 @@ def lift_rounded_zeros(p: np.ndarray) -> np.ndarray:
 
 
 def _truncated(p: np.ndarray) -> str:
-    if len(p) < 20 or p.max() > (TOP if len(p) >= FEWEST_TESTS else 0.2):
+    if len(p) < 6 or p.max() > (TOP if len(p) >= FEWEST_TESTS else 0.2 if len(p) >= 20 else 0.01):
         return ""
     return (
         f"The largest of {len(p):,} p-values is {p.max():.2g}, so this looks like a list that was"

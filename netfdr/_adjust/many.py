@@ -17,6 +17,8 @@ from netfdr._adjust.result import Result
 from netfdr._adjust.single import warn
 from netfdr._adjust.structure import Structure
 from netfdr._errors import InputError, examples
+from netfdr._io.columns import named
+from netfdr._io.results import split_contrasts
 from netfdr._network.matching import Match
 from netfdr._progress import progress
 
@@ -82,7 +84,8 @@ def adjust_many(
     Parameters
     ----------
     pvalues
-        Genes x contrasts, or a mapping from each contrast's name to what `adjust` takes.
+        Genes x contrasts; a table of results in which contrasts are stacked; or a mapping
+        from each contrast's name to what `adjust` takes.
     structure, covariates, fdr, seed, device, method, gate
         As in `adjust`, and the same for every contrast.
     n_jobs
@@ -98,7 +101,7 @@ def adjust_many(
     settings = Settings(fdr, seed, device, method, gate)
     if not isinstance(pvalues, Mapping) and np.ndim(pvalues) != 2:
         raise InputError("adjust_many takes genes x contrasts. For one contrast use netfdr.adjust.")
-    contrasts = pvalues if isinstance(pvalues, Mapping) else pd.DataFrame(pvalues)
+    contrasts = pvalues if isinstance(pvalues, Mapping) else _contrasts_of(pd.DataFrame(pvalues))
     if isinstance(contrasts, pd.DataFrame) and contrasts.columns.has_duplicates:
         raise InputError(
             f"Contrast names repeat: {examples(contrasts.columns[contrasts.columns.duplicated()])}."
@@ -108,6 +111,16 @@ def adjust_many(
     results = adjust_all(tests, structure, settings, n_jobs, client)
     warn(messages(results))
     return results
+
+
+def _contrasts_of(table: pd.DataFrame) -> pd.DataFrame | dict[str, pd.DataFrame]:
+    """Take the columns as contrasts, unless this is a table of results."""
+    if not named(table, ("pvalue", "pval", "pvals")):
+        return table
+    column, parts = split_contrasts(table)
+    if column is None:
+        raise InputError("This is a table of results for one contrast. Use netfdr.adjust.")
+    return {name: table.iloc[rows] for name, rows in parts.items()}
 
 
 def or_reason(check: Callable[..., Tests], *arguments: Any) -> Tests | str:

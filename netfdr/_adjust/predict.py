@@ -13,13 +13,14 @@ from scipy.special import expit, logit, ndtri
 from netfdr._errors import InputError
 from netfdr._model.field import Field
 from netfdr._model.sites import Sites
+from netfdr._progress import progress
 from netfdr.kernels._base import Kernel, blocks
 from netfdr.kernels._points import as_points
 
 if TYPE_CHECKING:
     from netfdr._adjust.result import State
 
-BLOCK = 256
+BLOCK = 64
 
 
 def predict(state: State, locations: Any, level: float) -> pd.DataFrame:
@@ -60,7 +61,12 @@ def predict(state: State, locations: Any, level: float) -> pd.DataFrame:
     target = expit(logit(prior) - logit(marginal) + logit(marginal.mean()))
     information = (outcome.lfdr - outcome.prior_null)[inside] ** 2
     field = Field(Sites(kernel, node[inside], torch.device(state.device)), target, information)
-    mean, variance = np.hstack([np.empty((2, 0)), *(field.at(*part) for part in parts)])
+    moments: list[Any] = [np.empty((2, 0))]
+    with progress("Predicting", len(index)) as advance:
+        for columns, own_variance in parts:
+            moments.append(field.at(columns, own_variance))
+            advance(len(own_variance))
+    mean, variance = np.hstack(moments)
     margin = ndtri((1 + level) / 2) * np.sqrt(variance)
     return pd.DataFrame(
         {"prior_null": expit(mean), "lower": expit(mean - margin), "upper": expit(mean + margin)},

@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -30,6 +29,7 @@ from netfdr._network.network import Network
 from netfdr._progress import progress
 from netfdr._stored import FLAGS, NUMBERS, contrast_names, read_stored
 from netfdr.datasets._portal import is_gdc_folder
+from netfdr.tl._sources import pvalue_sources
 
 DESEQ2_COLUMNS = ["baseMean", "log2FoldChange", "lfcSE", "stat", "padj"]
 
@@ -67,7 +67,7 @@ def analyse_file(request: Request) -> Analysis:
         return analyse_counts(read_counts(file, request.samples, part=request.part), request)
     if kind == "h5ad":
         adata = read_h5ad(file)
-        if "tcga" in adata.uns and "pvalue" not in adata.var:
+        if not (request.columns.get("pvalue_column") or pvalue_sources(adata)):
             return analyse_counts(adata, request)
         return _analyse_anndata(
             adata, request.network(), request, request.columns.get("pvalue_column")
@@ -171,16 +171,13 @@ def _analyse_table(table: pd.DataFrame, request: Request) -> Analysis:
         return Analysis(_side_by_side(table, result.table), result.info, {"": read_stored(result)})
 
     results = adjust_all(
-        {name: or_reason(as_tests, part) for name, part in parts.items()},
+        {name: or_reason(as_tests, table.iloc[rows]) for name, rows in parts.items()},
         request.network(),
         request.settings,
         request.jobs,
     )
     warn(messages(results))
-    labels = table[column].astype(str).to_numpy()
-    ours = pd.concat(
-        result.table.set_axis(np.flatnonzero(labels == name)) for name, result in results.items()
-    )
+    ours = pd.concat(result.table.set_axis(parts[str(name)]) for name, result in results.items())
     ours = ours.reindex(range(len(table)))
     ours[list(FLAGS)] = ours[list(FLAGS)].eq(True)
     record = {

@@ -155,7 +155,7 @@ def _raw_pvalue(table: pd.DataFrame) -> Any:
     if found:
         raise InputError(
             f"Several columns hold p-values: {examples(found, 10)}. Name one (--pvalue-column), "
-            "or use netfdr.adjust_many for all."
+            "or load those columns with pandas and give them to netfdr.adjust_many."
         )
     if adjusted := [column for column in table.columns if is_adjusted(column)]:
         raise InputError(

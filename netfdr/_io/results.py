@@ -1,7 +1,9 @@
 """Tables of differential-expression results."""
 
 import re
+from functools import reduce
 
+import numpy as np
 import pandas as pd
 
 from netfdr._errors import InputError, examples
@@ -12,7 +14,7 @@ from netfdr._io.unpack import PathLike, existing_file
 from netfdr._network.matching import are_row_numbers
 
 _CONTRAST_NAME = re.compile(
-    r"compari|contrast|cluster|^group$|celltype|condition|perturb|^coef|^test$|^term$"
+    r"compari|contrast|cluster|^group$|celltype|^cond|perturb|^coef|^test$|^term$"
 )
 
 
@@ -137,23 +139,30 @@ def _with_numbers(table: pd.DataFrame, required: list[str | None], ids: list[str
 
 def split_contrasts(
     table: pd.DataFrame, column: str | None = None
-) -> tuple[str | None, dict[str, pd.DataFrame]]:
-    """Split a table in which several contrasts are stacked; the column is None if there is one."""
+) -> tuple[str | None, dict[str, np.ndarray]]:
+    """Find contrasts that are stacked in a table: the columns that name them, and their rows.
+
+    There may be several such columns, as for cell type and comparison.
+    """
     if column is not None and column not in table:
         raise InputError(
             f"There is no column {column!r}. Choose among {examples(table.columns, 30)}."
         )
-    column = column or _contrast_column(table)
-    if column is None:
+    columns, first = [], table
+    while column := column or _contrast_column(first):
+        if table[column].isna().any():
+            raise InputError(
+                f"Some rows have no value in {column!r}, which names the contrast. Fill it in on"
+                " every row."
+            )
+        columns.append(column)
+        first, column = first[first[column] == first[column].iloc[0]], None
+    if not columns:
         return None, {}
-    if table[column].isna().any():
-        raise InputError(
-            f"Some rows have no value in {column!r}, which names the contrast. Fill it in on every"
-            " row."
-        )
-    return column, {
-        str(name): rows for name, rows in table.groupby(column, sort=False, observed=True)
-    }
+    code, names = pd.factorize(
+        reduce(lambda a, b: a + ", " + b, (table[name].astype(str) for name in columns))
+    )
+    return " and ".join(columns), {name: np.flatnonzero(code == i) for i, name in enumerate(names)}
 
 
 def _contrast_column(table: pd.DataFrame) -> str | None:

@@ -55,8 +55,8 @@ class Field:
         def forward(x: Tensor) -> Tensor:
             return torch.addcmul(x, root, sites(root * x))
 
-        parts = []
+        parts = []  # the error of this form is the square of the residual, so that may be loose
         for block in blocks(cross.shape[1], 32):
             target = root * sites.tensor(cross[:, block])
-            parts.append((target * conjugate_gradients(forward, target, 5e-3)).sum(0).cpu().numpy())
+            parts.append((target * conjugate_gradients(forward, target, 2e-2)).sum(0).cpu().numpy())
         return np.concatenate(parts)

@@ -59,6 +59,10 @@ class Explanation:
                 else "The network did not move this gene."
             ),
         ]
+        if len(self.neighbors):
+            lines.append(
+                "Above 0 speaks for a signal. The gene's degree and unlisted genes count too."
+            )
         return "\n".join(lines)
 
 

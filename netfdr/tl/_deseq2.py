@@ -13,6 +13,7 @@ from anndata import AnnData
 from joblib import cpu_count
 from scipy import sparse
 
+from netfdr._adjust.single import warn
 from netfdr._counts import require_counts
 from netfdr._errors import InputError, examples
 from netfdr._formats import RESULT_FORMAT
@@ -64,6 +65,7 @@ def deseq2(
     require_anndata(adata)
     counts = dense_counts(adata, layer)
     checked = check_design(adata.obs, design, contrast)
+    warn(checked.doubts())
     with progress("Testing with pydeseq2"):
         tables = run_deseq2(counts, checked, n_jobs)
     several = np.ndim(contrast[0]) == 1

@@ -20,6 +20,18 @@ class Design:
     samples: pd.DataFrame  # only the columns that the formula uses
     contrasts: list[Contrast]
 
+    def doubts(self) -> list[str]:
+        """Point out numbered patients or batches, which would be fitted as a trend."""
+        return [
+            f"The design takes {name!r} as a quantity, since it holds numbers. If these are labels,"
+            " such as of patients or batches, write them as text (P1, P2, ...) or make the column"
+            " categorical."
+            for name, column in self.samples.select_dtypes("number").items()
+            if (column % 1 == 0).all()
+            and 2 < column.nunique() <= len(column) / 2
+            and f"C({name})" not in self.formula
+        ]
+
     def matrix(self) -> np.ndarray:
         return np.asarray(model_matrix(self.formula, self.samples, context={}), dtype=float)
 

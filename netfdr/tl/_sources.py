@@ -27,15 +27,19 @@ class Source:
     single: bool = False
 
 
+def pvalue_sources(adata: AnnData) -> list[str]:
+    columns = [
+        name
+        for name in (*adata.var, *adata.varm)
+        if is_raw_pvalue(name) and not _is_ours(adata, name)
+    ]
+    rankings = [key for key, value in adata.uns.items() if _is_ranking(value)]
+    return columns + ([RANKED] if RANKED in rankings else rankings)
+
+
 def find_source(adata: AnnData, name: str | None) -> Source:
     if name is None:
-        in_var = [c for c in adata.var if is_raw_pvalue(c) and not _is_ours(adata, c)]
-        in_uns = [key for key, value in adata.uns.items() if _is_ranking(value)]
-        found = [
-            *in_var,
-            *(key for key in adata.varm if is_raw_pvalue(key) and not _is_ours(adata, key)),
-        ]
-        found += [RANKED] if RANKED in in_uns else in_uns
+        found = pvalue_sources(adata)
         if not found:
             raise InputError(
                 "There are no raw p-values here. Run netfdr.tl.deseq2 or"

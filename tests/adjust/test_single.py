@@ -158,6 +158,7 @@ def test_no_signal_is_ordinary_and_the_network_is_said_to_add_nothing(network):
         (stats.false_discovery_control(MIXED), "already adjusted"),
         (pd.Series(MIXED, name="padj"), "already adjusted"),
         (np.ceil(MIXED * 20) / 20, "coarse"),
+        (np.sort(MIXED)[:10], "n = Inf"),
         (np.tile(MIXED, 2), "rows repeat"),
         (np.minimum(MIXED, 0.5), "near 0.5"),
         (np.r_[MIXED, np.full(500, 0.5)], "near 0.5"),

@@ -79,6 +79,14 @@ def test_an_h5ad_comes_back_annotated(cli, table, network_file, tmp_path):
     )
 
 
+def test_an_h5ad_of_raw_counts_is_tested_first(cli, tmp_path):
+    nf.datasets.simulated_study(200)[0].write_h5ad(tmp_path / "in.h5ad")
+    assert (
+        "treated against control"
+        in cli("run", tmp_path / "in.h5ad", "--network", "none", "-o", tmp_path).out
+    )
+
+
 def test_a_formula_among_the_ids_brings_a_safe_workbook(cli, table, tmp_path):
     table.rename(index={table.index[0]: "=1+1"}).to_csv(tmp_path / "in.csv")
     assert (

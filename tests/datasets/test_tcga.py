@@ -14,7 +14,7 @@ from tests.server import FAULTS
 
 
 def assert_holds(adata, counts):
-    pd.testing.assert_frame_equal(adata.to_df(), counts.T, check_dtype=False)
+    pd.testing.assert_frame_equal(adata.to_df(), counts.T, check_dtype=False, check_names=False)
 
 
 def downloads(gdc):

@@ -15,20 +15,25 @@ def adata(network, table, tmp_path):
     return anndata.read_h5ad(tmp_path / "kept.h5ad")
 
 
-def test_silencing_the_most_influential_neighbours_moves_the_prior_most(adata, network, table):
-    gene = adata.var["netfdr_prior_null"].sub(0.75).abs().idxmin()
-    found = nf.get.explain(adata, gene, n_neighbors=40)
+def test_an_explanation_holds_the_genes_own_numbers(adata):
+    gene = adata.var["netfdr_prior_null"].idxmin()
+    found = nf.get.explain(adata, gene)
     assert found.lfdr == adata.var.loc[gene, "netfdr_lfdr"] < found.lfdr_marginal
     assert found.prior_null < found.prior_null_marginal
     assert found.neighbors.index[0] in repr(found)
 
-    def prior_without(genes):
-        return nf.adjust(
-            table.assign(pvalue=table["pvalue"].mask(table.index.isin(genes), 0.8)), network
-        ).table.loc[gene, "prior_null"]
 
-    helpers = found.neighbors.query("influence > 0").index
-    assert prior_without(helpers[:3]) > prior_without(helpers[-3:]) + 0.1
+def test_silencing_the_most_influential_neighbours_moves_the_prior_most(adata, network, table):
+    def log_odds_without(silenced, gene):
+        p = table["pvalue"].mask(table.index.isin(silenced), 0.8)
+        return logit(nf.adjust(table.assign(pvalue=p), network).table.loc[gene, "prior_null"])
+
+    # A refit also moves the shared weights, so one gene alone is too noisy.
+    differences = []
+    for gene in adata.var["netfdr_prior_null"].sub(0.75).abs().nsmallest(12).index:
+        ranked = nf.get.explain(adata, gene, n_neighbors=40).neighbors.query("influence > 0").index
+        differences.append(log_odds_without(ranked[:3], gene) - log_odds_without(ranked[-3:], gene))
+    assert np.mean(differences) > 0.2
 
 
 def test_influences_add_up_to_the_shift_of_the_prior(network, table):

@@ -125,6 +125,11 @@ def test_r_reads_our_rds_with_ids_types_and_na(rscript, tmp_path):
 
 
 def test_the_manuals_reticulate_lines(rscript, saved, network, network_file, monkeypatch):
+    if (
+        sys.version_info >= (3, 12)
+        and rscript("cat(packageVersion('reticulate') <= '1.28')", saved) == "TRUE"
+    ):
+        pytest.skip("this reticulate predates Python 3.12")
     manual = (Path(__file__).parents[2] / "docs/r.md").read_text()
     lines = re.search(r"```r\n(library\(reticulate\).*?)```", manual, re.DOTALL)[1]
     lines = lines.replace('nf$datasets$string("human")', f'nf$read_network("{network_file}")')

@@ -207,6 +207,11 @@ def test_stacked_contrasts_are_told_from_probes(table):
     stacked = pd.concat([table.assign(which="a", side="up"), table.assign(which="b", side="up")])
     column, parts = split_contrasts(stacked)
     assert (column, list(parts)) == ("which", ["a", "b"])
+    twice = pd.concat([stacked.assign(cluster="B"), stacked.assign(cluster="T")])
+    assert {name: len(rows) for name, rows in split_contrasts(twice)[1].items()} == dict.fromkeys(
+        ["B, a", "B, b", "T, a", "T, b"], len(table)
+    )
+    assert list(nf.adjust_many(stacked, None)) == ["a", "b"]
     probes = pd.concat([table] * 2).assign(
         side=np.random.default_rng(0).choice(["up", "down"], 2 * len(table))
     )

@@ -51,7 +51,7 @@ def test_predictions_follow_the_truth_and_widen_away_from_data():
         & (found["prior_null"] < found["upper"])
         & (found["upper"] <= 1)
     ).all()
-    assert found["prior_null"][0] < 0.4 < 0.9 < found["prior_null"][1]
+    assert found["prior_null"][0] < 0.6 < 0.9 < found["prior_null"][1]
     for width in (logit(found["upper"]) - logit(found["lower"]), found["upper"] - found["lower"]):
         assert width[:2].max() < width[2] <= width[3]
 

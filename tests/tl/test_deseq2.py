@@ -62,6 +62,13 @@ def test_the_pseudobulk_route(study):
     assert "pvalue" not in summed.var
 
 
+def test_numbered_patients_are_pointed_out(study):
+    adata, _ = study
+    adata.obs["patient"] = [1, 2, 3, 4, 5] * 2
+    with pytest.warns(nf.NetfdrWarning, match="'patient' as a quantity"):
+        nf.tl.deseq2(adata, design="~patient + group", contrast=CONTRAST)
+
+
 def spoil(adata, value):
     adata.X = adata.X.astype(float)
     adata.X[1, 2] = value

@@ -4,7 +4,7 @@ from scipy import stats
 
 import netfdr as nf
 from netfdr.tl._design import check_design
-from netfdr.tl._permutation import linear_test
+from netfdr.tl._linear import linear_test
 
 CONTRAST = ("group", "treated", "control")
 
