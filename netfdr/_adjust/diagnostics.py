@@ -56,7 +56,7 @@ def _truncated(p: np.ndarray) -> str:
     return (
         f"The largest of {len(p):,} p-values is {p.max():.2g}, so this looks like a list that was"
         " filtered to significant genes only. No FDR method is valid on such a list: give all"
-        " tested genes."
+        " tested genes (in topTable or topTags, n = Inf)."
     )
 
 

@@ -108,7 +108,7 @@ def _too_few(outcome: Outcome, discoveries: dict[str, int], fdr: float) -> list[
             f" crowd just under {TOP}, as they do for very small groups or sparse counts, and make"
             " its estimate too cautious. Drop genes that are barely expressed, or use BH here."
         ]
-    possible = max(np.count_nonzero(outcome.qvalue < 1), len(outcome.qvalue) * outcome.mask.edge)
+    possible = max(float((outcome.qvalue < 1).sum()), len(outcome.qvalue) * outcome.mask.edge)
     if found >= needed or (found >= bh and (found or possible >= needed)):
         return []
     rest = outcome.qvalue[outcome.qvalue > fdr]
