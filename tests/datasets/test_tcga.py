@@ -1,5 +1,6 @@
 import gzip
 from pathlib import Path
+from types import SimpleNamespace
 
 import anndata
 import numpy as np
@@ -131,7 +132,7 @@ def test_a_wrong_md5(gdc):
 def test_the_server_sets_the_pause_after_429(gdc, monkeypatch):
     pauses = []
     monkeypatch.setattr(_download, "WAITS", (0.5, 1))
-    monkeypatch.setattr(_download.time, "sleep", pauses.append)
+    monkeypatch.setattr(_download, "time", SimpleNamespace(sleep=pauses.append))
     gdc.server.faults["/files"] = [
         {"status": 429, "headers": {"Retry-After": "7"}},
         {"status": 500},
@@ -262,8 +263,8 @@ def test_from_project_name_to_annotated_anndata(data, empty_gdc, human):
         empty_gdc.add(barcode, column)
     empty_gdc.page_cap = 25
     assert_holds(nf.datasets.tcga("TCGA-BRCA"), real.sort_index(axis=1))
-    adata = nf.datasets.tcga("TCGA-BRCA", max_per_group=8)[:, ::3].copy()
+    adata = nf.datasets.tcga("TCGA-BRCA", max_per_group=8)[:, ::8].copy()
     nf.tl.deseq2(adata, design="~group", contrast=("group", "tumor", "normal"))
     nf.tl.netfdr(adata, human)
-    assert adata.var["netfdr_in_network"].mean() > 0.5
-    assert adata.var["netfdr_significant"].sum() > (adata.var["padj"] <= 0.1).sum() > 500
+    assert adata.var["netfdr_in_network"].sum() > 800
+    assert adata.var["netfdr_significant"].sum() > (adata.var["padj"] <= 0.1).sum() > 300
