@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # Correlations among null genes from which evidence is doubted, and refused. Two contrasts with one
 # control group give about 0.27; independent studies of many faint effects up to 0.14.
 DOUBTFUL, DEPENDENT = 0.08, 0.2
+Lookup = tuple[Evidence, pd.Series]  # with its row for each id
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,25 @@ class Joined:
     warning: str = ""
 
 
-def with_evidence(tests: Tests, evidence: list[Evidence], structure: Structure | None) -> Tests:
-    if not evidence:
+def look_up(evidence: list[Evidence], structure: Structure | None) -> list[Lookup]:
+    """Match the ids once for all contrasts, and for all scores of one table."""
+    tables = {id(one.ids): one.ids for one in evidence}
+    keys = {table: _keys(ids, structure) for table, ids in tables.items()}
+    return [(one, _rows_by_key(one.values, keys[id(one.ids)])) for one in evidence]
+
+
+def _rows_by_key(values: np.ndarray, keys: list[pd.Series]) -> pd.Series:
+    # Of several rows for a gene, such as probes, the first is taken in an order of their values.
+    order = np.argsort(values, kind="stable")[: np.count_nonzero(~np.isnan(values))]
+    rows = pd.concat([pd.Series(order, key.iloc[order]) for key in keys])
+    return rows[rows.index.notna() & ~rows.index.duplicated()]
+
+
+def with_evidence(tests: Tests, lookups: list[Lookup], structure: Structure | None) -> Tests:
+    if not lookups:
         return tests
     own = _keys(tests.ids, structure)
-    return replace(tests, evidence=[_join(tests, own, one, structure) for one in evidence])
+    return replace(tests, evidence=[_join(tests, own, *lookup) for lookup in lookups])
 
 
 def _keys(ids: pd.DataFrame, structure: Structure | None) -> list[pd.Series]:
@@ -53,21 +68,14 @@ def _keys(ids: pd.DataFrame, structure: Structure | None) -> list[pd.Series]:
     return keys + [(" node " + node.astype(str)).where(node >= 0) for node in nodes]
 
 
-def _join(
-    tests: Tests, own: list[pd.Series], evidence: Evidence, structure: Structure | None
-) -> Joined:
-    # Of several rows for a gene, such as probes, the first is taken in an order of their values.
-    order = np.argsort(evidence.values, kind="stable")[
-        : np.count_nonzero(~np.isnan(evidence.values))
-    ]
-    rows = pd.concat([pd.Series(order, key.iloc[order]) for key in _keys(evidence.ids, structure)])
-    rows = rows[rows.index.notna() & ~rows.index.duplicated()]
+def _join(tests: Tests, own: list[pd.Series], evidence: Evidence, rows: pd.Series) -> Joined:
+    known = evidence.values[~np.isnan(evidence.values)]
     row = np.full(len(tests.pvalues), -1)
     for key in own:
         row = np.where(row >= 0, row, rows.reindex(key, fill_value=-1))
     p = tests.pvalues.to_numpy()
     row[np.isnan(p)] = -1
-    if (shared := int(np.count_nonzero(row >= 0))) <= 0.02 * min(len(order), np.isfinite(p).sum()):
+    if (shared := int(np.count_nonzero(row >= 0))) <= 0.02 * min(len(known), np.isfinite(p).sum()):
         raise InputError(
             f"The evidence {evidence.name!r} shares {shared} genes with the input. It has"
             f" {examples(evidence.ids.iloc[:, 0])}; the input has {examples(tests.pvalues.index)}."
@@ -81,7 +89,7 @@ def _join(
     if evidence.effect is not None:
         signed_z = lined_up(np.sign(evidence.effect) * z_scores(evidence.values))
         joined = replace(joined, signed_z=signed_z)
-    if len(np.unique(evidence.values[order])) == 1:  # a list of genes says something of all others
+    if len(np.unique(known)) == 1:  # a list of genes says something of all others
         joined = replace(joined, values=np.where(np.isnan(p), np.nan, row >= 0), are_pvalues=False)
     # Where a gene has several rows, its value was taken from the best, so compare with that too.
     best = pd.Series(p).groupby(row).transform("min").to_numpy()

@@ -14,7 +14,7 @@ import pandas as pd
 from netfdr._adjust.covariates import Covariates
 from netfdr._adjust.device import resolve_device
 from netfdr._adjust.diagnostics import selected_across
-from netfdr._adjust.evidence import with_evidence
+from netfdr._adjust.evidence import look_up, with_evidence
 from netfdr._adjust.inputs import (
     EvidenceLike,
     Method,
@@ -205,7 +205,7 @@ def adjust_all(
     structure = given if isinstance(given, Structure) else None
     if good and given is not None and structure is None:
         structure = Structure(given, next(iter(good.values())).pvalues.index)
-    others = as_evidence(evidence)
+    others = look_up(as_evidence(evidence), structure)
 
     def prepare(name: Hashable) -> Job:
         checked = with_checked_covariates(good[name])

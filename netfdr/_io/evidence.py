@@ -17,6 +17,7 @@ from netfdr._io.numbers import as_numbers
 from netfdr._io.results import recognised, results_of
 from netfdr._io.tables import InputFile
 from netfdr._io.unpack import existing_file
+from netfdr._network.matching import is_numbered
 
 MOST_COLUMNS = 100
 
@@ -95,7 +96,7 @@ def _read(file: InputFile) -> pd.DataFrame:
 
 def _ids(table: pd.DataFrame, columns: list[Hashable]) -> pd.DataFrame:
     parts = [table[name] for name in columns]
-    if not (parts and table.index.name is None and table.index.dtype.kind == "i"):
+    if not (parts and is_numbered(table)):
         parts.insert(0, table.index.to_flat_index())
     return pd.DataFrame(dict(enumerate(np.asarray(part, object) for part in parts)))
 
@@ -125,10 +126,7 @@ def _scores(table: pd.DataFrame, name: str) -> Iterator[Evidence]:
             f"The evidence {name!r} has neither p-values nor a column of numbers, but"
             f" {examples(table.columns)}. Add a score for each gene; for a list of genes, 1."
         )
+    genes = _ids(table, ids)
     for label, values in scores.items():
-        yield Evidence(
-            ", ".join(filter(None, (name, str(label)))),
-            _ids(table, ids),
-            values,
-            is_statistic=is_statistic(label),
-        )
+        title = ", ".join(filter(None, (name, str(label))))
+        yield Evidence(title, genes, values, is_statistic=is_statistic(label))

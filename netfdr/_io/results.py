@@ -27,7 +27,7 @@ from netfdr._io.screens import describe_controls, find_controls
 from netfdr._io.tables import InputFile, names_as_column
 from netfdr._io.tools import Tool, find_tool, name_columns
 from netfdr._io.unpack import PathLike, existing_file
-from netfdr._network.matching import are_row_numbers
+from netfdr._network.matching import are_row_numbers, is_numbered
 
 ROW_NAMES = ("", "X", "...1", "row", "rownames")
 Chosen = dict[str, str]  # the columns that the user named, by role: id, pvalue, mean and effect
@@ -78,8 +78,7 @@ def recognised(table: pd.DataFrame) -> pd.DataFrame:
     """Treat a screen or MAGMA's genes that the user loaded as `read_results` would."""
     if "netfdr_columns" in table.attrs:
         return table
-    # A filter leaves an index of row numbers with gaps, which look like Entrez ids.
-    numbered = table.index.name is None and table.index.dtype.kind == "i" and id_columns(table)
+    numbered = is_numbered(table) and id_columns(table)
     if table.index.nlevels > 1 or table.columns.nlevels > 1:
         return table
     flat = table.reset_index(drop=True) if numbered else names_as_column(table)

@@ -32,6 +32,10 @@ class Tool:
         return all(_matching(table, mark) for mark in self.marks)
 
 
+def _whole(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {"": table}
+
+
 def _matching(table: pd.DataFrame, pattern: str) -> list[str]:
     return [name for name in table.columns if re.fullmatch(pattern, name, re.IGNORECASE)]
 
@@ -105,14 +109,14 @@ TOOLS = (
         ("neg.p.?value", "pos.p.?value"),
         partial(both_directions, down="neg {}", up="pos {}"),
         SCREEN | {"effect": ("neglfc", "poslfc")},
-        lambda table: {"": table},
+        _whole,
     ),
     Tool(
         "drugZ",
         ("pval.synth", "pval.supp"),
         partial(both_directions, down="{} synth", up="{} supp"),
         SCREEN | {"effect": ("normz",)},
-        lambda table: {"": table},
+        _whole,
     ),
     Tool(
         MLE,
@@ -124,7 +128,7 @@ TOOLS = (
         "MAGMA",
         ("GENE", "CHR", "START", "STOP", "NSNPS"),
         roles=POSITION | {"pvalue": ("p", "pmulti", "pjoint")},
-        split=lambda table: {"": table},
+        split=_whole,
     ),
     Tool("Expression Atlas", (r"g\d+_g\d+\.p.value|'.+' vs '.+\.pValue",), _atlas),
     Tool("Cuffdiff", ("sample_1", "sample_2", "status", "p_value"), _cuffdiff),

@@ -54,6 +54,11 @@ def are_row_numbers(ids: pd.Index | pd.Series) -> bool:
     )
 
 
+def is_numbered(table: pd.DataFrame) -> bool:
+    """Tell an index that is mere row numbers if a column holds ids, whatever gaps a filter left."""
+    return table.index.name is None and table.index.dtype.kind == "i"
+
+
 class Matcher:
     """Looks ids up among node names first, and then among their aliases."""
 

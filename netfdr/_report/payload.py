@@ -37,11 +37,12 @@ class Payload:
     def __init__(self, contrasts: Mapping[str, Stored], room: int, sets: GeneSets | None) -> None:
         self._sets, first = sets, next(iter(contrasts.values()))
         self.nodes, self.graph = _pack(_nodes(first)), _pack(_graph(first))
-        if len(self.graph) > room / 2:
-            self.graph = _pack(None)
-        self.has_graph = self.graph != _pack(None)
+        nothing = _pack(None)
         if len(self.nodes) > room / 4:
-            self.nodes = self.graph = _pack(None)
+            self.nodes = self.graph = nothing
+        if len(self.graph) > room / 2:
+            self.graph = nothing
+        self._has_nodes, self.has_graph = self.nodes != nothing, self.graph != nothing
         room -= len(self.nodes) + len(self.graph)
         self.contrasts: dict[str, Packed] = {}
         many = len(contrasts) > 1
@@ -68,8 +69,8 @@ class Payload:
         rows = np.lexsort((table["pvalue"], table["qvalue"].fillna(2), versus == ""))[:count]
         rows = rows[np.argsort(table["pvalue"].to_numpy()[rows], kind="stable")]
         axis, steps = horizontal_axis(stored), stored.steps()
-        node = extras["node"].to_numpy()[rows] if self.nodes != _pack(None) else np.full(count, -1)
-        ids = table.index[rows].map(str)
+        node = extras["node"].to_numpy()[rows] if self._has_nodes else np.full(count, -1)
+        ids, names = table.index[rows].map(str), stored.names()
         evidence = list(stored.info.get("evidence", {}).get("names", ()))[:MOST_EVIDENCE]
         numbers = {
             "p": table["pvalue"],
@@ -81,12 +82,10 @@ class Payload:
         }
         data = {name: _rounded(np.asarray(values)[rows]) for name, values in numbers.items()}
         # An id that is its node's name is sent once, with the nodes.
-        data["ids"] = (
-            ids.str[:LONGEST_ID].where((node < 0) | (ids != stored.names()[rows]), "").tolist()
-        )
-        symbols = pd.Index(extras.get("symbol", stored.names()))[rows].fillna("").map(str)
+        data["ids"] = ids.str[:LONGEST_ID].where((node < 0) | (ids != names[rows]), "").tolist()
+        symbols = pd.Index(extras.get("symbol", names))[rows].fillna("").map(str)
         data |= {
-            "symbols": symbols.str[:LONGEST_ID].where(symbols != stored.names()[rows], "").tolist(),
+            "symbols": symbols.str[:LONGEST_ID].where(symbols != names[rows], "").tolist(),
             "node": node.tolist(),
             "kind": pd.Categorical(versus[rows], KINDS).codes.tolist(),
             "sign": stored.signs()[rows].tolist(),
