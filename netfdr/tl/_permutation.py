@@ -45,6 +45,8 @@ def permutation_check(
     Correlated genes lie outside the FDR guarantee. If permuted labels often give discoveries,
     or give nearly as many as the real ones, doubt the list. With few samples some permutations
     resemble the real labels and find real genes: see the column `labels_kept`.
+    Every row, the real one too, is made with mean expression and the network alone, without any
+    evidence or other covariates of the stored run.
 
     Parameters
     ----------
