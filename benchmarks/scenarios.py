@@ -91,7 +91,7 @@ def thinned(network, rng) -> Draw:
     truth, in_group = rng.random(len(chance)) < chance, np.arange(20) < 10
     losing = truth[:, None] & ((rng.random(len(chance)) < 0.5)[:, None] == in_group)
     table = t_tests(counts.mask(losing, rng.binomial(counts.to_numpy(int), 0.5)), in_group)
-    return Draw(network, table["pvalue"], truth, chance, covariate=table["baseMean"].to_numpy())
+    return Draw(network, table["pvalue"], truth, chance, None, table["baseMean"].to_numpy(), True)
 
 
 def flat_chance(network, rng) -> np.ndarray:

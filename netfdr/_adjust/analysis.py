@@ -7,7 +7,7 @@ import pandas as pd
 import torch
 from threadpoolctl import threadpool_limits
 
-from netfdr._adjust.covariates import covariate_matrix
+from netfdr._adjust.covariates import covariate_matrix, mean_expression
 from netfdr._adjust.device import resolve_device
 from netfdr._adjust.diagnostics import Diagnosis, diagnose
 from netfdr._adjust.evidence import usable_signs
@@ -17,7 +17,6 @@ from netfdr._adjust.regions import regional_folds
 from netfdr._adjust.result import Result
 from netfdr._adjust.state import State
 from netfdr._adjust.structure import Structure
-from netfdr._io.columns import MEAN, named
 from netfdr._memory import reusing_memory
 from netfdr._model.background import Background
 from netfdr._model.covariates import covariate_basis, expression_strata, guide_feature
@@ -117,7 +116,7 @@ def _signs(tests: Tests, rows: np.ndarray) -> np.ndarray:
 def _background(
     tests: Tests, rows: np.ndarray, covariates: np.ndarray, layout: Layout | None, signed: bool
 ) -> Background:
-    means = named(tests.covariates.select_dtypes("number"), MEAN)
+    mean = mean_expression(tests.covariates.iloc[rows])
     return Background(
         covariate_basis(covariates),
         layout,
@@ -130,7 +129,7 @@ def _background(
         {one.name: np.isnan(one.values[rows]) for one in tests.evidence},
         tests.direction is not None,
         guide_feature(tests.extras["guides"][rows] if "guides" in tests.extras else None),
-        expression_strata(tests.covariates[means[0]].to_numpy(float)[rows] if means else None),
+        expression_strata(mean),
     )
 
 

@@ -1,5 +1,6 @@
 """Covariates: lined up with the p-values, and checked."""
 
+import re
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -9,9 +10,14 @@ from numpy.typing import ArrayLike
 
 from netfdr._adjust.dependence import is_derived, lacks_large_pvalues
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import MEAN, is_statistic, lookup, squeeze
+from netfdr._io.columns import MEAN, is_statistic, lookup, named, squeeze
 
 MOST_CATEGORIES = 30
+_AVERAGE, _UNIT = "(mean|median|ave?|avg|average)", "(expr|expression|cpm|tpm|[fr]pkm)"
+# More names for mean expression than a table's own column is looked for under.
+_EXPRESSION = re.compile(
+    rf"(log\d*)?(basemean|means?|{_AVERAGE}?(log\d*)?{_UNIT}{_AVERAGE}?|{_AVERAGE}(count|read)s?)"
+)
 Covariates: TypeAlias = pd.Series | pd.DataFrame | ArrayLike | str | None
 
 
@@ -63,6 +69,20 @@ def covariate_matrix(frame: pd.DataFrame) -> np.ndarray:
                 f" ({examples(column)}). Give numbers, or at most {MOST_CATEGORIES} categories."
             )
     return np.hstack(parts)
+
+
+def mean_expression(covariates: pd.DataFrame) -> np.ndarray | None:
+    """Find that covariate by its name or, without one, by the wide range of mean counts."""
+    numbers = covariates.infer_objects().select_dtypes("number")
+    for name in (*named(numbers, MEAN), *numbers):
+        values = numbers[[name]].iloc[:, 0].to_numpy(float, na_value=np.nan)
+        if isinstance(name, int):
+            low, high = pd.Series(values[values > 0]).quantile([0.05, 0.95])
+            if high > 100 * low and high > 1 and not (values < 0).any():
+                return values
+        elif squeeze(name) in MEAN or _EXPRESSION.fullmatch(squeeze(name)):
+            return values
+    return None
 
 
 def check_independent(

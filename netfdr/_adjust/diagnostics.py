@@ -52,6 +52,22 @@ def diagnose(
     return Diagnosis([], few, few or _against_the_mirror(p, step), lift)
 
 
+def tested_without_reads(p: np.ndarray, mean: np.ndarray | None) -> list[str]:
+    """Look for the mark of limma on unfiltered counts. Other tools give such genes 1 or NaN."""
+    if mean is None:
+        return []
+    tested = pd.DataFrame({"p": p, "mean": mean}).dropna()
+    least = tested["p"][tested["mean"] == tested["mean"].min()].to_numpy()
+    if len(least) < max(FEWEST_TESTS, len(tested) / 10) or np.ptp(least) > 1e-4 or least[0] > 0.999:
+        return []
+    return [
+        f"The {len(least):,} least expressed genes share one p-value, {least[0]:.2g}, so they seem"
+        " to have no reads at all. limma gives too many small p-values if such genes are kept, and"
+        " then the FDR may not hold, nor BH's. Filter the counts, as with filterByExpr, and test"
+        " again."
+    ]
+
+
 def _named_adjusted(name: object) -> str:
     if squeeze(name) not in ADJUSTED:
         return ""

@@ -12,7 +12,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from netfdr._adjust.covariates import Covariates, as_covariates, check_independent, own_covariates
+from netfdr._adjust.covariates import (
+    Covariates,
+    as_covariates,
+    check_independent,
+    mean_expression,
+    own_covariates,
+)
+from netfdr._adjust.diagnostics import tested_without_reads
 from netfdr._errors import InputError, examples
 from netfdr._io.columns import find_columns
 from netfdr._io.results import recognised
@@ -86,7 +93,9 @@ def as_tests(
 
 def with_checked_covariates(tests: Tests) -> Tests:
     effect, mean = tests.extras.get("effect"), tests.extras.get("mean")
-    doubts = check_independent(tests.covariates, tests.pvalues.to_numpy(), effect, mean)
+    p = tests.pvalues.to_numpy()
+    doubts = check_independent(tests.covariates, p, effect, mean)
+    doubts += tested_without_reads(p, mean_expression(tests.covariates))
     return replace(tests, doubts=doubts)
 
 

@@ -65,6 +65,13 @@ def details(info: Mapping[str, Any]) -> list[str]:
     lines = []
     if len(info["covariates"]) and not info["covariate_gain"] and not info["fallback"]:
         lines.append("The covariates were not informative and were left out.")
+    baseline, found = info["baseline"], info["discoveries"]
+    if baseline["name"].endswith("padj") and baseline["calls"] > max(found["netfdr"], found["bh"]):
+        lines.append(
+            "DESeq2's padj calls more by setting aside the genes with few reads. netfdr takes less"
+            " of that gain where few genes change, because in simulations it lifts the FDR above"
+            " the level."
+        )
     if (above := info["n_called_above_level"]) > 0.05 * info["discoveries"]["netfdr"]:
         lines.append(
             f"{above:,} calls have a p-value above {info['fdr']:g}. The FDR is an average over the"

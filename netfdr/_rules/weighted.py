@@ -13,6 +13,7 @@ from scipy.stats import binom
 
 from netfdr._rules.censoring import Censor, CensoredView
 from netfdr._rules.classic import bh_qvalues
+from netfdr._rules.expression import Caution
 
 Look = Callable[..., CensoredView]  # a censor's `view`
 
@@ -26,6 +27,7 @@ class Plan:
     discount: float = 1.0  # at most 1: the part of the level to use with that estimate
     # Between -1 and 1. A test has `1 + lean` times its weight if it goes up, `1 - lean` if down.
     lean: np.ndarray | float = 0.0
+    caution: Caution | None = None  # against a test of counts; it can only lower a weight
     used: frozenset[str] = frozenset()  # the parts of the background, and the evidence by name
     covariate_gain: float = 0.0
 
@@ -63,6 +65,8 @@ def cross_weighted(
             limit[own] = limit[own].clip(max=plan.cut - lift)
             shares = _null_shares(weight[own], p[own] > plan.cut - lift, plan.cut)
             boost[own] = min(plan.discount, 1) / shares
+        if plan.caution:
+            boost[own] /= plan.caution.divisor(p[own], boost[own])
         weight[own] *= 1 + np.clip(plan.lean, -0.999, 0.999) * sign[own]
     return Weighted(
         _qvalues(p, lift, weight * boost, limit),

@@ -14,7 +14,7 @@ from netfdr._model.evidence import with_evidence
 from netfdr._model.layout import FOLDS, Layout
 from netfdr._model.selection import likeliest_kernels
 from netfdr._rules.censoring import HIGHEST_LIMIT, CensoredView
-from netfdr._rules.expression import expression_factor
+from netfdr._rules.expression import temper
 from netfdr._rules.weighted import Look, Plan
 
 # The constants here were tuned on the benchmarks. A weight is in proportion to the p-value at which
@@ -34,7 +34,6 @@ LEAST_GAIN = 4.5
 COVARIATE_CAUTION = 2.0
 MARGIN = 1.5  # standard errors by which the share of nulls must be under 1 to be estimated
 FAINT_PER_FIRM = 8  # the ratio at which half of the faint shifts are doubted
-MANY_SIGNALS = 0.15  # the first limit from which signals count as many
 ROUNDS = 4  # of the calibration
 CUTS = (0.125, 0.25, 0.5)
 # Censoring hides how strong the signals are, so the fit is averaged with this mix of firm shifts.
@@ -74,13 +73,16 @@ class WeightLearner:
         sides *= np.minimum(1, highest / sides.mean(0)) * protection
         least = np.maximum(LEAST_SHARE * plain / plain.mean(), LEAST_WEIGHT)
         sides = np.maximum(sides, least * sides.mean())
+        caution = None
         if known.expression is not None:
-            sides *= expression_factor(plain, known.expression, view.first_limit < MANY_SIGNALS)
+            sides, caution = temper(sides, plain, known.expression, view.first_limit)
+            caution = replace(caution, gain=caution.gain[view.held_out])
         weights = sides.mean(0)
         return Plan(
             weights=weights[view.held_out],
             cut=_best_cut(view, weights, discount),
             discount=discount,
+            caution=caution,
             lean=(sides[-1] / weights - 1)[view.held_out],
             used=frozenset(used + leaning_on),
             covariate_gain=groups.covariate_gain,

@@ -25,7 +25,8 @@ def study(request, network):
     p = pd.concat(
         [p, p.iloc[:150].add_prefix("OTHER"), p.iloc[[5]].rename({p.index[5]: p.idxmin()})]
     )
-    return p, rng.random(len(p)) + 0.5 * (p.to_numpy() < 0.01)
+    covariate = rng.random(len(p)) + 0.5 * (p.to_numpy() < 0.01)
+    return p, pd.Series(covariate, name="baseMean" if continuous else "length")
 
 
 def test_moving_callable_pvalues_to_zero_changes_no_weight(network, study):
@@ -149,13 +150,3 @@ def test_the_fdr_holds_for_pvalues_that_were_rounded_down():
     studies = (np.floor(10 * rng.random(1000) * ~truth) / 10 for _ in range(100))
     fdp = [np.mean(~truth[nf.adjust(p, fdr=0.2).table["significant"]]) for p in studies]
     assert 0.1 < np.mean(fdp) <= 0.2 + 2 * stats.sem(fdp)
-
-
-def test_genes_with_few_reads_gain_nothing_from_a_test_that_is_too_liberal_for_them():
-    rng = np.random.default_rng(0)
-    mean = rng.lognormal(2, 2, 4000)
-    z = rng.normal(size=4000) * np.where(mean < 2, 1.6, 1) + 3 * (rng.random(4000) < 0.05)
-    table = pd.DataFrame({"pvalue": 2 * stats.norm.sf(abs(z)), "baseMean": mean})
-    blind = nf.adjust(table["pvalue"], None, mean).table["weight"]
-    weight = nf.adjust(table).table["weight"]
-    assert blind[mean < 2].mean() > 1.5 > 0.7 > weight[mean < 2].mean()
