@@ -18,6 +18,7 @@ class Draw:
     shifts: np.ndarray | None = None  # equally likely means of a signal's z-score, if known
     covariate: np.ndarray | None = None
     is_expression: bool = False  # the covariate is mean expression, and is given by that name
+    padj: np.ndarray | None = None  # DESeq2's own, filtered for level 0.1
 
 
 def z_tests(network, chance, rng, shifts=(2.5,)) -> Draw:

@@ -4,6 +4,7 @@ import subprocess
 import tempfile
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import anndata
@@ -26,7 +27,7 @@ for (file in commandArgs(TRUE)) {
   write.csv(data.frame(
     deseq$baseMean, deseq$pvalue, exactTest(y)$table$PValue,
     glmLRT(glmFit(y, design))$table$PValue, glmQLFTest(glmQLFit(y, design))$table$PValue,
-    eBayes(lmFit(voom(y, design), design))$p.value[, 2]
+    eBayes(lmFit(voom(y, design), design))$p.value[, 2], deseq$padj
   ), file, row.names = FALSE)
 }
 """
@@ -52,12 +53,17 @@ def r_draws(network, chance_of, rngs, depth: float) -> Iterator[dict[str, Draw]]
             pd.DataFrame(counts).to_csv(file, index=False)
         subprocess.run(["Rscript", "-e", R_SCRIPT.strip(), *files], check=True, capture_output=True)
         for file, chance, (_, truth) in zip(files, chances, studies, strict=True):
-            table = pd.read_csv(file).set_axis(["mean", *R_TOOLS], axis=1).set_axis(network.nodes)
+            table = (
+                pd.read_csv(file)
+                .set_axis(["mean", *R_TOOLS, "padj"], axis=1)
+                .set_axis(network.nodes)
+            )
             mean = table["mean"].to_numpy()
-            yield {
+            draws = {
                 tool: Draw(network, table[tool], truth, chance, None, mean, True)
                 for tool in R_TOOLS
             }
+            yield draws | {"DESeq2": replace(draws["DESeq2"], padj=table["padj"].to_numpy())}
 
 
 def sparse_cells(genes, chance, rng, sizes=(50, 500)) -> tuple[anndata.AnnData, np.ndarray]:

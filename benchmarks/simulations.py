@@ -28,6 +28,7 @@ GRAPHS = {
 MAIN = ["module", "hallmark", "flat", "null", "thinned"]
 SMALL = ["module", "flat", "null", "shuffled"]
 DEPTHS = {"full depth": 1.0, "1% depth": 0.01}
+BULK = PLACEMENTS | {"20% signals": lambda network, rng: np.full(len(network.nodes), 0.2)}
 _built = {}
 
 
@@ -52,6 +53,8 @@ def judge(draw: Draw, scenario: str, with_peers: bool = False) -> list[dict]:
         found.append(("oracle", classic.oracle(p.to_numpy(), draw.chance, draw.shifts)))
     if step := result.info["pvalue_step"]:
         found.append(("BH, one step up", classic.bh((p + step).clip(upper=1))))
+    if draw.padj is not None:
+        found.append(("padj", {0.1: draw.padj[tested] <= 0.1}))
     if with_peers:
         found += peers_calls(p, network, covariate)
     shared = {"scenario": scenario, "clusters": result.info["network"]["carries_signal"]}
@@ -90,10 +93,10 @@ def simulate(
 
 def error_rates(scale: float) -> Iterator[str]:
     plans = {
-        "STRING": dict.fromkeys(CONTINUOUS, 6) | {"module": 40, "hallmark": 40, "thinned": 200},
-        "HuRI": dict.fromkeys(SMALL, 10) | {"shuffled": 80},
-        "2,000 genes": dict.fromkeys(CONTINUOUS, 40),
-        "300 genes": dict.fromkeys(SMALL, 100),
+        "STRING": dict.fromkeys(CONTINUOUS, 24) | {"module": 40, "hallmark": 40, "thinned": 200},
+        "HuRI": dict.fromkeys(SMALL, 30) | {"shuffled": 300},
+        "2,000 genes": dict.fromkeys(CONTINUOUS, 100),
+        "300 genes": dict.fromkeys(SMALL, 200),
     }
     for graph, draws in plans.items():
         runs = keep(simulate(graph, draws, scale), f"continuous, {graph}")
@@ -106,33 +109,38 @@ def error_rates(scale: float) -> Iterator[str]:
 
 
 def discrete_tests(scale: float) -> Iterator[str]:
-    for graph, count in (("STRING", 3), ("2,000 genes", 30)):
+    for graph, count in (("STRING", 4), ("2,000 genes", 60)):
         runs = simulate(graph, dict.fromkeys(DISCRETE, count), scale)
         yield section(f"Discrete p-values on {graph}", against_bh(keep(runs, f"discrete, {graph}")))
 
 
-def through_r(placement: str, depth: str, some_seeds: range) -> list[dict]:
-    stream = [100 + list(PLACEMENTS).index(placement), list(DEPTHS).index(depth)]
+def through_r(graph: str, placement: str, depth: str, some_seeds: range) -> list[dict]:
+    stream = [100 + list(BULK).index(placement), list(DEPTHS).index(depth)]
     rngs = [np.random.default_rng([seed, *stream]) for seed in some_seeds]
-    studies = pipelines.r_draws(
-        network_of("2,000 genes"), PLACEMENTS[placement], rngs, DEPTHS[depth]
-    )
     return [
         row
-        for by_tool in studies
+        for by_tool in pipelines.r_draws(network_of(graph), BULK[placement], rngs, DEPTHS[depth])
         for tool, draw in by_tool.items()
         for row in judge(draw, f"{tool}, {depth}, {placement}")
     ]
 
 
 def real_pipelines(scale: float) -> Iterator[str]:
-    bulk = gather(
-        delayed(through_r)(placement, depth, seeds(16, scale))
-        for depth in DEPTHS
-        for placement in PLACEMENTS
-    )
-    runs = pd.concat([bulk, simulate("2,000 genes", dict.fromkeys(CELLS, 30), scale)])
-    yield section("Real tools on simulated counts", against_bh(keep(runs, "pipelines")))
+    kinds = [(placement, depth) for depth in DEPTHS for placement in PLACEMENTS]
+    plans = {
+        "2,000 genes": (48, [*kinds, ("20% signals", "full depth")]),
+        "STRING": (8, [(placement, "full depth") for placement in PLACEMENTS]),
+    }
+    for graph, (count, studies) in plans.items():
+        runs = gather(delayed(through_r)(graph, *study, seeds(count, scale)) for study in studies)
+        if graph != "STRING":
+            runs = pd.concat([runs, simulate(graph, dict.fromkeys(CELLS, 60), scale)])
+        yield section(f"Real tools on {graph}", against_bh(keep(runs, f"pipelines, {graph}")))
+        own = runs.query(
+            "level == 0.1 and method in ('netfdr', 'BH', 'padj')"
+            " and scenario.str.startswith('DESeq2')"
+        )
+        yield section(f"DESeq2's padj on {graph}", fdr_and_power(own, "scenario", "method"))
 
 
 def peers(scale: float) -> Iterator[str]:

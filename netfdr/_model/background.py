@@ -35,9 +35,11 @@ class Background:
         return [name for name, there in present.items() if there]
 
     def without(self, part: str) -> "Background":
+        # Without the covariates, the test is still known to be one of counts.
+        strata = None if self.expression is None else np.zeros_like(self.expression)
         return {
             "direction": replace(self, directed=False),
-            "covariates": replace(self, basis=self.basis[:0], guides=None, expression=None),
+            "covariates": replace(self, basis=self.basis[:0], guides=None, expression=strata),
             "evidence": replace(self, evidence={}, evidence_signs={}),
             "network": replace(self, layout=None),
         }[part]

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netfdr._rules.censoring import CensoredView
+
 # The excess starts at this p-value, and grows by this power. That fits DESeq2 and edgeR on
 # simulated counts, four samples against four.
 EXCESS_FROM, EXCESS_POWER, MOST_EXCESS = 0.03, 0.25, 1.75
@@ -26,10 +28,12 @@ def excess(p: np.ndarray | float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Caution:
-    """What is left of the gain from expression, and may yet be taken from the smallest p-values."""
+    """Takes from the smallest p-values what expression and the share of nulls gave them."""
 
-    gain: np.ndarray  # for each test, the part of its weight that comes from expression
-    paid: float  # the excess that the weights already allow for
+    gain: np.ndarray | float = (
+        1.0  # for each test, the part of its weight that comes from expression
+    )
+    paid: float = 1.0  # the excess that the weights already allow for
 
     def divisor(self, p: np.ndarray, boost: np.ndarray) -> np.ndarray:
         """Return what to divide each test's weight by: at least 1, and set by its own p-value."""
@@ -37,7 +41,7 @@ class Caution:
 
 
 def temper(
-    weights: np.ndarray, plain: np.ndarray, stratum: np.ndarray, first_limit: float
+    weights: np.ndarray, plain: np.ndarray, stratum: np.ndarray, view: CensoredView
 ) -> tuple[np.ndarray, Caution]:
     """Allow for the excess at the last calls; `plain` are the weights from the covariates alone.
 
@@ -45,14 +49,16 @@ def temper(
     that frees goes back to the strata under the mean.
     """
     found = np.bincount(stratum, plain) / np.bincount(stratum)
-    factor = _credible(found, stratum, first_limit < MANY_SIGNALS)[stratum]
+    few_signals = view.first_limit < MANY_SIGNALS
+    factor = _credible(found, stratum, few_signals)[stratum]
     weights, level = weights * factor, found[stratum] * factor
     weights, level = weights / weights.mean(), level / level.mean()
-    wanted = float(excess(LAST_CALL * first_limit)) if first_limit < MANY_SIGNALS else 1.0
+    wanted = float(excess(LAST_CALL * view.first_limit)) if few_signals else 1.0
     taken = level.clip(1, wanted)
     room = (1 - level).clip(min=0)
     refund = room * (1 - (level / taken).mean()) / max(room.mean(), 1e-12)
-    return weights / taken + refund, Caution(level / taken + refund, float(taken.max()))
+    gain = (level / taken + refund)[view.held_out]
+    return weights / taken + refund, Caution(gain, float(taken.max()))
 
 
 def _credible(found: np.ndarray, stratum: np.ndarray, few_signals: bool) -> np.ndarray:

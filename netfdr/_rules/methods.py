@@ -11,6 +11,7 @@ from netfdr._model.densities import posterior, shift_densities
 from netfdr._model.learner import Learner
 from netfdr._model.shuffles import shuffle_test
 from netfdr._rules.classic import bh_qvalues
+from netfdr._rules.expression import Caution
 from netfdr._rules.gated import rule_one
 from netfdr._rules.mask import Mask
 from netfdr._rules.mirror import rule_two
@@ -24,7 +25,8 @@ from netfdr._threads import LARGE, in_threads
 def weighted_rule(study: Study) -> Weighted:
     folds = study.folds
     if not study.background.parts or folds.min() == folds.max():
-        return unweighted(study.p, study.lift)
+        caution = None if study.background.expression is None else Caution()
+        return unweighted(study.p, study.lift, caution)
     return cross_weighted(study.p, folds, WeightLearner(study.background), study.lift, study.sign)
 
 

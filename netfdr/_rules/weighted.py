@@ -85,10 +85,12 @@ def _null_shares(weight: np.ndarray, above: np.ndarray, cut: float) -> np.ndarra
     return (weight + weight @ above) / (len(weight) * (1 - cut))
 
 
-def unweighted(p: np.ndarray, lift: float = 0.0) -> Weighted:
+def unweighted(p: np.ndarray, lift: float = 0.0, caution: Caution | None = None) -> Weighted:
     """Adapt BH to the share of nulls, where nothing tells the tests apart and so no folds do."""
     size, limit = len(p), np.full(len(p), 0.5 - lift)
     boost = capped_boost((p > limit).sum(), size) / capped_boost_cost(size)
+    if caution:
+        boost = boost / caution.divisor(p, boost)
     return Weighted(_qvalues(p, lift, boost, limit), np.ones(size), limit)
 
 

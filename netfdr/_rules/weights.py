@@ -75,8 +75,7 @@ class WeightLearner:
         sides = np.maximum(sides, least * sides.mean())
         caution = None
         if known.expression is not None:
-            sides, caution = temper(sides, plain, known.expression, view.first_limit)
-            caution = replace(caution, gain=caution.gain[view.held_out])
+            sides, caution = temper(sides, plain, known.expression, view)
         weights = sides.mean(0)
         return Plan(
             weights=weights[view.held_out],

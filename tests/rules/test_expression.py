@@ -1,5 +1,7 @@
 """Mean expression must not uncover the excess of small p-values that tests of counts have."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from scipy import stats
 
 import netfdr as nf
 from benchmarks.scenarios import errors_and_power
+from netfdr._rules.censoring import Censor
 from netfdr._rules.expression import Caution, temper
 
 pytestmark = pytest.mark.filterwarnings("ignore::netfdr.NetfdrWarning")
@@ -71,10 +74,11 @@ def test_genes_with_few_reads_gain_nothing_from_a_test_that_is_too_liberal_for_t
 def test_caution_only_lowers_weights_and_keeps_the_order_of_pvalues(seed, first_limit):
     rng, stratum = np.random.default_rng(seed), np.arange(200) // 10
     plain = rng.lognormal(0.2 * stratum, 1)
-    weights, caution = temper(plain * rng.lognormal(0, 1, (2, 200)), plain, stratum, first_limit)
+    view = replace(Censor(rng.random(200), np.arange(200) % 2 == 0).view(), first_limit=first_limit)
+    weights, caution = temper(plain * rng.lognormal(0, 1, (2, 200)), plain, stratum, view)
     assert (weights > 0).all()
     p = np.r_[0, np.sort(rng.random(50) ** 8)][:, None]
-    divisor = caution.divisor(p, rng.uniform(0.5, 2, 200))
+    divisor = caution.divisor(p, rng.uniform(0.5, 2, 100))
     assert (divisor >= 1).all()
     assert (np.diff(p * divisor, axis=0) >= 0).all()
 
