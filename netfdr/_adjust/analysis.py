@@ -7,7 +7,7 @@ import pandas as pd
 import torch
 from threadpoolctl import threadpool_limits
 
-from netfdr._adjust.covariates import covariate_matrix, mean_expression
+from netfdr._adjust.covariates import covariate_matrix
 from netfdr._adjust.device import resolve_device
 from netfdr._adjust.diagnostics import Diagnosis, diagnose
 from netfdr._adjust.evidence import usable_signs
@@ -116,7 +116,7 @@ def _signs(tests: Tests, rows: np.ndarray) -> np.ndarray:
 def _background(
     tests: Tests, rows: np.ndarray, covariates: np.ndarray, layout: Layout | None, signed: bool
 ) -> Background:
-    mean = mean_expression(tests.covariates.iloc[rows])
+    mean = tests.mean_covariate()
     return Background(
         covariate_basis(covariates),
         layout,
@@ -129,7 +129,7 @@ def _background(
         {one.name: np.isnan(one.values[rows]) for one in tests.evidence},
         tests.direction is not None,
         guide_feature(tests.extras["guides"][rows] if "guides" in tests.extras else None),
-        expression_strata(mean),
+        None if mean is None else expression_strata(mean[rows]),
     )
 
 

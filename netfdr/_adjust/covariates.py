@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from netfdr._adjust.dependence import is_derived, lacks_large_pvalues
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import MEAN, is_statistic, lookup, named, squeeze
+from netfdr._io.columns import MEAN, is_statistic, lookup, squeeze
 
 MOST_CATEGORIES = 30
 _AVERAGE, _UNIT = "(mean|median|ave?|avg|average)", "(expr|expression|cpm|tpm|[fr]pkm)"
@@ -71,18 +72,24 @@ def covariate_matrix(frame: pd.DataFrame) -> np.ndarray:
     return np.hstack(parts)
 
 
-def mean_expression(covariates: pd.DataFrame) -> np.ndarray | None:
-    """Find that covariate by its name or, without one, by the wide range of mean counts."""
-    numbers = covariates.infer_objects().select_dtypes("number")
-    for name in (*named(numbers, MEAN), *numbers):
-        values = numbers[[name]].iloc[:, 0].to_numpy(float, na_value=np.nan)
-        if isinstance(name, int):
-            low, high = pd.Series(values[values > 0]).quantile([0.05, 0.95])
-            if high > 100 * low and high > 1 and not (values < 0).any():
-                return values
-        elif squeeze(name) in MEAN or _EXPRESSION.fullmatch(squeeze(name)):
-            return values
-    return None
+def mean_expression(covariates: pd.DataFrame, label: str | None) -> np.ndarray | None:
+    """Find that covariate: by the `label` of the input's own column, by name, or by its range."""
+    numbers = [
+        (name, column.to_numpy(float, na_value=np.nan))
+        for name, column in covariates.infer_objects().select_dtypes("number").items()
+    ]
+    found = chain(
+        (values for name, values in numbers if str(name) == label),
+        (values for name, values in numbers if squeeze(name) in MEAN),
+        (values for name, values in numbers if _EXPRESSION.fullmatch(squeeze(name))),
+        (values for name, values in numbers if type(name) is int and _like_mean_counts(values)),
+    )
+    return next(found, None)
+
+
+def _like_mean_counts(values: np.ndarray) -> bool:
+    low, high = pd.Series(values[values > 0]).quantile([0.05, 0.95])
+    return high > max(1, 100 * low) and not (values < 0).any()
 
 
 def check_independent(

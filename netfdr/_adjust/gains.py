@@ -38,11 +38,12 @@ def split_gain(baseline: int, bh: int, steps: Mapping[str, int]) -> dict[str, in
     """Share the difference between the last step and the baseline among the steps.
 
     A step is measured from no fewer calls than the baseline and BH give, so that it gets no credit
-    for making up an earlier step's loss. A step that changed nothing gets nothing. Where the
-    baseline calls more than the answer, the steps are measured from BH, and not blamed for that.
+    for making up an earlier step's loss. A step that changed nothing gets nothing. An answer under
+    either is measured from BH, step by step, so that no step is blamed for another's loss.
     """
-    answer = [*steps.values()][-1]
-    floor = max(baseline, bh) if answer >= baseline else bh
-    levels = [floor, *(count if count == answer else max(count, floor) for count in steps.values())]
+    floor, answer = max(baseline, bh), [*steps.values()][-1]
+    levels = [floor, *(max(count, floor) for count in steps.values())]
+    if answer < floor:
+        levels = [bh, *steps.values()]
     gains = dict(zip(steps, np.diff(levels).tolist(), strict=True))
-    return {"bh": floor - baseline} | gains
+    return {"bh": levels[0] - baseline} | gains

@@ -77,6 +77,9 @@ class Tests:
     evidence: Sequence[Joined] = ()
     doubts: Sequence[str] = ()
 
+    def mean_covariate(self) -> np.ndarray | None:
+        return mean_expression(self.covariates, self.labels.get("mean"))
+
 
 def as_tests(
     pvalues: PValues, covariates: Covariates = None, other_ids: pd.DataFrame | None = None
@@ -95,7 +98,7 @@ def with_checked_covariates(tests: Tests) -> Tests:
     effect, mean = tests.extras.get("effect"), tests.extras.get("mean")
     p = tests.pvalues.to_numpy()
     doubts = check_independent(tests.covariates, p, effect, mean)
-    doubts += tested_without_reads(p, mean_expression(tests.covariates))
+    doubts += tested_without_reads(p, tests.mean_covariate())
     return replace(tests, doubts=doubts)
 
 
@@ -116,6 +119,11 @@ def _from_table(table: pd.DataFrame, given: Covariates) -> Tests:
             " netfdr.adjust_many, or keep the rows of one."
         )
     columns = find_columns(table)
+    used = (columns.pvalue, columns.mean, columns.effect, columns.adjusted, *columns.ids)
+    if twice := [name for name in table.columns[table.columns.duplicated()] if name in used]:
+        raise InputError(
+            f"The table has several columns named {examples(twice)}. Keep one of each."
+        )
     if columns.ids and table.index.dtype.kind == "i" and are_row_numbers(table.index):
         table = table.set_index(columns.ids[0], drop=False)
     names = [given] if isinstance(given, str) else given if isinstance(given, list | tuple) else []

@@ -65,13 +65,7 @@ def details(info: Mapping[str, Any]) -> list[str]:
     lines = []
     if len(info["covariates"]) and not info["covariate_gain"] and not info["fallback"]:
         lines.append("The covariates were not informative and were left out.")
-    baseline, found = info["baseline"], info["discoveries"]
-    if baseline["name"].endswith("padj") and baseline["calls"] > max(found["netfdr"], found["bh"]):
-        lines.append(
-            "DESeq2's padj calls more by setting aside the genes with few reads. netfdr takes less"
-            " of that gain where few genes change, because in simulations it lifts the FDR above"
-            " the level."
-        )
+    lines += _fewer_than_padj(info)
     if (above := info["n_called_above_level"]) > 0.05 * info["discoveries"]["netfdr"]:
         lines.append(
             f"{above:,} calls have a p-value above {info['fdr']:g}. The FDR is an average over the"
@@ -131,6 +125,20 @@ def describe_input(info: Mapping[str, Any]) -> str:
         f"{what} from {columns[role]!r}" for role, what in ROLES.items() if role in columns
     )
     return taken and f"{tool}Took {taken}."
+
+
+def _fewer_than_padj(info: Mapping[str, Any]) -> list[str]:
+    baseline, found = info["baseline"], info["discoveries"]
+    filtered = baseline["name"].endswith("padj") and baseline["calls"] > found["bh"]
+    weighted = info["method"] == "weighted" and not info["fallback"]
+    if not (filtered and weighted and baseline["calls"] > found["netfdr"]):
+        return []
+    if not len(info["covariates"]):
+        return ["DESeq2's padj also uses mean expression. Give netfdr the column baseMean too."]
+    return [
+        "DESeq2's padj calls more by setting aside the genes with few reads. netfdr takes less of"
+        " that gain, because in simulations it lifts the FDR above the level."
+    ] * any("baseMean" in name for name in info["covariates"])
 
 
 def _evidence(record: Mapping[str, Any]) -> list[str]:

@@ -50,9 +50,9 @@ def guide_feature(guides: np.ndarray | None) -> np.ndarray | None:
     return (relative - relative.mean())[None, :]
 
 
-def expression_strata(mean: np.ndarray | None) -> np.ndarray | None:
-    """Cut the tests into 20 strata, from the least expressed. Equal means share one."""
-    if mean is None:
-        return None
-    rank = rankdata(np.nan_to_num(mean, nan=-np.inf), "min") - 1
-    return np.unique(20 * rank // len(mean), return_inverse=True)[1]
+def expression_strata(mean: np.ndarray) -> np.ndarray:
+    """Cut the tests into 20 strata, from the least expressed. Equal means share one; NaN has -1."""
+    known, stratum = ~np.isnan(mean), np.full(len(mean), -1)
+    rank = rankdata(mean[known], "min") - 1
+    stratum[known] = np.unique(20 * rank // max(1, len(rank)), return_inverse=True)[1]
+    return stratum

@@ -30,9 +30,7 @@ def excess(p: np.ndarray | float) -> np.ndarray:
 class Caution:
     """Takes from the smallest p-values what expression and the share of nulls gave them."""
 
-    gain: np.ndarray | float = (
-        1.0  # for each test, the part of its weight that comes from expression
-    )
+    gain: np.ndarray | float = 1.0  # the part of each test's weight that comes from expression
     paid: float = 1.0  # the excess that the weights already allow for
 
     def divisor(self, p: np.ndarray, boost: np.ndarray) -> np.ndarray:
@@ -48,26 +46,25 @@ def temper(
     A stratum above the mean weight is divided by the excess, but stays at the mean or above. What
     that frees goes back to the strata under the mean.
     """
-    found = np.bincount(stratum, plain) / np.bincount(stratum)
-    few_signals = view.first_limit < MANY_SIGNALS
-    factor = _credible(found, stratum, few_signals)[stratum]
-    weights, level = weights * factor, found[stratum] * factor
-    weights, level = weights / weights.mean(), level / level.mean()
-    wanted = float(excess(LAST_CALL * view.first_limit)) if few_signals else 1.0
-    taken = level.clip(1, wanted)
-    room = (1 - level).clip(min=0)
-    refund = room * (1 - (level / taken).mean()) / max(room.mean(), 1e-12)
+    found, level = _levels(plain, stratum)
+    wanted = 1.0
+    if view.first_limit < MANY_SIGNALS:
+        level = level.clip(max=CEILING * level.mean())
+        wanted = float(excess(LAST_CALL * view.first_limit))
+    weights, level = weights * level / found, level / level.mean()
+    taken, room = level.clip(1, wanted), (1 - level).clip(min=0)
+    refund = room * (level - level / taken).mean() / max(room.mean(), 1e-12)
     gain = (level / taken + refund)[view.held_out]
-    return weights / taken + refund, Caution(gain, float(taken.max()))
+    return weights / weights.mean() / taken + refund, Caution(gain, float(taken.max()))
 
 
-def _credible(found: np.ndarray, stratum: np.ndarray, few_signals: bool) -> np.ndarray:
-    """Return what to multiply each stratum's weight by, since fewer reads cannot give more power.
+def _levels(plain: np.ndarray, stratum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean weight in each test's stratum, and the least in it or a better expressed one.
 
-    A stratum that outweighs a better expressed one is put as far below that one as it was above.
+    Fewer reads cannot give more power, so what lies between the two is taken for an artefact.
     """
-    rising = np.minimum.accumulate(found[::-1])[::-1]
-    factor = (rising / found) ** 2
-    if few_signals:
-        factor *= np.minimum(1, CEILING * rising[stratum].mean() / rising)
-    return factor
+    ordered = stratum.max() + 1
+    stratum = stratum % (ordered + 1)  # genes whose mean is unknown come last, and stand apart
+    found = np.bincount(stratum, plain) / np.bincount(stratum)
+    rising = np.r_[np.minimum.accumulate(found[:ordered][::-1])[::-1], found[ordered:]]
+    return found[stratum], rising[stratum]

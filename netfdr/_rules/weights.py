@@ -75,7 +75,8 @@ class WeightLearner:
         sides = np.maximum(sides, least * sides.mean())
         caution = None
         if known.expression is not None:
-            sides, caution = temper(sides, plain, known.expression, view)
+            floored = np.maximum(plain / plain.mean(), LEAST_WEIGHT)
+            sides, caution = temper(sides, floored, known.expression, view)
         weights = sides.mean(0)
         return Plan(
             weights=weights[view.held_out],

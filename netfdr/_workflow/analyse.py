@@ -1,7 +1,7 @@
 """From whatever file to an analysis of its contrasts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -161,6 +161,8 @@ def _analyse_anndata(
     mean = [request.columns["mean"]] if "mean" in request.columns else []
     names = [*mean, *request.covariates]
     covariates = by_gene(own_covariates(adata.var, names), found.pvalues.index) if names else None
+    if mean and covariates is not None:
+        found = replace(found, mean=covariates.iloc[:, 0])
     tests = check_contrasts(found, None, request.columns.get("id"), covariates, with_mean=not mean)
     results = adjust_all(tests, structure, request.settings, request.jobs, evidence=evidence)
     store(adata, found, results)

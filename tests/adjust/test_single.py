@@ -211,3 +211,10 @@ def test_another_kind_of_id_is_not_called_another_species():
     p = pd.Series(0.5, [f"ENSMUSG{i:011}" for i in range(30)])
     with pytest.raises(nf.InputError, match=r"kinds of id differ.*Ensembl ids.*symbols"):
         nf.adjust(p, nf.Network.from_edges([("Trp53", "Mdm2")]))
+
+
+@pytest.mark.parametrize("name", ["pvalue", "baseMean", "log2FoldChange", "padj"])
+def test_a_column_that_is_there_twice_is_named(name):
+    table = pd.DataFrame(0.5, range(60), ["pvalue", "baseMean", "log2FoldChange", "padj", name])
+    with pytest.raises(nf.InputError, match=name):
+        nf.adjust(table)

@@ -111,3 +111,38 @@ def test_genes_without_reads_that_got_a_pvalue_are_warned_of(shared, warned):
     table, _ = like_deseq2(0, 1000)
     table.loc[:300] = shared, 0
     assert any("no reads" in text for text in nf.adjust(table).info["warnings"]) == warned
+
+
+@pytest.mark.parametrize("where", ["middling", "low", "unknown"])
+def test_signals_are_found_whatever_their_expression(where):
+    rng, found = np.random.default_rng(0), []
+    for _ in range(3):
+        rank = rng.random(5000)
+        rich = {"middling": abs(rank - 0.5) < 0.15, "low": rank < 0.3, "unknown": rank > 0.7}[where]
+        truth = rich & (rng.random(5000) < 0.4)
+        p = 2 * stats.norm.sf(abs(rng.normal(size=5000) + 3 * truth))
+        mean = np.where(rich & (where == "unknown"), np.nan, np.exp(10 * rank))
+        found.append(outcomes(pd.DataFrame({"pvalue": p, "baseMean": mean}), truth, 0.1))
+    bh, guarded = (sum(draw[name][1] for draw in found) for name in ("bh", "guarded"))
+    assert guarded > 0.97 * bh
+
+
+def test_a_column_chosen_as_the_mean_gets_the_precautions(tmp_path):
+    table = like_deseq2(0, 3000)[0].rename(index="G{}".format)
+    table.rename(columns={"baseMean": "depth"}).to_csv(tmp_path / "t.csv")
+    expected = nf.adjust(table).table["qvalue"]
+    for same in (nf.read_results(tmp_path / "t.csv", mean_column="depth"), table.add_prefix("a_")):
+        np.testing.assert_allclose(nf.adjust(same).table["qvalue"], expected, rtol=1e-6)
+
+
+def test_covariates_may_have_any_labels():
+    p = like_deseq2(0, 300)[0]["pvalue"]
+    flags = pd.get_dummies(np.arange(300) % 2 == 0, dtype=float, drop_first=True)
+    assert nf.adjust(p, None, flags).info["covariates"] == ["True"]
+
+
+def test_the_note_on_padj_fits_the_input():
+    table, _ = like_deseq2(0, 2000)
+    table["padj"] = stats.false_discovery_control(table["pvalue"]) / 5
+    assert "Give netfdr the column baseMean" in str(nf.adjust(table.drop(columns="baseMean")))
+    assert "DESeq2" not in str(nf.adjust(table, method="masked"))
