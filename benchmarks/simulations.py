@@ -95,7 +95,7 @@ def error_rates(scale: float) -> Iterator[str]:
     plans = {
         "STRING": dict.fromkeys(CONTINUOUS, 24) | {"module": 40, "hallmark": 40, "thinned": 200},
         "HuRI": dict.fromkeys(SMALL, 30) | {"shuffled": 300},
-        "2,000 genes": dict.fromkeys(CONTINUOUS, 100),
+        "2,000 genes": dict.fromkeys(CONTINUOUS, 100) | {"flat": 500},
         "300 genes": dict.fromkeys(SMALL, 200),
     }
     for graph, draws in plans.items():
