@@ -164,7 +164,7 @@ def _network(info: Mapping[str, Any]) -> list[str]:
     change = info["gains"].get("network", 0)
     lines = [] if change > 0 else ["The network added nothing."]
     if change < 0:
-        lines = [f"The network added nothing: with it there are {-change:,} fewer calls."]
+        lines = [f"The network added nothing: it lowers the number of calls by {-change:,}."]
     if "shuffle_test" in network:
         verdict = "more" if network["carries_signal"] else "no more"
         lines.append(
