@@ -48,3 +48,12 @@ def spatial_draw(size=900, seed=0):
     chance = np.where(np.hypot(*(points - 3).T) < 2.2, 0.8, 0.03)
     z = rng.normal(size=size) + 2.5 * (rng.random(size) < chance)
     return points, 2 * stats.norm.sf(abs(z)), chance
+
+
+def like_deseq2(seed, size=6000, share=0.04):
+    """Genes with few reads have large p-values; the others, the tails of t read as normal."""
+    rng = np.random.default_rng(seed)
+    mean, truth = rng.lognormal(3, 3, size), rng.random(size) < share
+    reach = mean / (mean + 3)
+    z = (rng.standard_t(22, size) + truth * rng.uniform(2, 8, size)) * np.sqrt(reach)
+    return pd.DataFrame({"pvalue": 2 * stats.norm.sf(abs(z)), "baseMean": mean}), truth

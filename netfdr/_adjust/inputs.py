@@ -119,7 +119,7 @@ def _from_table(table: pd.DataFrame, given: Covariates) -> Tests:
             " netfdr.adjust_many, or keep the rows of one."
         )
     columns = find_columns(table)
-    used = (columns.pvalue, columns.mean, columns.effect, columns.adjusted, *columns.ids)
+    used = (columns.pvalue, columns.mean, columns.effect, columns.adjusted)
     if twice := [name for name in table.columns[table.columns.duplicated()] if name in used]:
         raise InputError(
             f"The table has several columns named {examples(twice)}. Keep one of each."

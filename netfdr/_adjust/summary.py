@@ -135,10 +135,12 @@ def _fewer_than_padj(info: Mapping[str, Any]) -> list[str]:
         return []
     if not len(info["covariates"]):
         return ["DESeq2's padj also uses mean expression. Give netfdr the column baseMean too."]
+    if not any("baseMean" in name for name in info["covariates"]):
+        return []
     return [
         "DESeq2's padj calls more by setting aside the genes with few reads. netfdr takes less of"
         " that gain, because in simulations it lifts the FDR above the level."
-    ] * any("baseMean" in name for name in info["covariates"])
+    ]
 
 
 def _evidence(record: Mapping[str, Any]) -> list[str]:

@@ -21,9 +21,7 @@ class Background:
     evidence_lacks: Mapping[str, np.ndarray] = field(default_factory=dict)  # a flag for each test
     directed: bool = False  # each direction has a valid p-value, so either may be favoured
     guides: np.ndarray | None = None  # one feature, which rises with a gene's number of guides
-    expression: np.ndarray | None = (
-        None  # each test's stratum of mean expression, from 0 up; else -1
-    )
+    expression: np.ndarray | None = None  # each test's stratum of mean expression; -1 if unknown
 
     @property
     def parts(self) -> list[str]:

@@ -55,7 +55,7 @@ def are_row_numbers(ids: pd.Index | pd.Series) -> bool:
 
 
 def is_numbered(table: pd.DataFrame) -> bool:
-    """Tell an index that is mere row numbers if a column holds ids, whatever gaps a filter left."""
+    """Beside a column of ids, such an index is row numbers, whatever gaps a filter has left."""
     return table.index.name is None and table.index.dtype.kind == "i"
 
 

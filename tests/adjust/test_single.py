@@ -218,3 +218,9 @@ def test_a_column_that_is_there_twice_is_named(name):
     table = pd.DataFrame(0.5, range(60), ["pvalue", "baseMean", "log2FoldChange", "padj", name])
     with pytest.raises(nf.InputError, match=name):
         nf.adjust(table)
+
+
+def test_ids_may_be_there_twice():
+    rows = [(f"G{i}", f"G{i}", p) for i, p in enumerate(np.random.default_rng(0).random(60))]
+    table = pd.DataFrame(rows, columns=["gene", "gene", "p"])
+    assert nf.adjust(table).info["n_tests"] == 60

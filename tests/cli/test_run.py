@@ -7,6 +7,7 @@ import pytest
 
 import netfdr as nf
 from netfdr._workflow import publish
+from tests.studies import like_deseq2
 
 
 def read(folder):
@@ -79,6 +80,15 @@ def test_an_h5ad_comes_back_annotated(cli, table, network_file, tmp_path):
         anndata.read_h5ad(tmp_path / "annotated.h5ad").var["netfdr_significant"].tolist()
         == read(tmp_path)[0]["significant"].tolist()
     )
+
+
+def test_the_chosen_mean_of_an_h5ad_is_treated_as_basemean_is(cli, tmp_path):
+    table = like_deseq2(0, 2000)[0].rename(index="G{}".format)
+    var = table.rename(columns={"baseMean": "depth"})
+    anndata.AnnData(np.ones((2, len(var))), var=var).write_h5ad(tmp_path / "in.h5ad")
+    options = "--network", "none", "--mean-column", "depth", "-o", tmp_path
+    assert cli("run", tmp_path / "in.h5ad", *options).status == 0
+    np.testing.assert_allclose(read(tmp_path)[0]["qvalue"], nf.adjust(table).table["qvalue"], 1e-4)
 
 
 def test_an_h5ad_of_raw_counts_is_tested_first(cli, tmp_path):

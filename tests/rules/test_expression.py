@@ -13,17 +13,9 @@ import netfdr as nf
 from benchmarks.scenarios import errors_and_power
 from netfdr._rules.censoring import Censor
 from netfdr._rules.expression import Caution, temper
+from tests.studies import like_deseq2
 
 pytestmark = pytest.mark.filterwarnings("ignore::netfdr.NetfdrWarning")
-
-
-def like_deseq2(seed, size=6000, share=0.04):
-    """Genes with few reads have large p-values; the others, the tails of t read as normal."""
-    rng = np.random.default_rng(seed)
-    mean, truth = rng.lognormal(3, 3, size), rng.random(size) < share
-    reach = mean / (mean + 3)
-    z = (rng.standard_t(22, size) + truth * rng.uniform(2, 8, size)) * np.sqrt(reach)
-    return pd.DataFrame({"pvalue": 2 * stats.norm.sf(abs(z)), "baseMean": mean}), truth
 
 
 def outcomes(table, truth, level):
