@@ -37,7 +37,7 @@ def module(network, rng, shifts=(2.5,)) -> Draw:
 
 
 def flat(network, rng, share=0.08) -> Draw:
-    return z_tests(network, np.full(len(network.nodes), share), rng)
+    return z_tests(network, flat_chance(network, rng, share), rng)
 
 
 def hallmark(network, rng) -> Draw:
@@ -94,8 +94,8 @@ def thinned(network, rng) -> Draw:
     return Draw(network, table["pvalue"], truth, chance, None, table["baseMean"].to_numpy(), True)
 
 
-def flat_chance(network, rng) -> np.ndarray:
-    return np.full(len(network.nodes), 0.04)
+def flat_chance(network, rng, share=0.04) -> np.ndarray:
+    return np.full(len(network.nodes), share)
 
 
 PLACEMENTS = {"modules": module_chance, "no modules": flat_chance}

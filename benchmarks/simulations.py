@@ -1,6 +1,7 @@
 """FDR and power in simulation."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from benchmarks.scenarios import (
     FIRST_REPORT_SEED,
     PLACEMENTS,
     SCENARIOS,
+    flat_chance,
 )
 from benchmarks.tables import against_bh, fdr_and_power, keep, section, short
 
@@ -28,7 +30,7 @@ GRAPHS = {
 MAIN = ["module", "hallmark", "flat", "null", "thinned"]
 SMALL = ["module", "flat", "null", "shuffled"]
 DEPTHS = {"full depth": 1.0, "1% depth": 0.01}
-BULK = PLACEMENTS | {"20% signals": lambda network, rng: np.full(len(network.nodes), 0.2)}
+BULK = PLACEMENTS | {"20% signals": partial(flat_chance, share=0.2)}
 _built = {}
 
 

@@ -42,8 +42,8 @@ def split_gain(baseline: int, bh: int, steps: Mapping[str, int]) -> dict[str, in
     either is measured from BH, step by step, so that no step is blamed for another's loss.
     """
     floor, answer = max(baseline, bh), [*steps.values()][-1]
-    levels = [floor, *(max(count, floor) for count in steps.values())]
-    if answer < floor:
-        levels = [bh, *steps.values()]
+    levels = [bh, *steps.values()]
+    if answer >= floor:
+        levels = [max(count, floor) for count in levels]
     gains = dict(zip(steps, np.diff(levels).tolist(), strict=True))
     return {"bh": levels[0] - baseline} | gains

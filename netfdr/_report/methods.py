@@ -85,12 +85,11 @@ def _adjustment(runs: list[Any], given: Mapping[str, Any]) -> Iterator[str]:
             " estimate of the share of null genes and with cross-weighting (Ignatiadis and Huber"
             " 2021)."
         )
-    sources = dict(_sources(runs, given))
-    if used := [name for name, helped in sources.items() if helped]:
-        networked = any(one.get("network", {}).get("used") for one in runs)
-        model = " with the kernel model of Perets and Mannor (2026)" * networked
+    sources, parts = dict(_sources(run, given)), {part for one in runs for part in one["used"]}
+    if used := [name for name, part in sources.items() if part in parts]:
+        model = " with the kernel model of Perets and Mannor (2026)" * ("network" in parts)
         yield f"Gene weights were learned{model} from {_listed(used)}."
-    if unused := [name for name, helped in sources.items() if not helped]:
+    if unused := [name for name, part in sources.items() if part not in parts]:
         yield f"No weights were derived from {_listed(unused, 'or')}, which proved uninformative."
     if run.get("folds_by_region"):
         yield "Genes close together on a chromosome were kept in the same cross-validation fold."
@@ -102,26 +101,26 @@ def _listed(names: list[str], joint: str = "and") -> str:
     return ", ".join(names[:-1]) + f" {joint} " * (len(names) > 1) + names[-1]
 
 
-def _sources(runs: list[Any], given: Mapping[str, Any]) -> Iterator[tuple[str, bool]]:
-    """Name what the weights could draw on, and whether they did so in any contrast."""
-    run, columns = runs[0], given.get("columns", {})
+def _sources(run: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Describe what the weights could draw on, each with the name that `used` knows it by."""
+    columns = given.get("columns", {})
     plain = {"baseMean": MEAN, columns.get("mean"): MEAN, columns.get("guides"): GUIDES}
     for name in run["covariates"]:
-        yield plain.get(name, name), any("covariates" in one["used"] for one in runs)
+        yield plain.get(name, name), "covariates"
     if "direction" in run["gains"]:
-        yield "the direction of change", any("direction" in one["used"] for one in runs)
+        yield "the direction of change", "direction"
     for name in run.get("evidence", {}).get("names", ()):
-        yield f"external evidence ({name})", any(name in one["used"] for one in runs)
+        yield f"external evidence ({name})", name
     if network := run.get("network"):
-        name = f"a gene network ({network['nodes']:,} genes, {network.get('edges', 0):,} edges)"
+        size = f"{network['nodes']:,} genes, {network.get('edges', 0):,} edges"
+        name = f"a gene network ({size})"
         if "taxon" in network:
             kind = "physical" if network["physical"] else "functional"
             name = (
                 f"the {kind} STRING network, version {network['version']} (Szklarczyk et al. 2023;"
-                f" taxon {network['taxon']}, score {network['min_score']} or more;"
-                f" {network['nodes']:,} genes, {network['edges']:,} edges)"
+                f" taxon {network['taxon']}, score {network['min_score']} or more; {size})"
             )
-        yield name, any("network" in one["used"] for one in runs)
+        yield name, "network"
 
 
 def _outcome(runs: list[Any]) -> Iterator[str]:

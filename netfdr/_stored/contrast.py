@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,6 @@ import pandas as pd
 from netfdr._adjust.gains import BH, PARTS, baseline_label
 from netfdr._errors import InputError, examples
 from netfdr._network.network import Network
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True)

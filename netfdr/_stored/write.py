@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from scipy import sparse
@@ -12,9 +12,6 @@ from netfdr._adjust.many import LONE, Results
 from netfdr._adjust.result import Result
 from netfdr._formats import RESULT_FORMAT
 from netfdr._rules.classic import bh_qvalues
-
-if TYPE_CHECKING:
-    pass
 
 ONLY = "only"  # the name of a lone contrast in the fit record
 

@@ -163,7 +163,7 @@ def _analyse_anndata(
     covariates = by_gene(own_covariates(adata.var, names), found.pvalues.index) if names else None
     if mean and covariates is not None:
         found = replace(found, mean=covariates.iloc[:, 0])
-    tests = check_contrasts(found, None, request.columns.get("id"), covariates, with_mean=not mean)
+    tests = check_contrasts(found, None, request.columns.get("id"), covariates, with_mean=True)
     results = adjust_all(tests, structure, request.settings, request.jobs, evidence=evidence)
     store(adata, found, results)
     record = adata.uns["netfdr"]
