@@ -114,7 +114,7 @@ def _join(tests: Tests, own: list[pd.Series], evidence: Evidence, rows: pd.Serie
 
 def _refusal(name: str, finding: str) -> InputError:
     return InputError(
-        f"The evidence {name!r} {finding}. It must come from the same study, or share its"
+        f"The evidence {name!r} {finding}. So it seems to come from the same study, or to share its"
         " samples or controls. A gene that looks good by chance would then vouch for itself, and"
         " the FDR would not hold. Give evidence from other samples."
     )
