@@ -96,3 +96,8 @@ def rscript():
     ):
         pytest.skip(f"needs R with the packages {packages}")
     return run
+
+
+@pytest.fixture
+def study():
+    return nf.datasets.simulated_study(300, 5)

@@ -14,6 +14,7 @@ from netfdr._adjust.device import resolve_device
 from netfdr._adjust.inputs import id_frame
 from netfdr._adjust.many import LONE, adjust_all, check_table, messages
 from netfdr._adjust.structure import Structure
+from netfdr._differential.formula import parse_formula
 from netfdr._errors import InputError, examples, warn
 from netfdr._io.columns import named, symbol_column
 from netfdr._io.contrasts import split_contrasts
@@ -40,7 +41,6 @@ from netfdr._stored import (
 from netfdr._workflow.cells import read_pseudobulk
 from netfdr._workflow.request import Request
 from netfdr.datasets._portal import is_gdc_folder
-from netfdr.tl._formula import parse_formula
 from netfdr.tl._netfdr import check_contrasts, store
 from netfdr.tl._sources import find_source, other_ids, pvalue_sources
 

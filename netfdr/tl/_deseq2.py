@@ -1,33 +1,21 @@
 """P-values from counts, by pydeseq2."""
 
-import contextlib
-import io
-import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import Any, Literal, get_args
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
-from joblib import cpu_count
 from scipy import sparse
-from threadpoolctl import threadpool_limits
 
-from netfdr._adjust.device import resolve_device
 from netfdr._counts import require_counts
+from netfdr._differential.design import Design, check_design, split_by_group
+from netfdr._differential.wald import Fitter, Inference
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
 from netfdr._io.unpack import MOST_CELLS
 from netfdr._progress import progress
 from netfdr._stored import storable
 from netfdr.tl._anndata import annotate, matrix_of, require_anndata
-from netfdr.tl._design import Design, check_design
-
-Inference = Literal["batched", "pydeseq2"]
-# For pydeseq2's own code: below this many genes, starting worker processes costs more than it
-# saves.
-FEWEST_GENES_FOR_WORKERS = 5000
 
 
 def deseq2(
@@ -117,31 +105,6 @@ def _names(design: Design) -> list[str]:
     return [f"{triple[0]}_{name}" for triple, name in zip(design.contrasts, names, strict=True)]
 
 
-def split_by_group(
-    obs: pd.DataFrame, design: Design, groupby: str | None
-) -> tuple[dict[str, tuple[np.ndarray | slice, Design]], dict[str, str]]:
-    """Return each cell type's rows and design, and the reason for each that cannot be tested."""
-    if groupby is None:
-        return {"": (slice(None), design)}, {}
-    if groupby not in obs:
-        raise InputError(
-            f"The samples have no column {groupby!r}. They have {examples(obs.columns, 20)}."
-        )
-    if groupby in design.formula.aliases:
-        raise InputError(f"Each level of {groupby!r} is fitted alone. Take it out of the design.")
-    parts: dict[str, tuple[np.ndarray | slice, Design]] = {}
-    left_out = {}
-    for name, rows in obs.groupby(groupby, observed=True).indices.items():
-        try:
-            parts[str(name)] = rows, design.of_samples(rows)
-        except InputError as error:
-            left_out[str(name)] = str(error)
-    if not parts:
-        reason = next(iter(left_out.values()), "It has no values.")
-        raise InputError(f"No level of {groupby!r} can be tested. For the first: {reason}")
-    return parts, left_out
-
-
 def dense_counts(adata: AnnData, layer: str | None) -> np.ndarray:
     if adata.n_obs * adata.n_vars > MOST_CELLS:
         raise InputError(
@@ -157,60 +120,3 @@ def dense_counts(adata: AnnData, layer: str | None) -> np.ndarray:
             f"The samples {examples(adata.obs_names[~filled])} have no counts at all. Drop them."
         )
     return counts
-
-
-class Fitter:
-    """Runs pydeseq2, and returns a table for each contrast of a design."""
-
-    def __init__(
-        self, inference: Inference = "batched", device: str = "auto", n_jobs: int | None = None
-    ) -> None:
-        if inference not in get_args(Inference):
-            raise InputError(f"inference must be 'batched' or 'pydeseq2'; got {inference!r}.")
-        self._batched = inference == "batched"
-        self._device, self._jobs = resolve_device(device), n_jobs
-
-    def _inference(self, genes: int) -> Any:
-        from pydeseq2.default_inference import DefaultInference
-
-        from netfdr.tl._batched import BatchedInference
-
-        asked = self._jobs if self._jobs and self._jobs > 0 else None
-        if self._batched:
-            return BatchedInference(self._device, asked)
-        alone = not self._jobs and genes < FEWEST_GENES_FOR_WORKERS
-        return DefaultInference(n_cpus=asked or (1 if alone else cpu_count()))
-
-    def __call__(self, counts: np.ndarray, design: Design) -> list[pd.DataFrame]:
-        from pydeseq2.dds import DeseqDataSet
-        from pydeseq2.ds import DeseqStats
-
-        from netfdr.tl._dataset import LeanDataSet
-
-        shared = {"inference": self._inference(counts.shape[1]), "quiet": True}
-        # Median-of-ratios needs genes that every sample has; sparse data has too few.
-        complete = np.count_nonzero(counts.all(axis=0)) >= min(50, counts.shape[1] / 2)
-        # pydeseq2 alters the object that it is given, and copies the counts.
-        own, tables = AnnData(np.array(counts, order="F", copy=None)), []
-        with (
-            warnings.catch_warnings(),
-            contextlib.redirect_stdout(io.StringIO()),
-            threadpool_limits(1, user_api="blas"),
-        ):
-            for category in (RuntimeWarning, FutureWarning, DeprecationWarning):
-                warnings.simplefilter("ignore", category)
-            warnings.filterwarnings("ignore", "As the residual degrees of freedom")
-            dataset = (LeanDataSet if self._batched else DeseqDataSet)(
-                adata=own,
-                design=pd.DataFrame(design.matrix(), own.obs_names).rename(columns=str),
-                size_factors_fit_type="ratio" if complete else "poscounts",
-                low_memory=True,
-                **shared,
-            )
-            del own
-            dataset.deseq2()
-            for contrast in design.contrasts:
-                test = DeseqStats(dataset, contrast=design.vector(contrast), alpha=0.1, **shared)
-                test.summary()
-                tables.append(test.results_df.astype(float))
-        return tables

@@ -14,6 +14,9 @@ from anndata import AnnData
 from netfdr._adjust.inputs import Settings, as_tests
 from netfdr._adjust.many import adjust_all
 from netfdr._adjust.structure import StructureLike
+from netfdr._differential.design import Design, check_design, split_by_group
+from netfdr._differential.linear import linear_test
+from netfdr._differential.wald import Fitter
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
 from netfdr._io.columns import id_columns
@@ -21,9 +24,7 @@ from netfdr._network.network import Network
 from netfdr._progress import progress
 from netfdr._stored import contrast_names, read_stored
 from netfdr.tl._anndata import require_anndata
-from netfdr.tl._deseq2 import Fitter, dense_counts, split_by_group
-from netfdr.tl._design import Design, check_design
-from netfdr.tl._linear import linear_test
+from netfdr.tl._deseq2 import dense_counts
 
 
 def permutation_check(

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import netfdr as nf
-from netfdr.tl._design import check_design
-from netfdr.tl._linear import linear_test
+from netfdr._differential.design import check_design
+from netfdr._differential.linear import linear_test
 
 CONTRAST = ("group", "treated", "control")
 

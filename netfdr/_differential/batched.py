@@ -10,8 +10,8 @@ from pydeseq2.default_inference import DefaultInference
 from scipy.special import ndtr
 from torch import Tensor
 
+from netfdr._differential.glm import Regression, fit_coefficients, fit_dispersions, standard_errors
 from netfdr._threads import in_threads
-from netfdr.tl._glm import Regression, fit_coefficients, fit_dispersions, standard_errors
 
 # The numbers in a block's largest array: on a CPU, what its cache holds.
 BLOCK = {"cpu": 2**17, "cuda": 2**24}

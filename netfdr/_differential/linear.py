@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from netfdr.tl._design import Design
+from netfdr._differential.design import Design
 
 
 def linear_test(counts: np.ndarray, design: Design) -> pd.DataFrame:

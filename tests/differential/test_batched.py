@@ -13,8 +13,8 @@ from pydeseq2.default_inference import DefaultInference
 from scipy import stats
 
 import netfdr as nf
-from netfdr.tl import _batched, _dataset, _glm
-from netfdr.tl._design import check_design
+from netfdr._differential import batched, dataset, glm
+from netfdr._differential.design import check_design
 
 pytestmark = pytest.mark.xdist_group("batched")
 CONTRAST = ("group", "b", "a")
@@ -112,7 +112,7 @@ def log_likelihood(counts, mu, alpha):
 
 
 def both_inferences():
-    return _batched.BatchedInference(torch.device("cpu"), None), DefaultInference(n_cpus=1)
+    return batched.BatchedInference(torch.device("cpu"), None), DefaultInference(n_cpus=1)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -145,8 +145,8 @@ def test_the_likelihood_is_at_least_as_high(case):
 def test_genes_that_do_not_converge_go_to_pydeseq2(monkeypatch):
     counts, factors, design = problem("numeric")
     start = np.full(counts.shape[1], 0.3)
-    monkeypatch.setattr(_glm, "MOST_DISPERSION_STEPS", 1)
-    monkeypatch.setattr(_batched, "USUAL_STEPS", 2)
+    monkeypatch.setattr(glm, "MOST_DISPERSION_STEPS", 1)
+    monkeypatch.setattr(batched, "USUAL_STEPS", 2)
     ours, theirs = (
         one.irls(counts, factors, design, start, 0.5, 1e-8, maxiter=2) for one in both_inferences()
     )
@@ -160,13 +160,13 @@ def test_genes_that_do_not_converge_go_to_pydeseq2(monkeypatch):
 def test_blocks_and_the_lean_steps_change_nothing(monkeypatch):
     def run(kind):
         adata, inference = simulate("outliers").copy(), both_inferences()[0]
-        dataset = kind(adata=adata, design="~group", inference=inference, quiet=True)
-        dataset.deseq2()
-        return dataset.var["fitted_dispersions"], dataset.layers["cooks"], dataset.varm["LFC"]
+        made = kind(adata=adata, design="~group", inference=inference, quiet=True)
+        made.deseq2()
+        return made.var["fitted_dispersions"], made.layers["cooks"], made.varm["LFC"]
 
     whole = run(DeseqDataSet)
-    monkeypatch.setitem(_batched.BLOCK, "cpu", 200)
-    monkeypatch.setattr(_dataset, "BLOCK", 200)
-    monkeypatch.setattr(_glm, "MOST_PRODUCTS", 0)
-    for ours, theirs in zip(run(_dataset.LeanDataSet), whole, strict=True):
+    monkeypatch.setitem(batched.BLOCK, "cpu", 200)
+    monkeypatch.setattr(dataset, "BLOCK", 200)
+    monkeypatch.setattr(glm, "MOST_PRODUCTS", 0)
+    for ours, theirs in zip(run(dataset.LeanDataSet), whole, strict=True):
         assert np.allclose(ours, theirs, rtol=1e-5, equal_nan=True)

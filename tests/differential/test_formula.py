@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netfdr as nf
-from netfdr.tl._design import check_design
-from netfdr.tl._formula import CODINGS, TRANSFORMS, parse_formula
+from netfdr._differential.design import check_design
+from netfdr._differential.formula import CODINGS, TRANSFORMS, parse_formula
 
 CONTRAST = ("group", "treated", "control")
 SAMPLES = pd.DataFrame(

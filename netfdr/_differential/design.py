@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from formulaic import ModelMatrix, model_matrix
 
+from netfdr._differential.formula import Formula, parse_formula
 from netfdr._errors import InputError, examples
-from netfdr.tl._formula import Formula, parse_formula
 
 Contrast = tuple[str, str, str]
 
@@ -111,6 +111,31 @@ def check_design(obs: pd.DataFrame, formula: str | None, contrast: Sequence[Any]
                 " it in, or drop them."
             )
     return _checked(parsed, obs[used], contrasts)
+
+
+def split_by_group(
+    obs: pd.DataFrame, design: Design, groupby: str | None
+) -> tuple[dict[str, tuple[np.ndarray | slice, Design]], dict[str, str]]:
+    """Return each cell type's rows and design, and the reason for each that cannot be tested."""
+    if groupby is None:
+        return {"": (slice(None), design)}, {}
+    if groupby not in obs:
+        raise InputError(
+            f"The samples have no column {groupby!r}. They have {examples(obs.columns, 20)}."
+        )
+    if groupby in design.formula.aliases:
+        raise InputError(f"Each level of {groupby!r} is fitted alone. Take it out of the design.")
+    parts: dict[str, tuple[np.ndarray | slice, Design]] = {}
+    left_out = {}
+    for name, rows in obs.groupby(groupby, observed=True).indices.items():
+        try:
+            parts[str(name)] = rows, design.of_samples(rows)
+        except InputError as error:
+            left_out[str(name)] = str(error)
+    if not parts:
+        reason = next(iter(left_out.values()), "It has no values.")
+        raise InputError(f"No level of {groupby!r} can be tested. For the first: {reason}")
+    return parts, left_out
 
 
 def _checked(formula: Formula, obs: pd.DataFrame, contrasts: list[Contrast]) -> Design:

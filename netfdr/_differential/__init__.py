@@ -1,0 +1,1 @@
+"""From counts to p-values: designs, the fits and the tests."""

@@ -1,0 +1,78 @@
+"""DESeq2's analysis and its Wald test, by pydeseq2."""
+
+import contextlib
+import io
+import warnings
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from joblib import cpu_count
+from threadpoolctl import threadpool_limits
+
+from netfdr._adjust.device import resolve_device
+from netfdr._differential.design import Design
+from netfdr._errors import InputError
+
+Inference = Literal["batched", "pydeseq2"]
+# For pydeseq2's own code: below this many genes, starting worker processes costs more than it
+# saves.
+FEWEST_GENES_FOR_WORKERS = 5000
+
+
+class Fitter:
+    """Runs pydeseq2, and returns a table for each contrast of a design."""
+
+    def __init__(
+        self, inference: Inference = "batched", device: str = "auto", n_jobs: int | None = None
+    ) -> None:
+        if inference not in get_args(Inference):
+            raise InputError(f"inference must be 'batched' or 'pydeseq2'; got {inference!r}.")
+        self._batched = inference == "batched"
+        self._device, self._jobs = resolve_device(device), n_jobs
+
+    def _inference(self, genes: int) -> Any:
+        from pydeseq2.default_inference import DefaultInference
+
+        from netfdr._differential.batched import BatchedInference
+
+        asked = self._jobs if self._jobs and self._jobs > 0 else None
+        if self._batched:
+            return BatchedInference(self._device, asked)
+        alone = not self._jobs and genes < FEWEST_GENES_FOR_WORKERS
+        return DefaultInference(n_cpus=asked or (1 if alone else cpu_count()))
+
+    def __call__(self, counts: np.ndarray, design: Design) -> list[pd.DataFrame]:
+        from pydeseq2.dds import DeseqDataSet
+        from pydeseq2.ds import DeseqStats
+
+        from netfdr._differential.dataset import LeanDataSet
+
+        shared = {"inference": self._inference(counts.shape[1]), "quiet": True}
+        # Median-of-ratios needs genes that every sample has; sparse data has too few.
+        complete = np.count_nonzero(counts.all(axis=0)) >= min(50, counts.shape[1] / 2)
+        # pydeseq2 alters the object that it is given, and copies the counts.
+        own, tables = AnnData(np.array(counts, order="F", copy=None)), []
+        with (
+            warnings.catch_warnings(),
+            contextlib.redirect_stdout(io.StringIO()),
+            threadpool_limits(1, user_api="blas"),
+        ):
+            for category in (RuntimeWarning, FutureWarning, DeprecationWarning):
+                warnings.simplefilter("ignore", category)
+            warnings.filterwarnings("ignore", "As the residual degrees of freedom")
+            dataset = (LeanDataSet if self._batched else DeseqDataSet)(
+                adata=own,
+                design=pd.DataFrame(design.matrix(), own.obs_names).rename(columns=str),
+                size_factors_fit_type="ratio" if complete else "poscounts",
+                low_memory=True,
+                **shared,
+            )
+            del own
+            dataset.deseq2()
+            for contrast in design.contrasts:
+                test = DeseqStats(dataset, contrast=design.vector(contrast), alpha=0.1, **shared)
+                test.summary()
+                tables.append(test.results_df.astype(float))
+        return tables
