@@ -50,15 +50,19 @@ def hallmark() -> dict[str, list[str]]:
     return {name: genes for name, _, *genes in (line.split("\t") for line in lines)}
 
 
+def study_files(name: str) -> list[Path]:
+    """Return the counts and the samples of a bulk study, or of sums of cells."""
+    folder = "cells" if name in ("asd", "kang") else "counts"
+    return [data_path(f"{folder}/{name}_{part}") for part in ("counts.tsv.gz", "samples.tsv")]
+
+
 def has_study(name: str) -> bool:
-    return data_path(f"counts/{name}_counts.tsv.gz").exists()
+    return study_files(name)[0].exists()
 
 
 @cache
 def study(name: str):
-    return nf.read_counts(
-        data_path(f"counts/{name}_counts.tsv.gz"), data_path(f"counts/{name}_samples.tsv")
-    )
+    return nf.read_counts(*study_files(name))
 
 
 def gene_list(name: str) -> list[str]:

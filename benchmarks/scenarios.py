@@ -16,19 +16,23 @@ FIRST_REPORT_SEED = 10_000
 Scenario = Callable[[nf.Network, np.random.Generator], Draw]
 
 
-def module_chance(network, rng) -> np.ndarray:
-    """0.7 in modules that hold about 6% of the genes (on STRING, ten of 100), 0.02 elsewhere."""
+def neighbourhoods(network, rng, count: int, size: int = 100) -> np.ndarray:
+    """Return, in each column, the genes nearest to a random hub."""
     degree = network.adjacency.sum(1)
-    size = min(100, len(degree) // 16)
-    count = max(1, round(0.06 * len(degree) / size))
     hubs = np.flatnonzero(degree > min(10, np.median(degree[degree > 0]) * 2))
     start = np.zeros((len(degree), count))
     start[rng.choice(hubs, count, replace=False), range(count)] = 1
     rank = start
     for _ in range(40):  # personalised PageRank with restart 0.3
         rank = 0.3 * start + 0.7 * (network.adjacency @ (rank / degree.clip(min=1e-12)[:, None]))
-    chance = np.full(len(degree), 0.02)
-    chance[np.argsort(-rank / degree.clip(min=1)[:, None], axis=0)[:size]] = 0.7
+    return np.argsort(-rank / degree.clip(min=1)[:, None], axis=0)[:size]
+
+
+def module_chance(network, rng) -> np.ndarray:
+    """0.7 in modules that hold about 6% of the genes (on STRING, ten of 100), 0.02 elsewhere."""
+    chance = np.full(len(network.nodes), 0.02)
+    size = min(100, len(chance) // 16)
+    chance[neighbourhoods(network, rng, max(1, round(0.06 * len(chance) / size)), size)] = 0.7
     return chance
 
 

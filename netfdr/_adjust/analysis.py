@@ -1,5 +1,6 @@
 """One contrast, from checked input to a result."""
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import torch
 from threadpoolctl import threadpool_limits
 
+from netfdr._adjust.chance import Chance, find_chance
 from netfdr._adjust.covariates import covariate_matrix
 from netfdr._adjust.device import resolve_device
 from netfdr._adjust.diagnostics import Diagnosis, diagnose
@@ -62,12 +64,15 @@ def analyse(
     with threadpool_limits(1, user_api="blas"), torch.no_grad(), reusing_memory():
         if structure and np.count_nonzero(node[rows] >= 0) >= FEWEST_PLACED:
             layout = lay_out(structure.kernels, node[rows], device, rng, folds)
+        chance = _chance(tests, rows, layout)
         mask = None if diagnosis.unmirrored else choose_mask(lifted, covariates)
         if settings.method == "published":
             outcome = published_method(lifted, layout, bool(mask), settings.fdr, settings.gate)
         else:
             sign = _signs(tests, rows)
             known = _background(tests, rows, covariates, layout, bool(sign.any()))
+            if chance and tests.robust:
+                known = replace(known, noise=chance.usual)
             study = Study(p, diagnosis.lift, sign, known, rank[order], folds)
             answer = _answer(settings, diagnosis)
             outcome = run_rules(study, answer, mask, settings.fdr, settings.gate, rng)
@@ -97,9 +102,19 @@ def analyse(
             np.where(np.isnan(given) | (tests.direction == 0), -1, tests.direction > 0),
             ["down", "up"],
         )
-    info = describe(tests, rows, structure, match, settings, str(device), diagnosis, outcome)
+    info = describe(
+        tests, rows, structure, match, settings, str(device), diagnosis, outcome, chance
+    )
     extras = tests.extras | {f"evidence_{i}": one.values for i, one in enumerate(tests.evidence)}
     return Result(table, info, State(structure, node, rows, outcome, str(device), extras))
+
+
+def _chance(tests: Tests, rows: np.ndarray, layout: Layout | None) -> Chance | None:
+    if tests.noise is None or not tests.noise.null_studies.size:
+        return None
+    mean = tests.extras.get("mean", np.zeros(len(tests.pvalues)))
+    p = tests.pvalues.to_numpy()
+    return find_chance(tests.noise.null_studies[rows], p[rows], mean[rows], layout)
 
 
 def _signs(tests: Tests, rows: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from netfdr._adjust.chance import Chance, chance_record
 from netfdr._adjust.gains import BH, compare, split_gain
 from netfdr._adjust.record import Info, Matching, NetworkRecord
 from netfdr._adjust.shortfall import explain_shortfall
@@ -38,6 +39,7 @@ def describe(
     device: str,
     diagnosis: Diagnosis,
     outcome: Outcome,
+    chance: Chance | None,
 ) -> Info:
     """`rows` are the input's rows, in the order of `outcome`."""
     p, called = tests.pvalues.to_numpy()[rows], outcome.qvalue <= settings.fdr
@@ -51,8 +53,12 @@ def describe(
     curves = {
         name: np.searchsorted(np.sort(q), LEVELS, "right").tolist() for name, q in qvalues.items()
     }
-    before = tests.extras["adjusted"][rows] if "adjusted" in tests.extras else qvalues["bh"]
-    baseline = compare(called, before <= settings.fdr, tests.labels.get("adjusted", BH))
+    ours, theirs = np.zeros((2, len(tests.pvalues)), bool)
+    ours[rows], theirs[rows] = called, qvalues["bh"] <= settings.fdr
+    if "adjusted" in tests.extras:  # padj may call a gene that the robust test leaves out
+        counted = tests.pvalues.notna().to_numpy() | bool(tests.noise)
+        theirs = counted & (tests.extras["adjusted"] <= settings.fdr)
+    baseline = compare(ours, theirs, tests.labels.get("adjusted", BH))
     steps = {part: int((q <= settings.fdr).sum()) for part, q in outcome.steps.items()}
     warnings = [PUBLISHED_WARNING] if published else [*diagnosis.warnings]
     if settings.method == "masked" and outcome.answer == "weighted":
@@ -107,6 +113,9 @@ def describe(
             "overlap": [one.overlap for one in tests.evidence],
             "used": [one.name in outcome.used for one in tests.evidence],
         }
+    if tests.noise:
+        calls, lost = discoveries["netfdr"], theirs & ~ours
+        info["chance"] = chance_record(tests.noise, tests.robust, chance, calls, lost, settings.fdr)
     if tests.positions is not None:
         info["folds_by_region"] = True
     if outcome.mask:

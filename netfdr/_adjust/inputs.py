@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from netfdr._adjust.chance import OwnNoise
 from netfdr._adjust.covariates import (
     Covariates,
     as_covariates,
@@ -76,9 +77,12 @@ class Tests:
     counted: bool = False  # the p-values are shares of permutations, so 0 is no certainty
     evidence: Sequence[Joined] = ()
     doubts: Sequence[str] = ()
+    robust: bool = False  # the p-values are those of netfdr's own test of counts
+    noise: OwnNoise | None = None
 
     def mean_covariate(self) -> np.ndarray | None:
-        return mean_expression(self.covariates, self.labels.get("mean"))
+        """Return mean expression, if it is a covariate and marks a test that needs precautions."""
+        return None if self.robust else mean_expression(self.covariates, self.labels.get("mean"))
 
 
 def as_tests(

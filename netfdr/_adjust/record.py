@@ -64,6 +64,16 @@ class NetworkRecord(TypedDict, total=False):
     shuffle_test: ShuffleRecord
 
 
+class ChanceRecord(TypedDict, total=False):
+    test: str  # that gave the p-values: "robust" or "wald"
+    noise_removed: float
+    outliers: list[str]
+    null_calls: list[int]  # of each study with no signal
+    as_many: int  # of those studies, how many reach the real number, or 1 if that is 0
+    clustering_pvalue: float
+    lost: dict[str, int]  # the genes that only padj calls, by reason
+
+
 class Info(TypedDict):
     format_version: int
     method: str
@@ -92,6 +102,7 @@ class Info(TypedDict):
     pvalue_step: float
     warnings: list[str]
     versions: dict[str, str]
+    chance: NotRequired[ChanceRecord]  # from counts
     permutations: NotRequired[dict[str, list[float]]]  # from --permutations
     mask: NotRequired[dict[str, float]]
     matching: NotRequired[Matching]

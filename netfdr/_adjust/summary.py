@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from netfdr._adjust.chance import describe_chance, explain_lost
 from netfdr._adjust.gains import BH, PARTS, baseline_label
+from netfdr._errors import examples
 from netfdr._io.tools import MLE
 
 MOST_EVIDENCE = 6
@@ -39,14 +41,21 @@ def answer(info: Mapping[str, Any]) -> list[str]:
     if info["fallback"]:
         lines.append(f"The calls are those of plain BH, because {info['fallback']}.")
     elif own:
-        lines.append(f"Plain Benjamini-Hochberg (BH) calls {found['bh']:,}.")
-    return lines
+        test = " on the robust test" * _is_robust(info)
+        lines.append(f"Plain Benjamini-Hochberg (BH){test} calls {found['bh']:,}.")
+    return lines + (describe_chance(info) + explain_lost(info) if "chance" in info else [])
+
+
+def _is_robust(info: Mapping[str, Any]) -> bool:
+    return info.get("chance", {}).get("test") == "robust"
 
 
 def gains(info: Mapping[str, Any]) -> dict[str, int]:
     """Name the parts of the method, each with the calls that it added."""
     names = PARTS | {"covariates": f"the covariates ({', '.join(info['covariates'])})"}
     found = info["gains"]
+    if _is_robust(info):
+        names["bh"] = "the robust test"
     return {
         names[part]: found[part]
         for part in PARTS
@@ -65,7 +74,12 @@ def details(info: Mapping[str, Any]) -> list[str]:
     lines = []
     if len(info["covariates"]) and not info["covariate_gain"] and not info["fallback"]:
         lines.append("The covariates were not informative and were left out.")
-    lines += _fewer_than_padj(info)
+    lines += [] if _is_robust(info) else _fewer_than_padj(info)
+    if len(outliers := info.get("chance", {}).get("outliers", ())):
+        lines.append(
+            f"These samples fit the design far worse than the others: {examples(outliers)}. They"
+            " were kept; check their labels and their quality."
+        )
     if (above := info["n_called_above_level"]) > 0.05 * info["discoveries"]["netfdr"]:
         lines.append(
             f"{above:,} calls have a p-value above {info['fdr']:g}. The FDR is an average over the"
@@ -96,7 +110,12 @@ def details(info: Mapping[str, Any]) -> list[str]:
     if rare := info.get("n_too_rare", 0):
         lines.append(f"{rare:,} genes are expressed in too few cells to be tested.")
     if missing := info["n_missing"] - rare:
-        lines.append(f"Rows that were not tested ({missing:,}) do not count.")
+        which = (
+            "Genes with too few reads for a test"
+            if _is_robust(info)
+            else "Rows that were not tested"
+        )
+        lines.append(f"{which} ({missing:,}) do not count.")
     return lines
 
 
@@ -113,9 +132,12 @@ def describe_input(info: Mapping[str, Any]) -> str:
                 if summed
                 else ""
             )
-            + f"pydeseq2 tested {tested} against {reference} ({factor}) under the design"
+            + ("netfdr" if given.get("test") == "robust" else "pydeseq2")
+            + f" tested {tested} against {reference} ({factor}) under the design"
             + f" {given['deseq2']['design']}"
             + (f", for each {groupby}." if groupby else ".")
+            + " The p-values are those of its robust test; fold changes and padj are pydeseq2's."
+            * (given.get("test") == "robust")
         )
     columns = dict(given.get("columns", {}))
     if "direction" in columns and given["tool"] != MLE:
@@ -167,7 +189,7 @@ def _network(info: Mapping[str, Any]) -> list[str]:
     lines = [] if change > 0 else ["The network added nothing."]
     if change < 0:
         lines = [f"The network added nothing: it lowers the number of calls by {-change:,}."]
-    if "shuffle_test" in network:
+    if "shuffle_test" in network and "clustering_pvalue" not in info.get("chance", {}):
         verdict = "more" if network["carries_signal"] else "no more"
         lines.append(
             f"Small p-values cluster on the network {verdict} than on networks with shuffled genes "

@@ -38,6 +38,11 @@ class Method(StrEnum):
     published = "published"
 
 
+class Test(StrEnum):
+    robust = "robust"
+    wald = "wald"
+
+
 class Source(StrEnum):
     gdc = "gdc"
     xena = "xena"
@@ -102,6 +107,10 @@ def run(
     contrast: Annotated[
         tuple[str, str, str] | None,
         Option(metavar="COLUMN TESTED REFERENCE", help="For counts: the groups to compare."),
+    ] = None,
+    test: Annotated[
+        Test | None,
+        Option(help="For counts: 'robust', the default, or 'wald' for DESeq2's own p-values."),
     ] = None,
     sample_column: Annotated[
         str | None, Option(help="For single cells: the column that names each cell's sample.")
@@ -186,6 +195,7 @@ def run(
             sample_column=sample_column,
             groupby=groupby,
             permutations=permutations,
+            test=test.value if test else None,
         )
     )
 

@@ -1,20 +1,16 @@
 """The fits that pydeseq2 asks for, done for blocks of genes in torch."""
 
-from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-import torch
 from pydeseq2.default_inference import DefaultInference
 from scipy.special import ndtr
 from torch import Tensor
 
+from netfdr._differential.blocks import Blocks
 from netfdr._differential.glm import Regression, fit_coefficients, fit_dispersions, standard_errors
-from netfdr._threads import in_threads
 
-# The numbers in a block's largest array: on a CPU, what its cache holds.
-BLOCK = {"cpu": 2**17, "cuda": 2**24}
 USUAL_STEPS = 16
 
 
@@ -24,32 +20,9 @@ class BatchedInference(DefaultInference):
     A gene that does not converge here is fitted again by pydeseq2's own routine.
     """
 
-    def __init__(self, device: torch.device, threads: int | None) -> None:
+    def __init__(self, blocks: Blocks) -> None:
         super().__init__(n_cpus=1)
-        self._device, self._threads = device, threads if device.type == "cpu" else 1
-
-    def _tensor(self, values: Any) -> Tensor:
-        return torch.as_tensor(np.array(values, float, order="C"), device=self._device)
-
-    def _by_block(
-        self, fit: Callable[..., Sequence[Tensor]], design: np.ndarray, *arrays: np.ndarray
-    ) -> list[np.ndarray]:
-        """Apply `fit` to arrays whose last axis is the genes, and return its results likewise."""
-        regression, size = Regression(self._tensor(design)), arrays[0].shape[-1]
-        width = max(8, BLOCK[self._device.type] // regression.numbers_per_gene)
-
-        def run(genes: slice) -> list[np.ndarray]:
-            parts = fit(regression, *(self._tensor(array[..., genes].T) for array in arrays))
-            return [part.cpu().numpy().T for part in parts]
-
-        def fill(genes: slice) -> None:
-            for whole, part in zip(results, run(genes), strict=True):
-                whole[..., genes] = part
-
-        results = [np.empty((*part.shape[:-1], size), part.dtype, "F") for part in run(slice(0))]
-        blocks = (slice(start, start + width) for start in range(0, size, width))
-        in_threads([partial(fill, genes) for genes in blocks], self._threads)
-        return results
+        self._blocks = blocks
 
     def fit_rough_dispersions(
         self, normed_counts: np.ndarray, design_matrix: np.ndarray
@@ -60,18 +33,18 @@ class BatchedInference(DefaultInference):
             mu = regression.predict(regression.least_squares(y)).clamp_(min=1)
             return [((((y - mu) ** 2 - mu) / mu**2).sum(1) / freedom).clamp_(min=0)]
 
-        return self._by_block(fit, design_matrix, normed_counts)[0]
+        return self._blocks.map(fit, design_matrix, normed_counts)[0]
 
     def lin_reg_mu(
         self, counts: np.ndarray, size_factors: np.ndarray, design_matrix: np.ndarray, min_mu: float
     ) -> np.ndarray:
-        factors = self._tensor(size_factors)
+        factors = self._blocks.tensor(size_factors)
 
         def fit(regression: Regression, y: Tensor) -> list[Tensor]:
             fitted = regression.predict(regression.least_squares(y / factors))
             return [(fitted * factors).clamp_(min=min_mu)]
 
-        return self._by_block(fit, design_matrix, counts)[0]
+        return self._blocks.map(fit, design_matrix, counts)[0]
 
     def irls(
         self,
@@ -86,12 +59,12 @@ class BatchedInference(DefaultInference):
         optimizer: str = "L-BFGS-B",
         maxiter: int = 250,
     ) -> tuple[np.ndarray, ...]:
-        factors = self._tensor(size_factors)
+        factors = self._blocks.tensor(size_factors)
         limits: dict[str, Any] = {"min_mu": min_mu, "tolerance": beta_tol, "largest": max_beta}
 
         def fit(genes: slice | np.ndarray, steps: int) -> list[np.ndarray]:
             one = partial(fit_coefficients, size_factors=factors, most_steps=steps, **limits)
-            return self._by_block(one, design_matrix, counts[:, genes], disp[genes])
+            return self._blocks.map(one, design_matrix, counts[:, genes], disp[genes])
 
         # The few slow genes of all blocks are gathered, and go on together.
         coefficients, mu, leverage, converged = results = fit(slice(None), USUAL_STEPS)
@@ -123,7 +96,7 @@ class BatchedInference(DefaultInference):
         fit = partial(
             fit_dispersions, bounds=(min_disp, max_disp), prior_variance=variance, cox_reid=cr_reg
         )
-        dispersions, converged = self._by_block(fit, design_matrix, counts, mu, alpha_hat)
+        dispersions, converged = self._blocks.map(fit, design_matrix, counts, mu, alpha_hat)
         if (rest := np.flatnonzero(~converged)).size:
             options = (min_disp, max_disp, prior_disp_var, cr_reg, prior_reg, optimizer)
             dispersions[rest], converged[rest] = super().alpha_mle(
@@ -144,11 +117,11 @@ class BatchedInference(DefaultInference):
     ) -> tuple[np.ndarray, ...]:
         if alt_hypothesis is not None:
             raise NotImplementedError("Only the two-sided test is batched.")
-        vector, ridge = self._tensor(contrast), self._tensor(ridge_factor)
+        vector, ridge = self._blocks.tensor(contrast), self._blocks.tensor(ridge_factor)
 
         def fit(regression: Regression, means: Tensor, alpha: Tensor) -> list[Tensor]:
             return [standard_errors(regression, means, alpha, vector, ridge)]
 
-        errors = self._by_block(fit, design_matrix, mu, disp)[0]
+        errors = self._blocks.map(fit, design_matrix, mu, disp)[0]
         statistics = (lfc - lfc_null) @ contrast / errors
         return 2 * ndtr(-np.abs(statistics)), statistics, errors

@@ -1,32 +1,132 @@
-"""A quick stand-in for DESeq2, for when a fit must be repeated many times."""
+"""One weighted linear model for each gene, and any number of hypotheses about its coefficients."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from scipy import stats
+import torch
+from torch import Tensor
 
-from netfdr._differential.design import Design
+from netfdr._differential.blocks import Blocks
+from netfdr._differential.glm import Regression
 
 
-def linear_test(counts: np.ndarray, design: Design) -> pd.DataFrame:
-    """Test log counts by least squares, with variances shrunk to their trend over expression."""
-    common = counts[:, counts.all(axis=0)]
-    depth = (
-        counts.sum(1)
-        if common.shape[1] < 50
-        else np.exp(np.median(np.log(common) - np.log(common).mean(0), axis=1))
-    )
-    scaled = counts / (depth / depth.mean())[:, None]
-    logged, matrix = np.log2(scaled + 0.5), design.matrix()
-    solve = np.linalg.pinv(matrix)
-    weights = design.vector(design.contrasts[0]) @ solve
-    freedom, borrowed = len(matrix) - matrix.shape[1], 3
-    mean = pd.Series(scaled.mean(0))
-    variance = pd.Series(((logged - matrix @ (solve @ logged)) ** 2).sum(0) / freedom).where(
-        mean > 0
-    )
-    trend = variance.groupby(mean.rank(method="first") // 200).transform("median")
-    moderated = (freedom * variance + borrowed * trend) / (freedom + borrowed)
-    statistic = (weights @ logged) / np.sqrt(moderated * (weights @ weights))
-    return pd.DataFrame(
-        {"pvalue": 2 * stats.t.sf(np.abs(statistic), freedom + borrowed), "baseMean": mean}
-    )
+@dataclass(frozen=True)
+class Variances:
+    """A value's variance is `(dispersion + 1 / (mean * size)) / quality`, up to its gene's scale."""
+
+    dispersion: np.ndarray  # of each gene
+    mean: np.ndarray
+    size: np.ndarray  # of each sample
+    quality: np.ndarray
+
+
+@dataclass(frozen=True)
+class Effects:
+    """What one hypothesis tests. Under it, each effect varies as one residual does."""
+
+    values: np.ndarray  # genes x tested coefficients
+    own_variance: np.ndarray  # that of the residuals, each counted as far as the effect rests on it
+    own_freedom: np.ndarray  # the degrees of freedom of that
+    skewness: np.ndarray  # from the counting of reads, in the direction of the effect
+
+
+class LinearModel:
+    """Splits each gene's values into effects and residuals, by an orthogonal rotation."""
+
+    def __init__(self, matrix: np.ndarray, blocks: Blocks) -> None:
+        width = matrix.shape[1]
+        rotation, triangle = np.linalg.qr(matrix, "complete")
+        self.basis, self.residual_basis = np.hsplit(rotation, [width])
+        self._triangle, self._blocks = triangle[:width], blocks
+
+    def coordinates(self, hypothesis: np.ndarray) -> np.ndarray:
+        """Turn rows of weights on the coefficients into orthonormal columns on `basis`."""
+        left, _, right = np.linalg.svd(
+            np.linalg.solve(self._triangle.T, np.atleast_2d(hypothesis).T), full_matrices=False
+        )
+        return left @ right
+
+    def dispersions(self, values: np.ndarray, variances: Variances) -> np.ndarray:
+        """Estimate each gene's dispersion by its moments, starting from the given ones."""
+
+        def fit(block: _Block) -> list[Tensor]:
+            counted = block.weights * (1 - block.leverage)
+            excess = block.residuals**2 - counted * block.counting
+            return [excess.sum(1) / counted.sum(1)]
+
+        return self._map(fit, values, variances)[0]
+
+    def fit(
+        self, values: np.ndarray, variances: Variances, hypotheses: Sequence[np.ndarray]
+    ) -> tuple[np.ndarray, list[Effects]]:
+        """Return the residuals, as genes x columns of `residual_basis`, and the effects."""
+        common = self._blocks.tensor(self.residual_basis)
+        tested = [self._blocks.tensor(self.coordinates(one)) for one in hypotheses]
+
+        def fit(block: _Block) -> list[Tensor]:
+            effects = [part for one in tested for part in block.effects(one)]
+            return [(block.aligned_residuals() @ common).float(), *effects]
+
+        residuals, *parts = (part.T for part in self._map(fit, values, variances))
+        return residuals, [Effects(*parts[i : i + 4]) for i in range(0, len(parts), 4)]
+
+    def _map(
+        self, fit: Callable[["_Block"], list[Tensor]], values: np.ndarray, variances: Variances
+    ) -> list[np.ndarray]:
+        size, quality = map(self._blocks.tensor, (variances.size, variances.quality))
+
+        def run(
+            regression: Regression, y: Tensor, dispersion: Tensor, mean: Tensor
+        ) -> list[Tensor]:
+            counting = 1 / (mean[:, None] * size)
+            return fit(_Block(regression, y, quality / (dispersion[:, None] + counting), counting))
+
+        return self._blocks.map(run, self.basis, values, variances.dispersion, variances.mean)
+
+
+class _Block:
+    """The least squares of some genes. Tensors are genes x samples, scaled by the weights' roots."""
+
+    def __init__(
+        self, regression: Regression, values: Tensor, weights: Tensor, counting: Tensor
+    ) -> None:
+        self._regression, self.weights, self.counting = regression, weights, counting
+        self._root, self._basis = weights.sqrt(), regression.matrix
+        self._eye = torch.eye(self._basis.shape[1], dtype=values.dtype, device=values.device)
+        factor = torch.linalg.cholesky_ex(regression.gram(weights)).L
+        # Makes the weighted design orthonormal.
+        self._whitener = torch.linalg.solve_triangular(factor, self._eye, upper=False)
+        self._fitted = (self._whitener @ ((weights * values) @ self._basis)[..., None])[..., 0]
+        self.residuals = self._root * values - self._in_samples(self._fitted)
+        self.leverage = regression.leverage(weights).clamp(max=1 - 1e-6)
+
+    def _in_samples(self, coordinates: Tensor) -> Tensor:
+        return self._root * ((coordinates[:, None] @ self._whitener)[:, 0] @ self._basis.T)
+
+    def aligned_residuals(self) -> Tensor:
+        """Reflect the residuals onto those of the unweighted design, so that genes are comparable.
+
+        This is the block Householder reflection between the two designs, and keeps lengths.
+        """
+        overlap = self._regression.gram(self._root) @ self._whitener.mT
+        shift = torch.linalg.solve_ex(
+            self._eye + overlap, (self.residuals @ self._basis)[..., None]
+        )
+        return self.residuals - self._in_samples(shift.result[..., 0])
+
+    def effects(self, tested: Tensor) -> list[Tensor]:
+        """Return the fields of `Effects`."""
+        axes = self._whitener @ tested
+        squares, turn = torch.linalg.eigh(axes.mT @ axes)
+        axes = axes @ (turn * squares.rsqrt()[:, None]) @ turn.mT
+        values = (self._fitted[:, None] @ axes)[:, 0]
+        direction = torch.nn.functional.normalize(values + 1e-9, dim=1)
+        share = self._in_samples((axes @ direction[..., None])[..., 0])  # of each sample in it
+        counted = share**2 / (1 - self.leverage)
+        return [
+            values,
+            (counted * self.residuals**2).sum(1),
+            1 / (counted * share**2).sum(1),
+            ((share * self._root) ** 3 * self.counting**2).sum(1),
+        ]

@@ -11,7 +11,7 @@ from anndata import AnnData
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
-from netfdr._adjust.device import resolve_device
+from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design
 from netfdr._errors import InputError
 
@@ -24,24 +24,20 @@ FEWEST_GENES_FOR_WORKERS = 5000
 class Fitter:
     """Runs pydeseq2, and returns a table for each contrast of a design."""
 
-    def __init__(
-        self, inference: Inference = "batched", device: str = "auto", n_jobs: int | None = None
-    ) -> None:
+    def __init__(self, blocks: Blocks, inference: Inference = "batched") -> None:
         if inference not in get_args(Inference):
             raise InputError(f"inference must be 'batched' or 'pydeseq2'; got {inference!r}.")
-        self._batched = inference == "batched"
-        self._device, self._jobs = resolve_device(device), n_jobs
+        self._blocks, self._batched = blocks, inference == "batched"
 
     def _inference(self, genes: int) -> Any:
         from pydeseq2.default_inference import DefaultInference
 
         from netfdr._differential.batched import BatchedInference
 
-        asked = self._jobs if self._jobs and self._jobs > 0 else None
         if self._batched:
-            return BatchedInference(self._device, asked)
-        alone = not self._jobs and genes < FEWEST_GENES_FOR_WORKERS
-        return DefaultInference(n_cpus=asked or (1 if alone else cpu_count()))
+            return BatchedInference(self._blocks)
+        many = genes >= FEWEST_GENES_FOR_WORKERS
+        return DefaultInference(n_cpus=self._blocks.threads or (cpu_count() if many else 1))
 
     def __call__(self, counts: np.ndarray, design: Design) -> list[pd.DataFrame]:
         from pydeseq2.dds import DeseqDataSet

@@ -163,7 +163,9 @@ def pvalue_columns(table: pd.DataFrame) -> list[Hashable]:
     found = [
         column
         for column in table.columns
-        if is_raw_pvalue(column) and not str(column).startswith("netfdr_")
+        if is_raw_pvalue(column)
+        and not str(column).startswith("netfdr_")
+        and not _is_beside_plain(str(column), table)
     ]
     if not found:  # `drug_p` or `P.drug` is too weak a sign beside a plainer one
         found = [
@@ -175,6 +177,12 @@ def pvalue_columns(table: pd.DataFrame) -> list[Hashable]:
         ]
     # A results.tsv holds the user's column beside an identical `pvalue`.
     return found[:1] if all(table[other].equals(table[found[0]]) for other in found[1:]) else found
+
+
+def _is_beside_plain(name: str, table: pd.DataFrame) -> bool:
+    """Tell netfdr's two tests of one contrast from two contrasts."""
+    plain, _, test = name.rpartition("_")
+    return test in ("robust", "wald") and plain in table
 
 
 def own_columns(columns: Iterable[Hashable], affixes: list[Affix]) -> list[dict[Hashable, str]]:

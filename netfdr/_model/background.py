@@ -8,6 +8,7 @@ import numpy as np
 from netfdr._model.densities import TwoGroups
 from netfdr._model.evidence import with_evidence
 from netfdr._model.layout import Layout
+from netfdr._model.null_studies import UsualNoise
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Background:
     directed: bool = False  # each direction has a valid p-value, so either may be favoured
     guides: np.ndarray | None = None  # one feature, which rises with a gene's number of guides
     expression: np.ndarray | None = None  # each test's stratum of mean expression; -1 if unknown
+    noise: UsualNoise | None = None  # where the samples show it
 
     @property
     def parts(self) -> list[str]:

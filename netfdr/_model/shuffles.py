@@ -21,11 +21,18 @@ class ShuffleTest:
         return (1 + np.count_nonzero(self.shuffled_gains >= self.gain)) / (1 + SHUFFLES)
 
 
+def clustering(sites: Sites, scores: np.ndarray) -> np.ndarray:
+    """Tell how well the neighbours predict each column of centred scores, which has a row per node.
+
+    This is the leave-one-out log-likelihood gain of one natural-gradient step, to second order.
+    """
+    agreement = scores * sites.between_nodes(sites.tensor(scores)).cpu().numpy().astype(float)
+    return agreement.sum(0).clip(min=0) ** 2 / (2 * (agreement**2).sum(0) + 1e-300)
+
+
 def shuffle_test(sites: Sites, residual: np.ndarray, rng: np.random.Generator) -> ShuffleTest:
     """Compare the real placement of the residuals with shuffled ones.
 
-    The statistic is the leave-one-out log-likelihood gain of one natural-gradient step, to
-    second order. It costs one kernel product, and is the same function for every placement.
     The kernel must not have been chosen by looking at the residuals.
     """
     nodes = np.unique(sites.node)
@@ -40,8 +47,6 @@ def shuffle_test(sites: Sites, residual: np.ndarray, rng: np.random.Generator) -
         for stratum in strata:
             shuffled = np.ix_(placements > 0, stratum)
             block[shuffled] = rng.permuted(block[shuffled], axis=1)
-        block = np.ascontiguousarray(block.T)
-        agreement = block * sites.between_nodes(sites.tensor(block)).cpu().numpy().astype(float)
-        gains.append(agreement.sum(0).clip(min=0) ** 2 / (2 * (agreement**2).sum(0) + 1e-300))
+        gains.append(clustering(sites, np.ascontiguousarray(block.T)))
     real, *others = np.concatenate(gains)
     return ShuffleTest(float(real), np.array(others))

@@ -23,6 +23,7 @@ CALLING_LFDR = 0.2
 SCREEN_LFDR = 0.25  # gives flatter weights, since real screens also have hits outside complexes
 CALLING_Z = 2.5  # about the z-score there
 HIGHEST_PVALUE = 0.2  # the ceiling on that p-value, as a share of the first limit
+KN = 1
 LEAST_WEIGHT = 0.02
 LEAST_SHARE = 0.2  # of the weight that its covariates alone would give a test
 # A test with a higher local FDR is not worth keeping callable, so its p-value may be looked at.
@@ -55,6 +56,8 @@ class WeightLearner:
         plain = groups.pvalue_at(lfdr).clip(max=highest)
         # With all p-values under 0.5 censored, faint shifts cannot be told from firm ones.
         discount = _discount(groups) if view.first_limit < HIGHEST_LIMIT else 1.0
+        if known.noise:
+            discount = known.noise.null_share
 
         groups = known.with_guides(groups, densities)
         groups, used = with_evidence(groups, densities, known.evidence)
@@ -62,7 +65,11 @@ class WeightLearner:
         protection = _protection([known.evidence_lacks[name] for name in used], plain, informed)
         used += ["covariates"] * bool(groups.covariate_gain)
 
-        if known.layout and (found := _with_kernel(known.layout, groups, look, centre)):
+        if known.layout and (
+            found := _with_kernel(
+                known.layout, groups, look, centre, known.noise.clustering if known.noise else 0.0
+            )
+        ):
             groups, used = found, [*used, "network"]
         lean, leaning_on = _lean(groups, look(), known, centre)
         leaning_on += ["direction"] * bool(centre)
@@ -121,7 +128,9 @@ def _lean(
     return fit_lean(v, blocks)
 
 
-def _with_kernel(layout: Layout, groups: TwoGroups, look: Look, centre: float) -> TwoGroups | None:
+def _with_kernel(
+    layout: Layout, groups: TwoGroups, look: Look, centre: float, by_noise: float
+) -> TwoGroups | None:
     """Move the priors of the tests inside the structure; None if that predicts too little."""
     inside, placed, first_limit = layout.inside, groups.of(layout.inside), look().first_limit
 
@@ -139,9 +148,10 @@ def _with_kernel(layout: Layout, groups: TwoGroups, look: Look, centre: float) -
     # The link may also move all priors alike, which is no merit of the structure.
     plain = expit(logit(placed.prior) + fit_shift(placed.prior, final := ratio()))
     gain = float((log_likelihood(prior, final) - log_likelihood(plain, final)).sum())
-    if not gain > LEAST_GAIN:
+    least = LEAST_GAIN + KN * by_noise
+    if not gain > least:
         return None
-    trust = 1 - LEAST_GAIN / (3 * gain)  # a prior that barely passes is partly noise
+    trust = 1 - least / (3 * gain)  # a prior that barely passes is partly noise
     moved = groups.prior.copy()
     moved[inside] = expit(trust * logit(prior) + (1 - trust) * logit(plain))
     return replace(groups, prior=moved)

@@ -49,10 +49,11 @@ class Stored:
 
     def versus_baseline(self) -> np.ndarray:
         """Label the rows as gained, lost, shared or "", against the input's own calls or BH's."""
-        called, tested = self.table["significant"].to_numpy(), self.table["pvalue"].notna()
+        called = self.table["significant"].to_numpy()
+        counted = self.table["pvalue"].notna() | ("chance" in self.info)
         before = self.extras.get("adjusted", self.extras["qvalue_bh"]) <= self.info["fdr"]
         kinds = np.array(["", "gained", "lost", "shared"], object)
-        return kinds[called + 2 * (before.to_numpy() & tested.to_numpy())]
+        return kinds[called + 2 * (before.to_numpy() & counted.to_numpy())]
 
     def signs(self) -> np.ndarray:
         """Return 1 for up, -1 for down, and 0 where the input does not say."""

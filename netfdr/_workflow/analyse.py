@@ -44,7 +44,8 @@ from netfdr.datasets._portal import is_gdc_folder
 from netfdr.tl._netfdr import check_contrasts, store
 from netfdr.tl._sources import find_source, other_ids, pvalue_sources
 
-DESEQ2_COLUMNS = ["baseMean", "log2FoldChange", "lfcSE", "stat", "padj"]
+DESEQ2_COLUMNS = ["baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue", "padj", "pvalue_robust"]
+WALD = "pvalue_wald"  # in result files, where `pvalue` is the one that was used
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ def analyse_counts(
     if structure:  # a wrong species should not wait for the slow step
         structure.place(id_frame(adata.var_names, other_ids(adata.var, request.columns.get("id"))))
     adata.var = adata.var.rename(
-        columns={name: free_name(name, adata.var.columns) for name in [*DESEQ2_COLUMNS, "pvalue"]}
+        columns={name: free_name(name, adata.var.columns) for name in [*DESEQ2_COLUMNS, WALD]}
     )
     tl.deseq2(
         adata,
@@ -111,8 +112,9 @@ def analyse_counts(
         device=request.settings.device,
         n_jobs=request.jobs,
     )
+    pvalues = "pvalue" if request.test == "wald" else "pvalue_robust"
     analysis = _analyse_anndata(
-        adata, structure, request, evidence, "pvalue", dict(adata.uns["deseq2"])
+        adata, structure, request, evidence, pvalues, dict(adata.uns["deseq2"])
     )
     for name, stored in analysis.contrasts.items() if request.permutations else ():
         table = tl.permutation_check(
@@ -167,7 +169,8 @@ def _analyse_anndata(
     results = adjust_all(tests, structure, request.settings, request.jobs, evidence=evidence)
     store(adata, found, results)
     record = adata.uns["netfdr"]
-    source = {"deseq2": deseq2} if deseq2 else {"columns": {"pvalue": record["pvalues"]}}
+    counted = {"deseq2": deseq2, "test": request.test or "robust"}
+    source = counted if deseq2 else {"columns": {"pvalue": record["pvalues"]}}
     record["input"] = _source(request, adata.uns) | source
     if "pseudobulk" in adata.uns and request.sample_column:
         summed = adata.uns["pseudobulk"]
@@ -185,7 +188,9 @@ def _analyse_anndata(
         parts.append(given if own is None else _side_by_side(given, own))
         if deseq2:
             stored.info["discoveries"]["padj"] = stored.info["baseline"]["calls"]
-    given = pd.concat(parts).drop(columns=["pvalue"] * bool(deseq2), errors="ignore")
+    given = pd.concat(parts)
+    if "pvalue_robust" in given:
+        given = given.rename(columns={"pvalue": free_name(WALD, given)})
     ours = pd.concat(map(_for_files, contrasts.values()))
     return Analysis(_side_by_side(given, ours), record, contrasts, adata)
 

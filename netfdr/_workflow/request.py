@@ -52,11 +52,17 @@ class Request:
     sample_column: str | None = None  # the input is single cells, to be summed by this
     groupby: str | None = None
     permutations: int = 0
+    test: str | None = None  # "robust", which is the default, or "wald"
 
     @property
     def asks_for_counts(self) -> bool:
         return bool(
-            self.samples or self.design or self.contrast or self.groupby or self.permutations
+            self.samples
+            or self.design
+            or self.contrast
+            or self.groupby
+            or self.permutations
+            or self.test
         )
 
     @property

@@ -64,6 +64,7 @@ def annotate(
     prefix: str,
     uns: Mapping[str, Any],
     copy: bool,
+    varm: Mapping[str, np.ndarray] | None = None,
 ) -> AnnData | None:
     """Write one table to `.var`, or several to `.varm`, in place of any earlier run's."""
     if adata.isbacked and adata.is_view and not copy:
@@ -87,5 +88,6 @@ def annotate(
                 storable(contrast): table[column].to_numpy() for contrast, table in tables.items()
             }
             adata.varm[name] = pd.DataFrame(frame, index=adata.var_names)
+    adata.varm.update(varm or {})
     adata.uns.update(uns)
     return adata if copy else None

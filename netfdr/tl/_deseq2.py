@@ -1,4 +1,4 @@
-"""P-values from counts, by pydeseq2."""
+"""P-values from counts: by the robust test, and by pydeseq2."""
 
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -7,7 +7,10 @@ import numpy as np
 from anndata import AnnData
 from scipy import sparse
 
+from netfdr._adjust.device import resolve_device
 from netfdr._counts import require_counts
+from netfdr._differential.analysis import robust_contrasts
+from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design, check_design, split_by_group
 from netfdr._differential.wald import Fitter, Inference
 from netfdr._errors import InputError, examples, warn
@@ -15,6 +18,7 @@ from netfdr._formats import RESULT_FORMAT
 from netfdr._io.unpack import MOST_CELLS
 from netfdr._progress import progress
 from netfdr._stored import storable
+from netfdr._stored.noise import noise_records
 from netfdr.tl._anndata import annotate, matrix_of, require_anndata
 
 
@@ -31,7 +35,10 @@ def deseq2(
     key_added: str | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Test raw counts for differential expression with pydeseq2's Wald test.
+    """Test raw counts for differential expression with pydeseq2 and with netfdr's robust test.
+
+    pydeseq2 gives the fold changes and `padj`. Its Wald test gives too many small p-values on samples
+    with outliers, such as patients', so `netfdr.tl.netfdr` takes `pvalue_robust`.
 
     Parameters
     ----------
@@ -51,7 +58,7 @@ def deseq2(
         `"batched"` fits many genes at once. `"pydeseq2"` is that package's own code, one gene at a
         time. pydeseq2 does the rest of the analysis either way.
     device
-        For the batched fits, as in `netfdr.adjust`.
+        For the batched fits and the robust test, as in `netfdr.adjust`.
     n_jobs
         Threads or, for `inference="pydeseq2"`, worker processes. The default is all cores.
     key_added
@@ -62,25 +69,31 @@ def deseq2(
     Returns
     -------
     AnnData or None
-        Writes `baseMean`, `log2FoldChange`, `lfcSE`, `stat`, `pvalue` and `padj` to `.var`
-        (for a list of contrasts or with `groupby`, as genes x contrasts frames in `.varm`), and the
-        settings to `.uns["deseq2"]`. The p-value is NaN for a gene without counts or with a Cook's
-        outlier.
+        Writes pydeseq2's `baseMean`, `log2FoldChange`, `lfcSE`, `stat`, `pvalue` and `padj`, and
+        `pvalue_robust`, to `.var` (for a list of contrasts or with `groupby`, as genes x contrasts
+        frames in `.varm`), and the settings to `.uns["deseq2"]`. `pvalue` is NaN for a gene without
+        counts or with a Cook's outlier, and `pvalue_robust` for one with under 10 reads in all.
+        What the samples show of their noise is kept for `netfdr.tl.netfdr`, in
+        `.uns["deseq2_noise"]`, `.varm["deseq2_null_studies"]` and `.varm["deseq2_doubts"]`.
     """
     require_anndata(adata)
-    fit = Fitter(inference, device, n_jobs)
+    blocks = Blocks(resolve_device(device), n_jobs if n_jobs and n_jobs > 0 else None)
+    fit = Fitter(blocks, inference)
     counts = dense_counts(adata, layer)
     whole = check_design(adata.obs, design, contrast)
     warn(whole.doubts())
     several = np.ndim(contrast[0]) == 1
     parts, left_out = split_by_group(adata.obs, whole, groupby)
     warn(f"{name!r} was left out: {reason}" for name, reason in left_out.items())
-    tables = {}
-    with progress("Testing with pydeseq2", len(parts) if groupby else None) as advance:
+    tables, noises = {}, {}
+    with progress("Testing the counts", len(parts) if groupby else None) as advance:
         for group, (rows, part) in parts.items():
-            for name, table in zip(_names(part), fit(counts[rows], part), strict=True):
+            own = counts[rows]
+            both = zip(fit(own, part), robust_contrasts(own, part, blocks), strict=True)
+            for name, (table, robust) in zip(_names(part), both, strict=True):
                 label = f"{group}, {name}" if groupby and several else group or name
-                tables[label] = table
+                tables[label] = table.assign(pvalue_robust=robust.pvalue)
+                noises[label if several or groupby else ""] = robust.noise, robust.samples
             advance(1)
     record = {
         "format_version": RESULT_FORMAT,
@@ -93,9 +106,9 @@ def deseq2(
         "pydeseq2": version("pydeseq2"),
     }
     found = tables if several or groupby else tables.popitem()[1]
-    return annotate(
-        adata, found, f"{key_added}_" if key_added else "", {key_added or "deseq2": record}, copy
-    )
+    key, prefix = key_added or "deseq2", f"{key_added}_" if key_added else ""
+    varm, uns = noise_records(key, noises)
+    return annotate(adata, found, prefix, {key: record} | uns, copy, varm)
 
 
 def _names(design: Design) -> list[str]:

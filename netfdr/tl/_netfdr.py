@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -48,7 +49,8 @@ def netfdr(
         As in `netfdr.adjust`.
     pvalues
         A column of `.var`, a frame in `.varm`, or the key of a `deseq2` or `rank_genes_groups`
-        run. By default `pvalue` if it exists, else the only set of raw p-values that does.
+        run. By default `pvalue_robust` or else `pvalue` if it exists, else the only set of raw
+        p-values that does. After `deseq2`, `"pvalue"` gives DESeq2's Wald test.
     groups
         The contrasts to analyse, where there are several. The default is all.
     covariates
@@ -97,7 +99,8 @@ def check_contrasts(
         given = extras["mean"] if covariates is None else covariates
         if with_mean and covariates is not None and (mean := extras["mean"]) is not None:
             given = covariates.assign(**{str(mean.name): mean.to_numpy()})
-        return with_extras(as_tests(source.pvalues[column], given, ids), **extras)
+        tests = with_extras(as_tests(source.pvalues[column], given, ids), **extras)
+        return replace(tests, robust=source.robust, noise=source.noise.get(column))
 
     return check_each([LONE] if source.single else names, check)
 

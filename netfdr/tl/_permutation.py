@@ -5,17 +5,19 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust.inputs import Settings, as_tests
+from netfdr._adjust.device import resolve_device
+from netfdr._adjust.inputs import Settings, as_tests, with_extras
 from netfdr._adjust.many import adjust_all
 from netfdr._adjust.structure import StructureLike
+from netfdr._differential.analysis import robust_contrasts
+from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design, check_design, split_by_group
-from netfdr._differential.linear import linear_test
 from netfdr._differential.wald import Fitter
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
@@ -25,6 +27,9 @@ from netfdr._progress import progress
 from netfdr._stored import contrast_names, read_stored
 from netfdr.tl._anndata import require_anndata
 from netfdr.tl._deseq2 import dense_counts
+from netfdr.tl._sources import ROBUST
+
+Test = Literal["auto", "robust", "deseq2", "linear"]
 
 
 def permutation_check(
@@ -35,7 +40,7 @@ def permutation_check(
     design: str | None = None,
     contrast: Sequence[str] | None = None,
     blocks: str | Sequence[str] | None = None,
-    test: Literal["auto", "deseq2", "linear"] = "auto",
+    test: Test = "auto",
     fdr: float | None = None,
     seed: int = 0,
     group: str | None = None,
@@ -63,8 +68,8 @@ def permutation_check(
         Columns of `.obs` within which labels move. The default is the design's other
         categorical terms, such as patient or batch.
     test
-        `"auto"` and `"deseq2"` repeat that fit each time. `"linear"` is a moderated t-test on log
-        counts, which is quicker, and is then used for the real labels too.
+        `"robust"`, or `"deseq2"` for its Wald test. `"auto"` takes that of the stored run, or else
+        the robust one. `"linear"` is another name for `"robust"`.
     fdr
         The level. The default is that of the stored run, or 0.1.
     seed
@@ -82,9 +87,9 @@ def permutation_check(
         `.uns[f"{key}_permutations"]["table"]`.
     """
     require_anndata(adata)
-    if test not in ("auto", "deseq2", "linear") or n_permutations < 1:
+    if test not in get_args(Test) or n_permutations < 1:
         raise InputError(
-            "test must be 'auto', 'deseq2' or 'linear', and n_permutations at least 1."
+            "test must be 'auto', 'robust' or 'deseq2', and n_permutations at least 1."
         )
     earlier = adata.uns.get("deseq2", {})
     if np.shape(contrast := earlier.get("contrast") if contrast is None else contrast) != (3,):
@@ -100,7 +105,9 @@ def permutation_check(
     samples, real = parts[group or ""]
     counts, obs = counts[samples], adata.obs.iloc[samples]
     structure, genes, settings = _as_before(adata, structure, key, fdr)
-    test = "deseq2" if test == "auto" else test
+    if test == "auto":
+        used = str(adata.uns.get(key, {}).get("pvalues", ROBUST))
+        test = "robust" if used.endswith(ROBUST) else "deseq2"
 
     permuted = list(
         _permutations(real, _blocks(obs, real, blocks), n_permutations, np.random.default_rng(seed))
@@ -111,15 +118,22 @@ def permutation_check(
         )
     designs = {"real": real} | {f"permutation {i}": one for i, one in enumerate(permuted, start=1)}
     tests: dict[Any, Any] = {}
-    fit = Fitter(device=settings.device)
+    engine, ids = Blocks(resolve_device(settings.device)), adata.var[id_columns(adata.var)]
     with progress("Permuting labels", len(designs)) as advance, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pydeseq2")
+        fit = Fitter(engine)
+        table = fit(counts, real)[0].set_axis(genes)
+        mean = table["baseMean"]
         for name, one in designs.items():
-            table = fit(counts, one)[0] if test == "deseq2" else linear_test(counts, one)
-            table = table.set_axis(genes)
-            tests[name] = as_tests(
-                table["pvalue"], table["baseMean"], adata.var[id_columns(adata.var)]
-            )
+            if test == "deseq2":
+                table = table if one is real else fit(counts, one)[0].set_axis(genes)
+                tests[name] = as_tests(table["pvalue"], table["baseMean"], ids)
+            else:
+                (found,) = robust_contrasts(counts, one, engine)
+                checked = with_extras(
+                    as_tests(pd.Series(found.pvalue, genes), mean, ids), mean=mean
+                )
+                tests[name] = replace(checked, robust=True, noise=found.noise)
             advance(1)
     results = adjust_all(tests, structure, settings)
 

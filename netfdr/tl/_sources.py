@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from netfdr._adjust.chance import OwnNoise
 from netfdr._errors import InputError, examples
 from netfdr._io.columns import find_columns, id_columns, is_adjusted, is_raw_pvalue
+from netfdr._stored.noise import read_noise
 from netfdr.tl._anndata import column_means, expressing_cells, matrix_of
 
 RANKED = "rank_genes_groups"
+ROBUST = "_robust"  # follows the name of DESeq2's own p-values
 # The normal approximation of scanpy's tests needs about so many expressing cells in each group.
 FEWEST_EXPECTED_CELLS = 5
 
@@ -30,6 +33,8 @@ class Source:
     too_rare: Mapping[str, int] = field(default_factory=dict)  # genes left out, by contrast
     adjusted: pd.DataFrame | None = None
     labels: tuple[str, str] = ("log2FoldChange", "padj")  # of the effects and the adjusted ones
+    robust: bool = False
+    noise: Mapping[Hashable, OwnNoise] = field(default_factory=dict)  # by contrast
 
     def extras_of(self, contrast: Hashable) -> dict[str, pd.Series | None]:
         frames = zip(
@@ -51,7 +56,7 @@ def pvalue_sources(adata: AnnData) -> list[str]:
     columns = [
         name
         for name in (*adata.var, *adata.varm)
-        if is_raw_pvalue(name) and not _is_ours(adata, name)
+        if is_raw_pvalue(name) and not _is_ours(adata, name) and not _is_robust(adata, name)
     ]
     rankings = [key for key, value in adata.uns.items() if _is_ranking(value)]
     return columns + ([RANKED] if RANKED in rankings else rankings)
@@ -70,17 +75,30 @@ def find_source(adata: AnnData, name: str | None) -> Source:
                 f"There are several sets of p-values: {examples(found, 10)}. Name one with"
                 " pvalues=."
             )
-        name = "pvalue" if "pvalue" in found else found[0]
-    if name in adata.var or name in adata.varm:
+        name = _preferred(adata, "pvalue" if "pvalue" in found else found[0])
+    if _has(adata, name):
         return _from_columns(adata, name)
     if _is_ranking(adata.uns.get(name)):
         return _from_ranking(adata, name)
-    if f"{name}_pvalue" in adata.var or f"{name}_pvalue" in adata.varm:
-        return _from_columns(adata, f"{name}_pvalue")
+    if _has(adata, f"{name}_pvalue"):
+        return _from_columns(adata, _preferred(adata, f"{name}_pvalue"))
     raise InputError(
         f"{name!r} is not in .var, in .varm or a rank_genes_groups key. .var has"
         f" {examples(adata.var.columns, 20)}."
     )
+
+
+def _has(adata: AnnData, name: str) -> bool:
+    return name in adata.var or name in adata.varm
+
+
+def _is_robust(adata: AnnData, name: object) -> bool:
+    """Tell whether these are the robust test's p-values, beside the Wald test's."""
+    return str(name).endswith(ROBUST) and _has(adata, str(name).removesuffix(ROBUST))
+
+
+def _preferred(adata: AnnData, name: str) -> str:
+    return name + ROBUST if _has(adata, name + ROBUST) else name
 
 
 def _is_ours(adata: AnnData, column: object) -> bool:
@@ -94,7 +112,9 @@ def _is_ranking(record: Any) -> bool:
 def _from_columns(adata: AnnData, name: str) -> Source:
     if is_adjusted(name):
         raise InputError(f"{name!r} holds adjusted p-values. Name the raw ones.")
-    prefix = name.removesuffix("pvalue") if name.endswith("_pvalue") else ""
+    robust = name.endswith(f"pvalue{ROBUST}")
+    wald = name.removesuffix(ROBUST) if robust else name
+    prefix = wald.removesuffix("pvalue") if wald.endswith("_pvalue") else ""
     var = adata.var
     columns = find_columns(var.assign(**{name: np.nan}), pvalue=name)
     if name in var:
@@ -108,7 +128,7 @@ def _from_columns(adata: AnnData, name: str) -> Source:
     else:
         pvalues = pd.DataFrame(adata.varm[name], index=var.index)
         effects = adata.varm.get(f"{prefix}log2FoldChange")
-        adjusted = adata.varm.get(f"{prefix}padj") if name == f"{prefix}pvalue" else None
+        adjusted = adata.varm.get(f"{prefix}padj") if wald == f"{prefix}pvalue" else None
         labels = Source.labels
     mean_name = f"{prefix}baseMean" if f"{prefix}baseMean" in var else columns.mean
     if f"{prefix}baseMean" in adata.varm and not (mean_name and name in var):
@@ -117,7 +137,14 @@ def _from_columns(adata: AnnData, name: str) -> Source:
         mean = var[mean_name]
     else:
         mean = _mean_expression(adata.X, var.index)
-    return Source(name, pvalues, effects, mean, var, name in var, {}, adjusted, labels)
+    noise = {
+        contrast: found[0]
+        for contrast in (pvalues if wald == f"{prefix}pvalue" else ())
+        if (found := read_noise(adata, prefix[:-1] or "deseq2", "" if name in var else contrast))
+    }
+    return Source(
+        name, pvalues, effects, mean, var, name in var, {}, adjusted, labels, robust, noise
+    )
 
 
 def _mean_expression(matrix: Any, genes: pd.Index) -> pd.Series | None:

@@ -13,7 +13,7 @@ from pydeseq2.default_inference import DefaultInference
 from scipy import stats
 
 import netfdr as nf
-from netfdr._differential import batched, dataset, glm
+from netfdr._differential import batched, blocks, dataset, glm
 from netfdr._differential.design import check_design
 
 pytestmark = pytest.mark.xdist_group("batched")
@@ -112,7 +112,7 @@ def log_likelihood(counts, mu, alpha):
 
 
 def both_inferences():
-    return batched.BatchedInference(torch.device("cpu"), None), DefaultInference(n_cpus=1)
+    return batched.BatchedInference(blocks.Blocks(torch.device("cpu"))), DefaultInference(n_cpus=1)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -165,7 +165,7 @@ def test_blocks_and_the_lean_steps_change_nothing(monkeypatch):
         return made.var["fitted_dispersions"], made.layers["cooks"], made.varm["LFC"]
 
     whole = run(DeseqDataSet)
-    monkeypatch.setitem(batched.BLOCK, "cpu", 200)
+    monkeypatch.setitem(blocks.BLOCK, "cpu", 200)
     monkeypatch.setattr(dataset, "BLOCK", 200)
     monkeypatch.setattr(glm, "MOST_PRODUCTS", 0)
     for ours, theirs in zip(run(dataset.LeanDataSet), whole, strict=True):

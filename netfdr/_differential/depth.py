@@ -1,0 +1,60 @@
+"""Put samples of unequal depth on one scale, which is the log scale for large counts.
+
+A logarithm of few reads is too low on average, so it would show a difference wherever one group has
+fewer reads. The values here have the same mean at every depth. Counts are samples x genes.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.special import digamma, exp1
+
+POOL = 20  # reads that a pool of genes should have in the shallowest sample
+MOST_STRETCH = 1.6  # a count can stand for one at a greater depth, but from 2 on its noise explodes
+FAILED = 1 / 20  # of the median depth
+
+
+def _shallowest(depth: np.ndarray) -> float:
+    """Return the least depth, but for a few failed samples, which should not set the scale."""
+    return max(depth.min(), min(FAILED * np.median(depth), np.quantile(depth, 0.1, method="lower")))
+
+
+def size_factors(counts: np.ndarray) -> np.ndarray:
+    """Return medians of ratios. Genes, which must be sorted by their reads, are pooled to have some.
+
+    A failed sample has too few even then, and is scaled by its total.
+    """
+    totals = counts.sum(1, dtype=float)
+    least = _shallowest(totals)
+    expected = counts.sum(0) * least / totals.sum()
+    pool = (np.cumsum(expected.clip(max=POOL)) // POOL).astype(int)
+    members = sparse.csr_array((np.ones(len(pool), np.float32), (pool, np.arange(len(pool)))))
+    sound = totals >= least
+    logs = np.log(members @ counts[sound].T.astype(np.float32) + 0.5)
+    logs -= logs.mean(1, keepdims=True)
+    sizes = np.exp(np.median(logs, axis=0), dtype=float)
+    found = totals * np.median(sizes / totals[sound])
+    found[sound] = sizes
+    return found
+
+
+def thinned_harmonic(counts: np.ndarray, share: float) -> np.ndarray:
+    """Return the expected harmonic number of each count, if only this share of reads were kept."""
+    last = int(min(counts.max(), 30 / min(share, 0.4))) + 1  # from here on, a term is 1 / k
+    k = np.arange(1, last + 1)
+    table = np.r_[0, np.cumsum((1 - (1 - share) ** k) / k)]
+    beyond = digamma(np.maximum(counts, last) + 1.0) - digamma(last + 1)
+    return table[np.minimum(counts, last).astype(int)] + beyond
+
+
+def fair_values(counts: np.ndarray, sizes: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Return each count's departure from its gene's mean, about as a natural log of a ratio."""
+    common = min(MOST_STRETCH * _shallowest(sizes), float(np.median(sizes)))
+    depths = np.minimum(common, MOST_STRETCH * sizes)
+    values = np.empty(counts.shape, np.float32)
+    for depth in np.unique(depths):
+        # The mean harmonic number of a Poisson count, and its slope in the log of the rate.
+        rate = mean * depth
+        centre, slope = np.euler_gamma + np.log(rate) + exp1(rate), -np.expm1(-rate)
+        for i in np.flatnonzero(depths == depth):
+            values[i] = (thinned_harmonic(counts[i], depth / sizes[i]) - centre) / slope
+    return values

@@ -1,0 +1,71 @@
+"""How what the robust test learned of the samples lies in an AnnData.
+
+What concerns genes is in `.varm`, and so follows them when they are renamed, sorted or dropped:
+`f"{key}_null_studies"` has the contrasts' studies side by side, and `f"{key}_doubts"` a column for
+each contrast. The rest is in `.uns[f"{key}_noise"]`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netfdr._adjust.chance import OwnNoise
+from netfdr._formats import RESULT_FORMAT, require_readable
+from netfdr._stored.write import ONLY, storable
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+
+@dataclass(frozen=True)
+class SampleView:
+    """The samples of one fit."""
+
+    table: pd.DataFrame  # by name: size_factor, weight, scatter, outlier, pc1 and pc2
+    explained: np.ndarray  # the share of the variance in those two components
+
+
+def noise_records(
+    key: str, contrasts: Mapping[str, tuple[OwnNoise, SampleView]]
+) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """Return the entries of `.varm` and of `.uns`. A lone contrast is named ""."""
+    noises = [noise for noise, _ in contrasts.values()]
+    ends = np.cumsum([0, *(noise.null_studies.shape[1] for noise in noises)])
+    records = {
+        storable(name or ONLY): {
+            "doubts_column": number,
+            "studies_columns": ends[number : number + 2],
+            "removed": noise.removed,
+            "samples": view.table,
+            "explained": view.explained,
+        }
+        for number, (name, (noise, view)) in enumerate(contrasts.items())
+    }
+    varm = {
+        f"{key}_null_studies": np.hstack([noise.null_studies for noise in noises]),
+        f"{key}_doubts": np.column_stack([noise.doubts for noise in noises]),
+    }
+    return varm, {f"{key}_noise": {"format_version": RESULT_FORMAT, "contrasts": records}}
+
+
+def read_noise(adata: AnnData, key: str, contrast: str) -> tuple[OwnNoise, SampleView] | None:
+    """Return None for results that lack all or part of this record."""
+    whole = adata.uns.get(f"{key}_noise", {})
+    require_readable(whole)
+    record = whole.get("contrasts", {}).get(storable(contrast or ONLY))
+    studies, doubts = (adata.varm.get(f"{key}_{part}") for part in ("null_studies", "doubts"))
+    if record is None or studies is None or doubts is None:
+        return None
+    table = record["samples"]
+    noise = OwnNoise(
+        np.asarray(studies)[:, slice(*record["studies_columns"])],
+        np.asarray(doubts)[:, record["doubts_column"]],
+        float(record["removed"]),
+        table.index[table["outlier"]].tolist(),
+    )
+    return noise, SampleView(table, record["explained"])
