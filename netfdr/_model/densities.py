@@ -140,11 +140,10 @@ def fit_two_groups(
     basis: np.ndarray,
     start: TwoGroups | None = None,
     pools: np.ndarray | None = None,
-    caution: float = 0.0,
 ) -> TwoGroups:
     """Fit the model; `basis` holds the covariates' features (features x tests).
 
-    The first fit keeps the covariates only if they gain a nat per parameter, and `caution` more.
+    The first fit keeps the covariates only if they gain a nat per parameter.
     A refit keeps the choice of `start`. Tests with the same number in `pools` are fitted as
     copies of their mean, which is quicker.
     """
@@ -164,7 +163,7 @@ def fit_two_groups(
     plain, plain_value = _fit(densities, features, counts, always, first_guess)
     if len(basis):
         full, value = _fit(densities, features, counts, every, np.pad(plain, (0, 2 * len(basis))))
-        if value - plain_value > 2 * len(basis) + caution:
+        if value - plain_value > 2 * len(basis):
             return _model(full, basis, every, value - plain_value)
     return _model(plain, basis, always, 0.0)
 

@@ -11,29 +11,22 @@ from netfdr._model.covariates import coarse_cells
 from netfdr._model.densities import TwoGroups, fit_shift, fit_two_groups, log_likelihood
 from netfdr._model.direction import fit_lean, neighbours_directions, null_centre
 from netfdr._model.evidence import with_evidence
-from netfdr._model.layout import FOLDS, Layout
+from netfdr._model.layout import Layout
 from netfdr._model.selection import likeliest_kernels
-from netfdr._rules.censoring import HIGHEST_LIMIT, CensoredView
+from netfdr._rules.censoring import CensoredView
 from netfdr._rules.expression import temper
 from netfdr._rules.weighted import Look, Plan
 
-# The constants here were tuned on the benchmarks. A weight is in proportion to the p-value at which
-# the test's local FDR would reach this.
+# The constants here were tuned on the benchmarks, and without any one of them some benchmark gets
+# worse. A weight follows the p-value at which the test's local FDR would reach this.
 CALLING_LFDR = 0.2
 SCREEN_LFDR = 0.25  # gives flatter weights, since real screens also have hits outside complexes
 CALLING_Z = 2.5  # about the z-score there
 HIGHEST_PVALUE = 0.2  # the ceiling on that p-value, as a share of the first limit
-KN = 1
-LEAST_WEIGHT = 0.02
 LEAST_SHARE = 0.2  # of the weight that its covariates alone would give a test
 # A test with a higher local FDR is not worth keeping callable, so its p-value may be looked at.
 HOPELESS_LFDR = 0.8
-LOWEST_LIMIT = 1 / 8  # as a share of the first
-# Weights that fit noise lose to BH, so these gains in log-likelihood are asked of the structure
-# and, beyond a nat per parameter, of the covariates.
-LEAST_GAIN = 4.5
-COVARIATE_CAUTION = 2.0
-MARGIN = 1.5  # standard errors by which the share of nulls must be under 1 to be estimated
+LEAST_GAIN = 4.5  # in log-likelihood, asked of the structure: weights that fit noise lose to BH
 FAINT_PER_FIRM = 8  # the ratio at which half of the faint shifts are doubted
 ROUNDS = 4  # of the calibration
 CUTS = (0.125, 0.25, 0.5)
@@ -53,23 +46,21 @@ class WeightLearner:
         lfdr = SCREEN_LFDR if known.directed else CALLING_LFDR
         densities, highest = view.densities(centre), HIGHEST_PVALUE * view.first_limit
         groups = self._two_groups(view, densities, by_sign=bool(centre))
-        plain = groups.pvalue_at(lfdr).clip(max=highest)
-        # With all p-values under 0.5 censored, faint shifts cannot be told from firm ones.
-        discount = _discount(groups) if view.first_limit < HIGHEST_LIMIT else 1.0
-        if known.noise:
-            discount = known.noise.null_share
+        # Censoring hides how the covariates move the signals' strength, and a wrong guess at that
+        # loses to BH. So they weigh a test by its share of signals alone.
+        guessed, share = groups.pvalue_at(lfdr), groups.shares().sum(0)
+        steadied = share / share.mean() * guessed.clip(max=highest).mean() / guessed
+        plain = (steadied * guessed).clip(max=highest)
+        discount = self._discount(groups)
 
         groups = known.with_guides(groups, densities)
         groups, used = with_evidence(groups, densities, known.evidence)
-        informed = groups.pvalue_at(lfdr).clip(max=highest) if used else plain
+        informed = (steadied * groups.pvalue_at(lfdr)).clip(max=highest) if used else plain
         protection = _protection([known.evidence_lacks[name] for name in used], plain, informed)
         used += ["covariates"] * bool(groups.covariate_gain)
 
-        if known.layout and (
-            found := _with_kernel(
-                known.layout, groups, look, centre, known.noise.clustering if known.noise else 0.0
-            )
-        ):
+        least_gain = LEAST_GAIN + (known.noise.clustering if known.noise else 0)
+        if known.layout and (found := _with_kernel(known.layout, groups, look, centre, least_gain)):
             groups, used = found, [*used, "network"]
         lean, leaning_on = _lean(groups, look(), known, centre)
         leaning_on += ["direction"] * bool(centre)
@@ -77,13 +68,12 @@ class WeightLearner:
         # A null that is off centre makes small p-values on its side less telling.
         odds = [(1 + way * lean) * np.exp(-way * centre * CALLING_Z) for way in (-1, 1)]
         sides = np.array([groups.pvalue_at(lfdr, x) for x in (odds if leaning_on else odds[:1])])
+        sides *= steadied
         sides *= np.minimum(1, highest / sides.mean(0)) * protection
-        least = np.maximum(LEAST_SHARE * plain / plain.mean(), LEAST_WEIGHT)
-        sides = np.maximum(sides, least * sides.mean())
-        caution = None
+        plain /= plain.mean()
+        sides, caution = np.maximum(sides, LEAST_SHARE * plain * sides.mean()), None
         if known.expression is not None:
-            floored = np.maximum(plain / plain.mean(), LEAST_WEIGHT)
-            sides, caution = temper(sides, floored, known.expression, view)
+            sides, caution = temper(sides, plain, known.expression, view)
         weights = sides.mean(0)
         return Plan(
             weights=weights[view.held_out],
@@ -97,8 +87,21 @@ class WeightLearner:
 
     def _two_groups(self, view: CensoredView, densities: np.ndarray, by_sign: bool) -> TwoGroups:
         alike = 3 * (view.interval * (self._cells.max() + 1) + self._cells) + view.sign * by_sign
-        groups = fit_two_groups(densities, self._known.basis, None, alike, COVARIATE_CAUTION)
+        groups = fit_two_groups(densities, self._known.basis, None, alike)
         return replace(groups, weights=(groups.weights + TYPICAL_SHIFTS) / 2)
+
+    def _discount(self, groups: TwoGroups) -> float:
+        """Give up the part of the share of signals that correlated null genes could have made.
+
+        Where the samples do not show that, it is the faint shifts, if they far outnumber the firm
+        ones. This goes by the kind of data alone, so that giving a network never costs calls.
+        """
+        if self._known.noise:
+            return self._known.noise.null_share
+        if self._known.expression is None and not self._known.directed:
+            return 1.0
+        faint, firm = groups.faint.mean(), groups.prior.mean()
+        return float(1 - faint**3 / (faint**2 + (FAINT_PER_FIRM * firm) ** 2))
 
 
 def _protection(
@@ -129,7 +132,7 @@ def _lean(
 
 
 def _with_kernel(
-    layout: Layout, groups: TwoGroups, look: Look, centre: float, by_noise: float
+    layout: Layout, groups: TwoGroups, look: Look, centre: float, least_gain: float
 ) -> TwoGroups | None:
     """Move the priors of the tests inside the structure; None if that predicts too little."""
     inside, placed, first_limit = layout.inside, groups.of(layout.inside), look().first_limit
@@ -140,7 +143,7 @@ def _with_kernel(
     def look_closer(rough_prior: np.ndarray) -> np.ndarray:
         limits = np.full(len(inside), first_limit)
         limits[inside] = replace(placed, prior=rough_prior).pvalue_at(HOPELESS_LFDR)
-        look(limits.clip(min=LOWEST_LIMIT * first_limit))
+        look(limits)
         return ratio()
 
     kernels = likeliest_kernels(layout, ratio(), placed.prior)
@@ -148,37 +151,21 @@ def _with_kernel(
     # The link may also move all priors alike, which is no merit of the structure.
     plain = expit(logit(placed.prior) + fit_shift(placed.prior, final := ratio()))
     gain = float((log_likelihood(prior, final) - log_likelihood(plain, final)).sum())
-    least = LEAST_GAIN + KN * by_noise
-    if not gain > least:
+    if not gain > least_gain:
         return None
-    trust = 1 - least / (3 * gain)  # a prior that barely passes is partly noise
     moved = groups.prior.copy()
-    moved[inside] = expit(trust * logit(prior) + (1 - trust) * logit(plain))
+    moved[inside] = prior
     return replace(groups, prior=moved)
 
 
-def _discount(groups: TwoGroups) -> float:
-    """Give up the gain from faint shifts where they far outnumber the firm ones.
-
-    Such a study looks just like one whose null genes are correlated, which the proof does not
-    cover. This keeps the FDR at its level on real counts with planted signals.
-    """
-    faint, firm = groups.faint.mean(), groups.prior.mean()
-    return float(1 - faint**3 / (faint**2 + (FAINT_PER_FIRM * firm) ** 2))
-
-
 def _best_cut(view: CensoredView, weights: np.ndarray, discount: float) -> float | None:
-    """Choose the cut that promises the least share of nulls, or None if none is surely under 1.
+    """Choose the cut that promises the least share of nulls, or None if none is under 1.
 
     An estimate above 1, from chance or from p-values that pile up near 1, would lose to BH.
     """
     shares: dict[float | None, float] = {None: 1.0}
     seen = weights * ~view.held_out
     for cut in (cut for cut in CUTS if cut >= view.first_limit):
-        above = seen[view.above(cut)]
-        mass = above.sum() + weights.mean()
-        share = mass / (seen.sum() * (1 - cut) * discount)
-        error = np.sqrt((FOLDS - 1) * cut * (above @ above)) / mass  # relative, in one fold
-        if share * (1 + MARGIN * error) < 1:
-            shares[cut] = share * (1 + error**2 / 2)  # noise costs about this much power
+        mass = seen[view.above(cut)].sum() + weights.mean()
+        shares[cut] = mass / (seen.sum() * (1 - cut) * discount)
     return min(shares, key=shares.__getitem__)
