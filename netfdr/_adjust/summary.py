@@ -21,7 +21,7 @@ ROLES = {
 
 def summarise(info: Mapping[str, Any]) -> list[str]:
     """Return the answer, and what each part of the method gave, as sentences."""
-    return [*answer(info), *sources_of_gain(info), *details(info)]
+    return [*answer(info), *against_chance(info), *sources_of_gain(info), *details(info)]
 
 
 def answer(info: Mapping[str, Any]) -> list[str]:
@@ -43,7 +43,11 @@ def answer(info: Mapping[str, Any]) -> list[str]:
     elif own:
         test = " on the robust test" * _is_robust(info)
         lines.append(f"Plain Benjamini-Hochberg (BH){test} calls {found['bh']:,}.")
-    return lines + (describe_chance(info) + explain_lost(info) if "chance" in info else [])
+    return lines
+
+
+def against_chance(info: Mapping[str, Any]) -> list[str]:
+    return describe_chance(info) + explain_lost(info) if "chance" in info else []
 
 
 def _is_robust(info: Mapping[str, Any]) -> bool:
@@ -110,12 +114,8 @@ def details(info: Mapping[str, Any]) -> list[str]:
     if rare := info.get("n_too_rare", 0):
         lines.append(f"{rare:,} genes are expressed in too few cells to be tested.")
     if missing := info["n_missing"] - rare:
-        which = (
-            "Genes with too few reads for a test"
-            if _is_robust(info)
-            else "Rows that were not tested"
-        )
-        lines.append(f"{which} ({missing:,}) do not count.")
+        reason = " for lack of reads" * _is_robust(info)
+        lines.append(f"Rows that were not tested{reason} ({missing:,}) do not count.")
     return lines
 
 

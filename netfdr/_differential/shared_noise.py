@@ -73,7 +73,9 @@ class SharedNoise:
         share = max(0, usual) ** STEEPNESS
         variance, borrowed = self._blend(share, self.variance, self._white_variance)
         cleaned = effects - share * scale * (leading @ slopes)
-        return Cleaned(cleaned, variance, self.freedom + borrowed, share)
+        # Correlated genes know their common variance less well than the prior says. That costs about
+        # one degree of freedom, which matters only where there are few samples.
+        return Cleaned(cleaned, variance, self.freedom - 1 + borrowed, share)
 
     def _blend(
         self, share: float, plain: np.ndarray, white: np.ndarray

@@ -6,17 +6,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from anndata import AnnData
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from netfdr._adjust import summary
 from netfdr._formats import RESULT_FORMAT
 from netfdr._report.methods import describe_methods
 from netfdr._report.payload import Payload
+from netfdr._report.samples import pack_samples
 from netfdr._stored import Stored
 from netfdr.get._modules import GeneSets
 
 HERE = Path(__file__).parent
-SCRIPTS = ("data.js", "plots.js", "graph.js", "gene.js", "table.js", "page.js")
+SCRIPTS = ("data.js", "plots.js", "graph.js", "samples.js", "gene.js", "table.js", "page.js")
 # With the libraries and the text, these keep the file under 10 MB whatever the input.
 DATA_BYTES = 7_000_000
 MOST_LISTED = 300
@@ -24,15 +26,21 @@ MOST_OVERLAPS = 12
 
 
 def render_report(
-    info: Mapping[str, Any], contrasts: Mapping[str, Stored], gene_sets: GeneSets | None = None
+    info: Mapping[str, Any],
+    contrasts: Mapping[str, Stored],
+    gene_sets: GeneSets | None = None,
+    counts: AnnData | None = None,
 ) -> str:
-    """Make the page. Of many contrasts, those with most discoveries get room first."""
+    """Make the page. Of many contrasts, those with most discoveries get room first.
+
+    `counts` are those that this run tested, if it did.
+    """
     ranked = sorted(contrasts, key=lambda name: -contrasts[name].info["discoveries"]["netfdr"])
     wanted = set(ranked[:MOST_LISTED])
     listed = {name: stored for name, stored in contrasts.items() if name in wanted}
-    payload = Payload(
-        {name: contrasts[name] for name in ranked[:MOST_LISTED]}, DATA_BYTES, gene_sets
-    )
+    samples = {} if counts is None else pack_samples(counts, listed, DATA_BYTES // 3)
+    room = DATA_BYTES - sum(map(len, samples.values()))
+    payload = Payload({name: contrasts[name] for name in ranked[:MOST_LISTED]}, room, gene_sets)
     environment = Environment(
         loader=PackageLoader(__name__, "."),
         autoescape=True,
@@ -52,6 +60,7 @@ def render_report(
         contrasts=listed,
         overlap=_overlap({name: x for name, x in listed.items() if name in ranked[:MOST_OVERLAPS]}),
         payload=payload,
+        samples=samples,
         summary=summary,
         methods=methods,
         references=references,

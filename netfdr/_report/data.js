@@ -47,7 +47,7 @@ async function loadContrast(section, nodeNames) {
     const known = node < 0 ? columns.ids[row] : nodeNames[node];
     const id = columns.ids[row] || known, name = columns.symbols[row] || known;
     return {
-      row, node, id, name, keys: [id, name, known].map((text) => text.toLowerCase()), kind: columns.kind[row], sign: columns.sign[row], step: columns.step[row],
+      row, rank: row + columns.skipped[row], node, id, name, keys: [id, name, known].map((text) => text.toLowerCase()), kind: columns.kind[row], sign: columns.sign[row], step: columns.step[row],
       p: p[row], q: q[row], before: before[row], lfdr: lfdr[row], weight: weight[row], x: x[row],
     };
   });
@@ -57,6 +57,7 @@ async function loadContrast(section, nodeNames) {
     if (gene.node >= 0 && !contrast.byNode.has(gene.node)) contrast.byNode.set(gene.node, gene);
   }
   contrast.evidence = contrast.evidence.map(([name, values]) => [name, numbers(values)]);
+  contrast.samples = await Samples.load(section);
   contrast.signed = contrast.genes.some((gene) => gene.sign);
   return contrast;
 }

@@ -21,6 +21,7 @@ function explainGene(gene, contrast, graph, choose) {
     element("h3", {}, gene.name, gene.id === gene.name ? "" : ` (${gene.id})`, gene.sign ? `, ${WAYS[gene.sign]}` : ""),
     paragraph(element("b", {}, verdict), gene.kind === 1 ? "" : cause),
     element("ul", { className: "gains" }, ...facts.map(([name, x]) => element("li", {}, `${name} `, element("b", {}, short(x) || "none")))),
+    ...(contrast.samples?.drawCounts(gene) ?? []),
     ...(graph ? explainNeighbours(gene, contrast, graph, choose) : []),
   ];
 }

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from netfdr._differential.robust import FEWEST_READS
 from netfdr._stored import Stored
 
 REFERENCES = {
@@ -20,6 +21,8 @@ REFERENCES = {
     " differential expression analysis. Bioinformatics.",
     "Perets and Mannor": "Perets B, Mannor S (2026). Controlling false discovery in arbitrarily"
     " structured hypothesis spaces via reproducing kernels.",
+    "Smyth": "Smyth GK (2004). Linear models and empirical Bayes methods for assessing"
+    " differential expression in microarray experiments. Stat Appl Genet Mol Biol.",
     "Szklarczyk et al.": "Szklarczyk D et al. (2023). The STRING database in 2023. Nucleic Acids"
     " Res.",
 }
@@ -46,11 +49,20 @@ def _tests(given: Mapping[str, Any]) -> Iterator[str]:
     if deseq2 := given.get("deseq2"):
         _, tested, reference = deseq2["contrast"]
         apart = ", separately for each " + deseq2["groupby"] if deseq2.get("groupby") else ""
+        pydeseq2 = f"PyDESeq2 {deseq2['pydeseq2']} (Muzellec et al. 2023; Love et al. 2014)"
+        robust = given.get("test") == "robust"
+        test = "the robust test of netfdr" if robust else f"the Wald test of {pydeseq2}"
         yield (
-            f"Differential expression ({tested} against {reference}) was tested with the Wald test"
-            f" of PyDESeq2 {deseq2['pydeseq2']} (Muzellec et al. 2023; Love et al. 2014) under the"
-            f" design {deseq2['design']}{apart}."
+            f"Differential expression ({tested} against {reference}) was tested with {test} under"
+            f" the design {deseq2['design']}{apart}."
         )
+        if robust:
+            yield (
+                "That is a moderated t-test (Smyth 2004) on counts transformed to be comparable"
+                " across depths, with weights for the samples' quality and a correction for noise"
+                f" shared by genes. Genes with under {FEWEST_READS} reads in all were not tested."
+                f" Fold changes were estimated by {pydeseq2}."
+            )
     elif "direction" in given.get("columns", {}):
         yield (
             f"Each gene's p-value was twice the smaller of its one-sided p-values from"

@@ -86,6 +86,8 @@ async function open(number) {
     volcano.select(best);
     $("#gene").replaceChildren(...explainGene(best, contrast, graph, select));
   }
+  $("#samples").hidden = !contrast.samples;
+  contrast.samples?.show();
   $("#modules").hidden = !contrast.modules?.listed.length;
   if (!$("#modules").hidden) showModule(0);
   if ($("#diagnostics").open) await drawDiagnostics(contrast);

@@ -36,8 +36,8 @@ class Payload:
 
     def __init__(self, contrasts: Mapping[str, Stored], room: int, sets: GeneSets | None) -> None:
         self._sets, first = sets, next(iter(contrasts.values()))
-        self.nodes, self.graph = _pack(_nodes(first)), _pack(_graph(first))
-        nothing = _pack(None)
+        self.nodes, self.graph = pack(_nodes(first)), pack(_graph(first))
+        nothing = pack(None)
         if len(self.nodes) > room / 4:
             self.nodes = self.graph = nothing
         if len(self.graph) > room / 2:
@@ -60,13 +60,14 @@ class Payload:
     def _fitted(self, stored: Stored, room: int, rows: int) -> Packed:
         rows = min(rows, stored.info["n_tests"])
         whole = rows == stored.info["n_tests"]
-        while len(text := _pack(self._contrast(stored, rows, whole))) > room and rows:
+        while len(text := pack(self._contrast(stored, rows, whole))) > room and rows:
             rows, whole = int(0.9 * rows * room / len(text)), False
         return Packed(text, rows)
 
     def _contrast(self, stored: Stored, count: int, whole: bool) -> dict[str, Any]:
         table, extras, versus = stored.table, stored.extras, stored.versus_baseline()
-        rows = np.lexsort((table["pvalue"], table["qvalue"].fillna(2), versus == ""))[:count]
+        untested = table["pvalue"].isna()
+        rows = np.lexsort((table["pvalue"], table["qvalue"], versus == "", untested))[:count]
         rows = rows[np.argsort(table["pvalue"].to_numpy()[rows], kind="stable")]
         axis, steps = horizontal_axis(stored), stored.steps()
         node = extras["node"].to_numpy()[rows] if self._has_nodes else np.full(count, -1)
@@ -80,13 +81,14 @@ class Payload:
             "weight": table["weight"],
             "x": axis.values,
         }
-        data = {name: _rounded(np.asarray(values)[rows]) for name, values in numbers.items()}
+        data = {name: rounded(np.asarray(values)[rows]) for name, values in numbers.items()}
         # An id that is its node's name is sent once, with the nodes.
         data["ids"] = ids.str[:LONGEST_ID].where((node < 0) | (ids != names[rows]), "").tolist()
         symbols = pd.Index(extras.get("symbol", names))[rows].fillna("").map(str)
         data |= {
             "symbols": symbols.str[:LONGEST_ID].where(symbols != names[rows], "").tolist(),
             "node": node.tolist(),
+            "skipped": (ranks(stored)[rows] - np.arange(count)).tolist(),
             "kind": pd.Categorical(versus[rows], KINDS).codes.tolist(),
             "sign": stored.signs()[rows].tolist(),
             "step": _deciding_step(steps.iloc[rows] <= stored.info["fdr"]).tolist(),
@@ -98,7 +100,7 @@ class Payload:
             "baseline": stored.baseline[:LONGEST_ID],
             "steps": [PARTS[part] for part in steps],
             "evidence": [
-                [name[:LONGEST_ID], _rounded(extras[f"evidence_{i}"].to_numpy()[rows])]
+                [name[:LONGEST_ID], rounded(extras[f"evidence_{i}"].to_numpy()[rows])]
                 for i, name in enumerate(evidence)
             ],
             "hasNetwork": "network" in stored.info,
@@ -132,6 +134,11 @@ class Payload:
         return {"listed": listed, "total": len(found)}
 
 
+def ranks(stored: Stored) -> np.ndarray:
+    """Number the rows by their p-values, which is how the page finds a gene's counts."""
+    return np.argsort(np.argsort(stored.table["pvalue"].to_numpy(), kind="stable"))
+
+
 def _deciding_step(called: pd.DataFrame) -> np.ndarray:
     """Return the step from which on a gene's call, or the lack of one, no longer changes."""
     values = called.to_numpy()
@@ -156,7 +163,7 @@ def _graph(stored: Stored) -> dict[str, Any] | None:
         "steps": np.diff(upper.indices, prepend=0).tolist(),
         "weights": np.ceil(100 * upper.data / upper.data.max(initial=1e-300)).astype(int).tolist(),
         "betas": list(shared["diffusion_betas"]),
-        "scales": [_rounded(row.clip(min=1e-12) ** -0.5) for row in shared["diffusion_diagonals"]],
+        "scales": [rounded(row.clip(min=1e-12) ** -0.5) for row in shared["diffusion_diagonals"]],
     }
 
 
@@ -168,17 +175,17 @@ def _influence(stored: Stored) -> dict[str, Any] | None:
     degree = np.zeros(size)
     degree[placed] = stored.fit["hub"]
     sums = [
-        [_rounded(np.bincount(placed, part, size), 2) for part in kernel.T]
+        [rounded(np.bincount(placed, part, size), 2) for part in kernel.T]
         for kernel in stored.fit["pull"].transpose(1, 0, 2)
     ]
-    return {"logDegree": _rounded(degree, 2), "sources": sums}
+    return {"logDegree": rounded(degree, 2), "sources": sums}
 
 
-def _rounded(values: np.ndarray, digits: int = 3) -> str:
+def rounded(values: np.ndarray, digits: int = 3) -> str:
     """Write numbers as text, which the page splits: JSON has no NaN."""
     return " ".join(map(f"%.{digits}g".__mod__, values.tolist()))
 
 
-def _pack(data: Any) -> str:
+def pack(data: Any) -> str:
     text = json.dumps(data, separators=(",", ":")).encode()
     return base64.b64encode(gzip.compress(text, 4, mtime=0)).decode()

@@ -57,8 +57,9 @@ def _writers(
     writers: dict[str, Callable[[Path], object]] = dict.fromkeys(
         _table_names(also), partial(write_results, analysis.table)
     )
+    counts = analysis.adata if "deseq2" in analysis.info["input"] else None
     writers["report.html"] = lambda path: path.write_text(
-        render_report(analysis.info, analysis.contrasts, gene_sets), "utf-8"
+        render_report(analysis.info, analysis.contrasts, gene_sets, counts), "utf-8"
     )
     for number, (name, stored) in enumerate(analysis.contrasts.items(), start=1):
         label = f"-{number}-{re.sub('[^A-Za-z0-9]+', '_', name)[:40]}" if name else ""

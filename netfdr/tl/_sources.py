@@ -137,9 +137,10 @@ def _from_columns(adata: AnnData, name: str) -> Source:
         mean = var[mean_name]
     else:
         mean = _mean_expression(adata.X, var.index)
+    contrasts = [name] if name in var else pd.DataFrame(adata.varm[name]).columns
     noise = {
         contrast: found[0]
-        for contrast in (pvalues if wald == f"{prefix}pvalue" else ())
+        for contrast in (contrasts if wald == f"{prefix}pvalue" else ())
         if (found := read_noise(adata, prefix[:-1] or "deseq2", "" if name in var else contrast))
     }
     return Source(

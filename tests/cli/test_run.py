@@ -177,7 +177,7 @@ def test_tcga_counts_and_string_end_to_end(cli, data, human, tmp_path):
     assert found.loc[["ESR1", "GATA3", "FOXA1"], "significant"].all()
     assert found["significant"].sum() > (found["padj"] <= 0.1).sum()
     in_r = pd.read_csv(data / "reference/brca_er_deseq2.csv.gz", index_col=0)
-    assert found["pvalue"].corr(in_r["pvalue"], method="spearman") >= 0.99
+    assert found["pvalue_wald"].corr(in_r["pvalue"], method="spearman") >= 0.99
     assert anndata.read_h5ad(tmp_path / "annotated.h5ad").shape == (115, 20_124)
 
 
