@@ -9,6 +9,7 @@ from benchmarks import (
     counts,
     paper,
     real_data,
+    real_samples,
     screens,
     simulations,
     speed,
@@ -17,12 +18,14 @@ from benchmarks import (
 from benchmarks.tables import RESULTS
 
 BENCHMARKS = {
+    "real-samples": real_samples.real_samples,
     "error-rates": simulations.error_rates,
     "discrete": simulations.discrete_tests,
     "pipelines": simulations.real_pipelines,
     "peers": simulations.peers,
     "strong-genes": simulations.three_strong_genes,
     "real-tables": real_data.reference_tables,
+    "with-network": real_data.with_and_without_network,
     "sign-flips": real_data.sign_flips,
     "screens": screens.simulated,
     "gold-standards": screens.gold_standards,

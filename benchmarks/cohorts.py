@@ -13,7 +13,6 @@ from benchmarks.scenarios import neighbourhoods
 from netfdr._adjust.inputs import id_frame
 from netfdr._adjust.structure import Structure
 
-CONTRAST = ("label", "b", "a")
 EFFECT = 0.8  # the standard deviation of the planted log2 fold changes
 
 
@@ -54,8 +53,17 @@ class Setting:
         return "{} against {}".format(*self.sizes) + f"{depth}, {signal if self.share else 'none'}"
 
     @property
-    def design(self) -> str:
-        return "~donor + label" if COHORTS[self.cohort].pairs else "~label"
+    def groups(self) -> str:
+        return (
+            "a tenth of the depth in one" if self.depth < 1 else "{} against {}".format(*self.sizes)
+        )
+
+    @property
+    def through_all_tools(self) -> int:
+        """Count the draws that R's DESeq2 and edgeR get too. They are slow."""
+        wanted = self.cohort in ("brca_er", "bottomly") or self.depth < 1 or self.sizes == (6, 6)
+        slow = self.cohort == "tb_dc, paired" and self.sizes[0] > 6
+        return int(wanted and self.share < 0.4 and not self.modules and not slow)
 
 
 def settings(name: str) -> list[Setting]:

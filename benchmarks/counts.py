@@ -51,7 +51,7 @@ def jaccard(first: pd.Series, second: pd.Series) -> str:
 
 def one_study(name: str, design: str) -> dict[str, str]:
     adata = data.study(name)
-    files = [data.data_path(f"counts/{name}_{part}") for part in ("counts.tsv.gz", "samples.tsv")]
+    files = data.study_files(name)
     contrast = ("group", *adata.obs["group"].cat.categories[::-1])
 
     def fit(inference: str) -> None:
@@ -93,7 +93,7 @@ def fit_cohort(samples: int, genes: int) -> tuple[float, float]:
     obs = pd.DataFrame({"group": np.resize(["a", "b"], samples)}).rename(index=str)
     adata, contrast = anndata.AnnData(counts, obs), ("group", "b", "a")
     nf.tl.deseq2(adata[:20, :500], contrast=contrast, copy=True)  # imports
-    return seconds(lambda: nf.tl.deseq2(adata, contrast=contrast)), peak_gb()
+    return seconds(lambda: (nf.tl.deseq2(adata, contrast=contrast), nf.tl.netfdr(adata))), peak_gb()
 
 
 def write_cells(path: Path, count: int) -> None:
@@ -114,7 +114,9 @@ def write_cells(path: Path, count: int) -> None:
 def large_inputs(scale: float) -> Iterator[str]:
     genes, cells = int(60_000 * scale), int(200_100 * scale)
     rows = {
-        f"tl.deseq2, {samples:,} samples of {genes:,} genes": alone(fit_cohort, samples, genes)
+        f"tl.deseq2 and tl.netfdr, {samples:,} samples of {genes:,} genes": alone(
+            fit_cohort, samples, genes
+        )
         for samples in (120, 1200)
     }
     with tempfile.TemporaryDirectory() as folder:

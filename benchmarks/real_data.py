@@ -7,6 +7,7 @@ import pandas as pd
 from joblib import delayed
 from scipy.interpolate import BSpline
 
+import netfdr as nf
 from benchmarks import data, methods
 from benchmarks.peers import classic
 from benchmarks.peers.adapt import adapt
@@ -76,6 +77,19 @@ def reference_tables(scale: float) -> Iterator[str]:
     yield section(
         "The four reference module draws (discoveries: FDP / power)", pd.DataFrame(rows).T
     )
+
+
+def with_and_without_network(scale: float) -> Iterator[str]:
+    """Every real table of human genes that holds one contrast, and all of its tests."""
+    patterns = "reference/[ag]*_deseq2*", "reference/brca*", "screens/*.[gx]*", "tables/[Gp]*"
+    files = sorted(file for pattern in patterns for file in data.data_path("").glob(pattern))
+    rows = {}
+    for file in (file for file in files if "gnomad" not in file.name):
+        table = nf.read_results(file)
+        both = (methods.quiet_adjust(table, x) for x in (None, data.string_with_ids()))
+        without, with_it = (result.info["discoveries"]["netfdr"] for result in both)
+        rows[file.name] = without, with_it, f"{with_it / max(without, 1):.3f}"
+    yield section("Calls", pd.DataFrame(rows, ["without a network", "with STRING", "ratio"]).T)
 
 
 def replication(scale: float) -> Iterator[str]:

@@ -86,18 +86,6 @@ def t_tests(counts: pd.DataFrame, in_group: np.ndarray, paired: bool = False) ->
     )
 
 
-def thinned(network, rng) -> Draw:
-    """Real ER-positive tumours, 10 against 10; a signal loses half its reads in one group."""
-    counts, positive = data.brca_er()
-    counts = counts[rng.choice(positive.index[positive], 20, replace=False)]
-    counts = counts[counts.index.isin(network.nodes) & (counts.mean(axis=1) >= 10)]
-    chance = pd.Series(module_chance(network, rng), network.nodes)[counts.index].to_numpy()
-    truth, in_group = rng.random(len(chance)) < chance, np.arange(20) < 10
-    losing = truth[:, None] & ((rng.random(len(chance)) < 0.5)[:, None] == in_group)
-    table = t_tests(counts.mask(losing, rng.binomial(counts.to_numpy(int), 0.5)), in_group)
-    return Draw(network, table["pvalue"], truth, chance, None, table["baseMean"].to_numpy(), True)
-
-
 def flat_chance(network, rng, share=0.04) -> np.ndarray:
     return np.full(len(network.nodes), share)
 
@@ -121,7 +109,6 @@ CONTINUOUS: dict[str, Scenario] = {
     "hallmark": hallmark,
     "flat": flat,
     "null": lambda network, rng: flat(network, rng, share=0),
-    "thinned": thinned,
     "weak": lambda network, rng: module(network, rng, shifts=(1.7,)),
     "mixed": lambda network, rng: module(network, rng, shifts=(1, 2, 3, 4, 5)),
     "40% signals": lambda network, rng: flat(network, rng, share=0.4),

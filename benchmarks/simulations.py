@@ -27,7 +27,7 @@ GRAPHS = {
     "300 genes": lambda: data.subnetwork(data.string(), 300),
     "HuRI": data.huri,
 }
-MAIN = ["module", "hallmark", "flat", "null", "thinned"]
+MAIN = ["module", "hallmark", "flat", "null"]
 SMALL = ["module", "flat", "null", "shuffled"]
 DEPTHS = {"full depth": 1.0, "1% depth": 0.01}
 BULK = PLACEMENTS | {"20% signals": partial(flat_chance, share=0.2)}
@@ -95,7 +95,7 @@ def simulate(
 
 def error_rates(scale: float) -> Iterator[str]:
     plans = {
-        "STRING": dict.fromkeys(CONTINUOUS, 24) | {"module": 40, "hallmark": 40, "thinned": 200},
+        "STRING": dict.fromkeys(CONTINUOUS, 24) | {"module": 40, "hallmark": 40},
         "HuRI": dict.fromkeys(SMALL, 30) | {"shuffled": 300},
         "2,000 genes": dict.fromkeys(CONTINUOUS, 100) | {"flat": 500},
         "300 genes": dict.fromkeys(SMALL, 200),

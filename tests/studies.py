@@ -57,3 +57,15 @@ def like_deseq2(seed, size=6000, share=0.04):
     reach = mean / (mean + 3)
     z = (rng.standard_t(22, size) + truth * rng.uniform(2, 8, size)) * np.sqrt(reach)
     return pd.DataFrame({"pvalue": 2 * stats.norm.sf(abs(z)), "baseMean": mean}), truth
+
+
+def noisy_counts(seed, sizes=(6, 6), genes=3000, share=0, shared=0, outliers=0, depth=1, spread=1):
+    """Samples x genes of counts in two groups, and the truth; `shared` scales hidden factors."""
+    rng, size = np.random.default_rng(seed), sum(sizes)
+    truth, later = rng.random(genes) < share, np.arange(size) >= sizes[0]
+    logs = rng.normal(4.5, 1.5, genes) + np.outer(later, truth * rng.choice([-0.8, 0.8], genes))
+    own = rng.normal(0, 0.2, (size, genes)) * np.sqrt(6 / rng.chisquare(6, genes))
+    logs += own * np.reshape(spread, (-1, 1))
+    logs += shared * rng.normal(size=(size, 2)) @ rng.normal(size=(2, genes))
+    logs += 3 * (rng.random(logs.shape) < outliers)
+    return rng.poisson(np.exp(logs) * np.reshape(depth, (-1, 1))), truth

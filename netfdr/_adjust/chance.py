@@ -11,19 +11,19 @@ from netfdr._model.covariates import expression_strata
 from netfdr._model.layout import Layout
 from netfdr._model.null_studies import (
     UsualNoise,
-    clustering_gains,
+    compare_clustering,
     count_calls,
-    grades,
-    usual_noise,
+    least_null_share,
 )
 
-# Why the robust test may not bear out a call of DESeq2's. Stored files hold the places in this list.
+# Why the robust test may not bear out a call of DESeq2's. Stored files hold places in this list.
 DOUBTS = {
-    "scatter": "the samples scatter too much, or are too few, to be so sure",
+    "scatter": "the samples scatter too much, or are too few, to be sure",
     "few_reads": "there are too few reads for a test",
     "one_sample": "leaving out a single sample halves the difference",
     "shared_noise": "a third or more of the difference is noise that many genes share",
 }
+CLUSTERS = 0.05  # the p-value up to which the real study clusters more than its noise
 FAR_FEWER = 0.9
 
 
@@ -47,26 +47,26 @@ class Chance:
 def find_chance(
     studies: np.ndarray, p: np.ndarray, mean: np.ndarray, layout: Layout | None
 ) -> Chance:
+    share = least_null_share(studies)
     if layout is None:
-        return Chance(studies, usual_noise(studies, None), None)
-    both, strata = np.c_[grades(p).astype(np.uint8), studies], expression_strata(mean)
-    gains = clustering_gains(layout.middle, both[layout.inside], strata[layout.inside])
-    return Chance(studies, usual_noise(studies, gains[1:]), float((gains >= gains[0]).mean()))
+        return Chance(studies, UsualNoise(share), None)
+    inside, strata = layout.inside, expression_strata(mean)
+    pvalue, gain = compare_clustering(layout.middle, p[inside], studies[inside], strata[inside])
+    return Chance(studies, UsualNoise(share, gain, pvalue > CLUSTERS), pvalue)
 
 
 def chance_record(
     noise: OwnNoise, robust: bool, chance: Chance | None, calls: int, lost: np.ndarray, fdr: float
 ) -> ChanceRecord:
     """`lost` marks the rows that only padj calls."""
+    found = count_calls(chance.studies, fdr, chance.usual.null_share).tolist() if chance else []
     record: ChanceRecord = {
         "test": "robust" if robust else "wald",
         "noise_removed": float(noise.removed),
         "outliers": list(noise.outliers),
-        "null_calls": count_calls(chance.studies, fdr, chance.usual.null_share).tolist()
-        if chance
-        else [],
+        "null_calls": found,
+        "as_many": sum(count >= max(calls, 1) for count in found),
     }
-    record["as_many"] = sum(found >= max(calls, 1) for found in record["null_calls"])
     if chance and chance.clustering_pvalue is not None:
         record["clustering_pvalue"] = chance.clustering_pvalue
     if robust:
@@ -85,7 +85,7 @@ def describe_chance(info: Mapping[str, Any]) -> list[str]:
         f" {as_many or 'none'} give{'s' * (as_many < 2)} {'so many calls' if calls else 'any call'}"
     )
     if (p := record.get("clustering_pvalue")) is not None:
-        verdict = "more" if p <= 0.05 else "no more"
+        verdict = "more" if p <= CLUSTERS else "no more"
         sentence += (
             f", and small p-values cluster on the network {verdict} than that noise does"
             f" (p = {p:.2g})"
@@ -104,9 +104,7 @@ def explain_lost(info: Mapping[str, Any]) -> list[str]:
     theirs, lost = info["baseline"]["calls"], info["chance"].get("lost", {})
     if not lost or info["discoveries"]["netfdr"] > min(FAR_FEWER * theirs, theirs - 3):
         return []
-    order = [*list(DOUBTS)[1:], "scatter"]
+    order = sorted(DOUBTS, key=lambda name: -lost[name])
     reasons = "; ".join(f"in {lost[name]:,}, {DOUBTS[name]}" for name in order if lost[name])
-    return [
-        f"padj calls more because DESeq2's test takes every gene's noise to be well behaved and"
-        f" known. Of the {info['baseline']['lost']:,} genes that only it calls: {reasons}."
-    ]
+    count = info["baseline"]["lost"]
+    return [f"The robust test does not bear out {count:,} of padj's calls: {reasons}."]

@@ -10,7 +10,8 @@ from netfdr._differential.design import Design
 from netfdr._differential.robust import robust_test
 from netfdr._stored.noise import SampleView
 
-OUTLIER = 2.5  # times the scatter of the median sample
+# An outlier has so many times the median sample's scatter, and stands apart as in a box plot.
+OUTLIER, WHISKER = 2.5, 2
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,9 @@ class RobustContrast:
 def robust_contrasts(counts: np.ndarray, design: Design, blocks: Blocks) -> list[RobustContrast]:
     matrix, vectors = design.matrix(), list(map(design.vector, design.contrasts))
     fit = robust_test(counts, matrix, vectors, blocks)
-    samples = fit.samples.set_axis(design.samples.index.astype(str))
-    samples["outlier"] = samples["scatter"] > OUTLIER
+    samples = fit.samples.set_axis(design.samples.index.astype(str)).rename_axis(None)
+    low, high = samples["scatter"].quantile([0.25, 0.75])
+    samples["outlier"] = samples["scatter"] > max(OUTLIER, high + WHISKER * (high - low))
     outliers, sizes = samples.index[samples["outlier"]].tolist(), samples["size_factor"].to_numpy()
     found = []
     for vector, test in zip(vectors, fit.tests, strict=True):

@@ -19,11 +19,11 @@ def _shallowest(depth: np.ndarray) -> float:
 
 
 def size_factors(counts: np.ndarray) -> np.ndarray:
-    """Return medians of ratios. Genes, which must be sorted by their reads, are pooled to have some.
+    """Return medians of ratios, over genes that are sorted by their reads and pooled to have some.
 
     A failed sample has too few even then, and is scaled by its total.
     """
-    totals = counts.sum(1, dtype=float)
+    totals = counts.sum(1, dtype=float).clip(min=1)
     least = _shallowest(totals)
     expected = counts.sum(0) * least / totals.sum()
     pool = (np.cumsum(expected.clip(max=POOL)) // POOL).astype(int)

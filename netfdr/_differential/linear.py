@@ -1,7 +1,7 @@
 """One weighted linear model for each gene, and any number of hypotheses about its coefficients."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import torch
@@ -13,7 +13,7 @@ from netfdr._differential.glm import Regression
 
 @dataclass(frozen=True)
 class Variances:
-    """A value's variance is `(dispersion + 1 / (mean * size)) / quality`, up to its gene's scale."""
+    """A value's variance is `(dispersion + 1 / (mean * size)) / quality`, times a gene's scale."""
 
     dispersion: np.ndarray  # of each gene
     mean: np.ndarray
@@ -28,7 +28,9 @@ class Effects:
     values: np.ndarray  # genes x tested coefficients
     own_variance: np.ndarray  # that of the residuals, each counted as far as the effect rests on it
     own_freedom: np.ndarray  # the degrees of freedom of that
-    skewness: np.ndarray  # from the counting of reads, in the direction of the effect
+    # What the counting of reads alone gives the effect, in its direction:
+    least_variance: np.ndarray
+    skewness: np.ndarray
 
 
 class LinearModel:
@@ -68,8 +70,9 @@ class LinearModel:
             effects = [part for one in tested for part in block.effects(one)]
             return [(block.aligned_residuals() @ common).float(), *effects]
 
+        size = len(fields(Effects))
         residuals, *parts = (part.T for part in self._map(fit, values, variances))
-        return residuals, [Effects(*parts[i : i + 4]) for i in range(0, len(parts), 4)]
+        return residuals, [Effects(*parts[i : i + size]) for i in range(0, len(parts), size)]
 
     def _map(
         self, fit: Callable[["_Block"], list[Tensor]], values: np.ndarray, variances: Variances
@@ -86,7 +89,7 @@ class LinearModel:
 
 
 class _Block:
-    """The least squares of some genes. Tensors are genes x samples, scaled by the weights' roots."""
+    """The least squares of some genes. Tensors are genes x samples, and are weighted."""
 
     def __init__(
         self, regression: Regression, values: Tensor, weights: Tensor, counting: Tensor
@@ -128,5 +131,6 @@ class _Block:
             values,
             (counted * self.residuals**2).sum(1),
             1 / (counted * share**2).sum(1),
+            (share**2 * self.weights * self.counting).sum(1),
             ((share * self._root) ** 3 * self.counting**2).sum(1),
         ]

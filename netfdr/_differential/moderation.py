@@ -10,8 +10,8 @@ from scipy.special import digamma, expit, fdtrc, logit, polygamma
 MOST_BINS, FEWEST_PER_BIN = 25, 200
 MOST_FREEDOM = 200
 Freedom = np.ndarray | float  # degrees of freedom, for all genes or for each
-# Where most genes have only the noise of counting, they make the trend seem certain. Yet a few always
-# vary far more, such as those that differ by sex. These are their share, and their prior's freedom.
+# Where most genes have only the noise of counting, they make the trend seem certain. Yet a few
+# always vary far more, such as those that differ by sex: their share, and their prior's freedom.
 WILD_SHARE, WILD_FREEDOM = 0.02, 2
 
 

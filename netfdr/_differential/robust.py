@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import fdtrc
+from scipy.special import chdtrc, fdtrc
 
 from netfdr._differential import samples
 from netfdr._differential.blocks import Blocks
@@ -85,9 +85,8 @@ def robust_test(
 def _untested(counts: np.ndarray, hypotheses: int) -> RobustFit:
     nothing = np.full(counts.shape[1], np.nan)
     test = Tested(nothing, np.zeros((len(nothing), 0), np.uint8), nothing, 0.0)
-    table = pd.DataFrame(
-        dict(pc1=0.0, pc2=0.0, size_factor=1.0, weight=1.0, scatter=1.0), range(len(counts))
-    )
+    neutral = {"pc1": 0.0, "pc2": 0.0, "size_factor": 1.0, "weight": 1.0, "scatter": 1.0}
+    table = pd.DataFrame(neutral, range(len(counts)))
     return RobustFit([test] * hypotheses, table, np.zeros(2))
 
 
@@ -119,21 +118,23 @@ def _variances(
 def _pvalues(
     effects: Effects, cleaned: Cleaned, noise: SharedNoise, expression: np.ndarray, way: np.ndarray
 ) -> np.ndarray:
-    """Test against the variance of all samples, and against that of the compared ones.
+    """Return the largest of three p-values, each against another estimate of the variance.
 
-    These may vary more than the rest, as a small group or tumours beside normal tissue do. The rest
-    then give only a prior, which counts as far as it holds across genes. Both tests must pass.
+    The first is that of all samples. The second is that of the compared ones, which may vary more,
+    as a small group or tumours beside normal tissue do; the rest then give only a prior, which
+    counts as far as it holds across genes. The third is that of counting reads, which residuals of
+    very few reads can hide.
     """
     width, own_freedom = cleaned.effects.shape[1], effects.own_freedom.clip(0.5, noise.freedom)
     own = own_freedom * effects.own_variance
     rest = noise.prior.posterior((noise.squares - own).clip(min=0), noise.freedom - own_freedom)
     prior = fit_prior(own, own_freedom, expression, rest)
-    squares = (cleaned.effects**2).sum(1) / cleaned.variance
-    squares *= _deviance_over_square(np.sqrt(squares) * effects.skewness * way) / width
-    return np.maximum(
-        fdtrc(width, cleaned.freedom, squares),
-        prior.pvalues(squares * noise.variance, width, own, own_freedom),
-    )
+    squares = (cleaned.effects**2).sum(1)
+    squares *= _deviance_over_square(np.sqrt(squares / cleaned.variance) * effects.skewness * way)
+    statistic = squares / width / cleaned.variance
+    by_all = fdtrc(width, cleaned.freedom, statistic)
+    by_own = prior.pvalues(statistic * noise.variance, width, own, own_freedom)
+    return np.max([by_all, by_own, chdtrc(width, squares / effects.least_variance)], axis=0)
 
 
 def _deviance_over_square(excess: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The noise that genes share, as the residuals show it.
 
-A null gene's effect is just one more of its residuals. So across genes the residuals predict part of
-the effects, and any unit mix of them is a study with no signal and the true correlation.
+A null gene's effect is just one more of its residuals. So across genes the residuals predict part
+of the effects, and any unit mix of them is a study with no signal and the true correlation.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from netfdr._model.null_studies import USUAL
 
 GENES_PER_COMPONENT, MOST_COMPONENTS = 100, 100
 STEEPNESS = 4  # with which less is taken out of a study that is not usual
+BULK = 0.95  # the share of null genes that are not taken for clear signals
 CAUCHY = 2.385  # the usual constant of that loss, in standard deviations
 
 
@@ -59,7 +60,7 @@ class SharedNoise:
         return spectrum
 
     def clean(self, effects: np.ndarray) -> Cleaned:
-        """Take out the noise that the residuals predict, as far as it is of a usual size.
+        """Take out the noise that the residuals predict, as far as its size is usual.
 
         A broad real effect runs along the same directions as the noise. It shows in a prediction,
         or in a remainder, that is larger than null studies give.
@@ -67,8 +68,8 @@ class SharedNoise:
         scale, width = np.sqrt(self._white_variance)[:, None], effects.shape[1]
         leading = self._white[:, : self._count] / scale
         slopes, rest = _robust_regression(leading, effects / scale)
-        typical = stats.f.median(width, self.freedom + self._white_prior.freedom)
-        left, fit = np.median(rest) / typical, (slopes**2).sum() / width
+        left = _bulk_variance(rest, width, self.freedom + self._white_prior.freedom)
+        fit = (slopes**2).sum() / width
         usual = min(1, self._usual_left / max(left, 1e-12), self._usual_fit / max(fit, 1e-12))
         share = max(0, usual) ** STEEPNESS
         variance, borrowed = self._blend(share, self.variance, self._white_variance)
@@ -121,8 +122,17 @@ def _mixes(count: int, length: int, width: int) -> np.ndarray:
     return np.linalg.qr(np.random.default_rng(0).normal(size=(count, length, width)))[0]
 
 
+def _bulk_variance(squares: np.ndarray, width: int, freedom: float) -> float:
+    """Find the scale of F statistics by their median, again and again without the clear signals."""
+    middle, inner_middle, edge = stats.f.ppf([0.5, BULK / 2, BULK], width, freedom)
+    variance = np.median(squares) / middle
+    for _ in range(8):
+        variance = np.median(squares[squares <= edge * variance]) / inner_middle
+    return float(variance)
+
+
 def _robust_regression(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Fit under the Cauchy loss, so that signals count little. Also return each mean square left."""
+    """Fit under the Cauchy loss, in which signals count little; also return the squares left."""
     rest, typical = (y**2).mean(1), stats.chi2.median(y.shape[1]) / y.shape[1]
     for _ in range(6):
         weighted = x.T / (1 + rest * typical / (CAUCHY**2 * np.median(rest) + 1e-300))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netfdr._model.densities import posterior, shift_densities
-from netfdr._model.shuffles import clustering
+from netfdr._model.shuffles import Agreement
 from netfdr._model.sites import Sites
 
 STUDIES = 100
@@ -22,10 +22,11 @@ _SCORES = posterior(0.05, shift_densities(_MIDDLES)[1])
 
 @dataclass(frozen=True)
 class UsualNoise:
-    """How much the noise alone can seem to show. No p-value of the real study enters it."""
+    """How much the noise alone can seem to show."""
 
     null_share: float  # the least estimate that is usual; at most 1
-    clustering: float  # the largest usual gain from the structure, in nats
+    clustering: float = 0.0  # the largest usual gain from the structure, in nats
+    explains_clustering: bool = False  # the real study's small p-values cluster no more
 
 
 def grades(p: np.ndarray) -> np.ndarray:
@@ -37,21 +38,28 @@ def null_shares(studies: np.ndarray) -> np.ndarray:
     return 2 * (studies < grades(np.array(0.5))).mean(0)
 
 
-def usual_noise(studies: np.ndarray, gains: np.ndarray | None) -> UsualNoise:
-    share = min(1.0, float(np.quantile(null_shares(studies), 1 - USUAL)))
-    return UsualNoise(share, 0.0 if gains is None else float(np.quantile(gains, USUAL)))
+def least_null_share(studies: np.ndarray) -> float:
+    return float(np.quantile(null_shares(studies), 1 - USUAL).clip(1 / len(studies), 1))
 
 
-def clustering_gains(sites: Sites, studies: np.ndarray, stratum: np.ndarray) -> np.ndarray:
-    """Measure how each study's small p-values cluster, beyond what strata of expression share."""
+def compare_clustering(
+    sites: Sites, p: np.ndarray, studies: np.ndarray, stratum: np.ndarray
+) -> tuple[float, float]:
+    """Return a p-value for small p-values clustering more than the noise does, and its usual gain.
+
+    What strata of expression share is left out, and so is what scattered signals give by chance.
+    """
+    studies = np.c_[grades(p).astype(np.uint8), studies]
     scores = _SCORES.astype(np.float32)[studies]
     for value in np.unique(stratum):
         scores[stratum == value] -= scores[stratum == value].mean(0)
-    return clustering(sites, sites.to_nodes(sites.tensor(scores)).cpu().numpy())
+    found = Agreement.of(sites, sites.to_nodes(sites.tensor(scores)).cpu().numpy())
+    sure = found.total - 2 * found.error
+    return float((sure >= sure[0]).mean()), float(np.quantile(found.gain[1:], USUAL))
 
 
 def count_calls(studies: np.ndarray, fdr: float, discount: float) -> np.ndarray:
-    """Count each study's calls by BH with an estimated share of nulls, as netfdr without weights."""
+    """Count each study's calls as netfdr would without weights: BH with a share of nulls."""
     counts = np.array([np.bincount(one, minlength=len(GRADES)) for one in studies.T])
     up_to = counts[:, ::-1].cumsum(1)[:, ::-1]
     nulls = len(studies) * (null_shares(studies) / discount).clip(max=1)

@@ -21,13 +21,22 @@ class ShuffleTest:
         return (1 + np.count_nonzero(self.shuffled_gains >= self.gain)) / (1 + SHUFFLES)
 
 
-def clustering(sites: Sites, scores: np.ndarray) -> np.ndarray:
-    """Tell how well the neighbours predict each column of centred scores, which has a row per node.
+@dataclass(frozen=True)
+class Agreement:
+    """How far neighbours agree in each column of centred scores, which have a row for each node."""
 
-    This is the leave-one-out log-likelihood gain of one natural-gradient step, to second order.
-    """
-    agreement = scores * sites.between_nodes(sites.tensor(scores)).cpu().numpy().astype(float)
-    return agreement.sum(0).clip(min=0) ** 2 / (2 * (agreement**2).sum(0) + 1e-300)
+    total: np.ndarray
+    error: np.ndarray  # its standard deviation, if the scores lay anywhere
+
+    @classmethod
+    def of(cls, sites: Sites, scores: np.ndarray) -> "Agreement":
+        each = scores * sites.between_nodes(sites.tensor(scores)).cpu().numpy().astype(float)
+        return cls(each.sum(0), np.sqrt(2 * (each**2).sum(0) + 1e-300))
+
+    @property
+    def gain(self) -> np.ndarray:
+        """Return the held-out log-likelihood gain of a natural-gradient step, to second order."""
+        return (self.total.clip(min=0) / self.error) ** 2
 
 
 def shuffle_test(sites: Sites, residual: np.ndarray, rng: np.random.Generator) -> ShuffleTest:
@@ -47,6 +56,6 @@ def shuffle_test(sites: Sites, residual: np.ndarray, rng: np.random.Generator) -
         for stratum in strata:
             shuffled = np.ix_(placements > 0, stratum)
             block[shuffled] = rng.permuted(block[shuffled], axis=1)
-        gains.append(clustering(sites, np.ascontiguousarray(block.T)))
+        gains.append(Agreement.of(sites, np.ascontiguousarray(block.T)).gain)
     real, *others = np.concatenate(gains)
     return ShuffleTest(float(real), np.array(others))

@@ -135,7 +135,7 @@ class Payload:
 
 
 def ranks(stored: Stored) -> np.ndarray:
-    """Number the rows by their p-values, which is how the page finds a gene's counts."""
+    """Rank the rows by their p-values, which is how the page finds a gene's counts."""
     return np.argsort(np.argsort(stored.table["pvalue"].to_numpy(), kind="stable"))
 
 

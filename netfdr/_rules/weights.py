@@ -11,7 +11,7 @@ from netfdr._model.covariates import coarse_cells
 from netfdr._model.densities import TwoGroups, fit_shift, fit_two_groups, log_likelihood
 from netfdr._model.direction import fit_lean, neighbours_directions, null_centre
 from netfdr._model.evidence import with_evidence
-from netfdr._model.layout import Layout
+from netfdr._model.null_studies import UsualNoise
 from netfdr._model.selection import likeliest_kernels
 from netfdr._rules.censoring import CensoredView
 from netfdr._rules.expression import temper
@@ -59,8 +59,7 @@ class WeightLearner:
         protection = _protection([known.evidence_lacks[name] for name in used], plain, informed)
         used += ["covariates"] * bool(groups.covariate_gain)
 
-        least_gain = LEAST_GAIN + (known.noise.clustering if known.noise else 0)
-        if known.layout and (found := _with_kernel(known.layout, groups, look, centre, least_gain)):
+        if found := _with_kernel(known, groups, look, centre):
             groups, used = found, [*used, "network"]
         lean, leaning_on = _lean(groups, look(), known, centre)
         leaning_on += ["direction"] * bool(centre)
@@ -132,9 +131,12 @@ def _lean(
 
 
 def _with_kernel(
-    layout: Layout, groups: TwoGroups, look: Look, centre: float, least_gain: float
+    known: Background, groups: TwoGroups, look: Look, centre: float
 ) -> TwoGroups | None:
-    """Move the priors of the tests inside the structure; None if that predicts too little."""
+    """Move the priors of the tests inside the structure; None if noise would predict as much."""
+    layout, noise = known.layout, known.noise or UsualNoise(1.0)
+    if layout is None or noise.explains_clustering:
+        return None
     inside, placed, first_limit = layout.inside, groups.of(layout.inside), look().first_limit
 
     def ratio() -> np.ndarray:
@@ -151,7 +153,7 @@ def _with_kernel(
     # The link may also move all priors alike, which is no merit of the structure.
     plain = expit(logit(placed.prior) + fit_shift(placed.prior, final := ratio()))
     gain = float((log_likelihood(prior, final) - log_likelihood(plain, final)).sum())
-    if not gain > least_gain:
+    if not gain > LEAST_GAIN + noise.clustering:
         return None
     moved = groups.prior.copy()
     moved[inside] = prior

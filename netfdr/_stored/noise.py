@@ -21,6 +21,8 @@ from netfdr._stored.write import ONLY, storable
 if TYPE_CHECKING:
     from anndata import AnnData
 
+FIELDS = frozenset({"doubts_column", "studies_columns", "removed", "samples", "explained"})
+
 
 @dataclass(frozen=True)
 class SampleView:
@@ -59,7 +61,9 @@ def read_noise(adata: AnnData, key: str, contrast: str) -> tuple[OwnNoise, Sampl
     require_readable(whole)
     record = whole.get("contrasts", {}).get(storable(contrast or ONLY))
     studies, doubts = (adata.varm.get(f"{key}_{part}") for part in ("null_studies", "doubts"))
-    if record is None or studies is None or doubts is None:
+    if record is None or not FIELDS.issubset(record) or studies is None or doubts is None:
+        return None
+    if np.asarray(studies).dtype != np.uint8:  # padded, when objects were joined
         return None
     table = record["samples"]
     noise = OwnNoise(

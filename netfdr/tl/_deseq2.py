@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
@@ -37,8 +38,8 @@ def deseq2(
 ) -> AnnData | None:
     """Test raw counts for differential expression with pydeseq2 and with netfdr's robust test.
 
-    pydeseq2 gives the fold changes and `padj`. Its Wald test gives too many small p-values on samples
-    with outliers, such as patients', so `netfdr.tl.netfdr` takes `pvalue_robust`.
+    pydeseq2 gives the fold changes and `padj`. Its Wald test gives too many small p-values on
+    samples with outliers, such as patients', so `netfdr.tl.netfdr` takes `pvalue_robust`.
 
     Parameters
     ----------
@@ -81,7 +82,7 @@ def deseq2(
     fit = Fitter(blocks, inference)
     counts = dense_counts(adata, layer)
     whole = check_design(adata.obs, design, contrast)
-    warn(whole.doubts())
+    warn([*whole.doubts(), *_repeated(counts, adata.obs_names)])
     several = np.ndim(contrast[0]) == 1
     parts, left_out = split_by_group(adata.obs, whole, groupby)
     warn(f"{name!r} was left out: {reason}" for name, reason in left_out.items())
@@ -109,6 +110,18 @@ def deseq2(
     key, prefix = key_added or "deseq2", f"{key_added}_" if key_added else ""
     varm, uns = noise_records(key, noises)
     return annotate(adata, found, prefix, {key: record} | uns, copy, varm)
+
+
+def _repeated(counts: np.ndarray, names: pd.Index) -> list[str]:
+    """Point out a sample that was given twice. Small counts of few genes can be equal by chance."""
+    prints = pd.Index([hash(row.tobytes()) for row in counts])
+    twice = prints.duplicated(keep=False) & (np.count_nonzero(counts, axis=1) >= 20)
+    if not twice.any():
+        return []
+    return [
+        f"Among the samples {examples(names[twice])}, some have exactly the same counts. A copy is"
+        " no replicate, and with it the FDR does not hold. Keep one of each."
+    ]
 
 
 def _names(design: Design) -> list[str]:

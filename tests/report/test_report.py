@@ -1,6 +1,7 @@
 import json
 import re
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +10,7 @@ import netfdr as nf
 from benchmarks.browser import chromium, find_chromium, visit
 from netfdr import _report
 from netfdr._stored import read_stored
-from tests.studies import results_table
+from tests.studies import noisy_counts, results_table
 
 pytestmark = pytest.mark.xdist_group("browser")
 HOSTILE = [
@@ -213,3 +214,48 @@ def test_a_page_that_was_cut_to_size_still_works(run, opened, table, monkeypatch
     page = opened()
     assert "strongest of these 1,198 tests" in page.text_content(".warning")
     assert set(listed(page)) == set(found.index[found["significant"]])
+
+
+@pytest.fixture
+def from_counts(cli, tmp_path):
+    def analyse():
+        counts, _ = noisy_counts(0, genes=600, share=0.2, spread=[1] * 11 + [5])
+        obs = pd.DataFrame({"group": np.repeat(["<i>a", "b"], 6), "batch": ["x", "y"] * 6})
+        adata = anndata.AnnData(counts, obs.set_axis([*"abcdefghijk", HOSTILE[1]]))
+        adata.write_h5ad(file := tmp_path / "in.h5ad")
+        done = cli("run", file, "--design", "~batch + group", "--network", "none", "-o", tmp_path)
+        assert done.status == 0, done.err
+        return anndata.read_h5ad(tmp_path / "annotated.h5ad")
+
+    return analyse
+
+
+def test_counts_bring_the_samples_and_a_genes_counts(from_counts, opened):
+    adata, page = from_counts(), opened(390)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert "Of 100 simulated studies" in page.text_content(".answer")
+    assert "robust test of netfdr" in page.text_content("#methods")
+    assert page.locator("#components .sample").count() == 12
+    assert page.locator("#components .outlier").all_text_contents() == [HOSTILE[1][:16]]
+    assert HOSTILE[1] in page.text_content("#outliers")
+    assert page.locator("#components li").all_text_contents() == ["● <i>a", "▲ b"]
+    page.select_option("#colour", label="batch")
+    assert page.locator("#components li").all_text_contents() == ["● x", "▲ y"]
+    sizes = adata.uns["deseq2_noise"]["contrasts"]["only"]["samples"]["size_factor"]
+    for gene in ("17", "400"):
+        page.fill("#search", gene)
+        titles = page.locator("#counts title").all_text_contents()
+        shown = [float(title.rpartition(" ")[2].replace(",", "")) for title in titles]
+        np.testing.assert_allclose(shown, adata[:, gene].X[:, 0] / sizes, rtol=0.1, atol=1)
+        assert page.locator("#counts .group").last.locator(".sample").count() == 6
+
+
+def test_counts_keep_to_the_size_limit(from_counts, opened, monkeypatch, tmp_path):
+    monkeypatch.setattr(_report, "DATA_BYTES", 24_000)
+    adata, page = from_counts(), opened()
+    blocks = re.findall('type="text/plain".*?>(.*?)<', (tmp_path / "report.html").read_text())
+    assert sum(map(len, blocks)) <= 24_000
+    page.fill("#search", adata.var["pvalue_robust"].idxmin())
+    assert page.locator("#counts .sample").count() == 12
+    page.fill("#search", adata.var["pvalue_robust"].idxmax())
+    assert "strongest genes only" in page.text_content("#gene")

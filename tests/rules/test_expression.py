@@ -138,3 +138,22 @@ def test_the_note_on_padj_fits_the_input():
     table["padj"] = stats.false_discovery_control(table["pvalue"]) / 5
     assert "Give netfdr the column baseMean" in str(nf.adjust(table.drop(columns="baseMean")))
     assert "DESeq2" not in str(nf.adjust(table, method="masked"))
+
+
+def test_a_network_that_adds_nothing_costs_nothing(network):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=1200) + 1.3 * (rng.random(1200) < 0.7) + 3 * (rng.random(1200) < 0.03)
+    p = pd.Series(2 * stats.norm.sf(abs(z)), network.nodes)
+    without, with_it = (nf.adjust(p, x).info["discoveries"] for x in (None, network))
+    assert with_it["netfdr"] >= 0.97 * without["netfdr"] > 1.3 * without["bh"]
+
+
+def test_faint_noise_in_the_best_expressed_genes_does_not_starve_the_others():
+    rng, found = np.random.default_rng(0), []
+    for _ in range(4):
+        rank, truth = rng.random(8000), rng.random(8000) < 0.1
+        z = rng.normal(size=8000) * np.where(rank > 0.8, 1.25, 1) + truth * rng.normal(0, 5, 8000)
+        table = pd.DataFrame({"pvalue": 2 * stats.t.sf(abs(z), 12), "baseMean": np.exp(8 * rank)})
+        found.append(outcomes(table, truth, 0.1))
+    bh, guarded = (sum(draw[name][1] for draw in found) for name in ("bh", "guarded"))
+    assert guarded > 0.97 * bh

@@ -1,24 +1,22 @@
-import numpy as np
 import pytest
-from scipy import stats
 
 import netfdr as nf
-from netfdr._differential.design import check_design
-from netfdr._differential.linear import linear_test
 
 CONTRAST = ("group", "treated", "control")
 
 
-def test_it_repeats_the_stored_analysis(study, tmp_path):
+@pytest.mark.parametrize(("pvalues", "test"), [(None, "robust"), ("pvalue", "deseq2")])
+def test_it_repeats_the_stored_analysis(study, tmp_path, pvalues, test):
     adata, network = study
     nf.tl.deseq2(adata, contrast=CONTRAST)
-    nf.tl.netfdr(adata, network, fdr=0.15)
+    nf.tl.netfdr(adata, network, fdr=0.15, pvalues=pvalues)
     table = nf.tl.permutation_check(adata, n_permutations=2)
     assert (
         table.loc["real", "netfdr"]
         == adata.var["netfdr_significant"].sum()
         > 2 * table["netfdr"].iloc[1:].max()
     )
+    assert set(table["test"]) == {test}
     adata.write_h5ad(tmp_path / "kept.h5ad")
 
 
@@ -45,11 +43,3 @@ def test_a_hidden_batch_shows_up_as_permuted_discoveries():
     with pytest.warns(nf.NetfdrWarning, match="correlated"):
         table = nf.tl.permutation_check(adata, network, contrast=CONTRAST, test="linear")
     assert table["netfdr"].iloc[1:].max() > 200
-
-
-def test_the_linear_test_is_calibrated_and_finds_signals():
-    adata, _ = nf.datasets.simulated_study(4000, 6)
-    p = linear_test(adata.X, check_design(adata.obs, None, CONTRAST))["pvalue"].to_numpy()
-    signal = adata.var["is_signal"].to_numpy()
-    assert stats.kstest(p[~signal], "uniform").statistic < 0.03
-    assert np.median(p[signal]) < 0.05

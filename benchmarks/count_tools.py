@@ -1,0 +1,84 @@
+"""netfdr's default and R's tools on the same counts. Each study has a column `label` to test."""
+
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+import netfdr as nf
+from benchmarks import methods
+from netfdr._rules.classic import bh_qvalues
+
+# Each tool is run as its manual advises.
+R_SCRIPT = """
+given <- commandArgs(TRUE)
+suppressMessages(library(edgeR))
+if (given[1] == "all") suppressMessages(library(DESeq2))
+for (file in given[-1]) {
+  counts <- as.matrix(read.csv(file))
+  design <- as.matrix(read.csv(paste0(file, ".design")))
+  last <- ncol(design)
+  kept <- filterByExpr(counts, group = design[, last])
+  y <- calcNormFactors(DGEList(counts[kept, , drop = FALSE]))
+  whole <- function(x) replace(rep(NA, nrow(counts)), kept, x)
+  fit <- eBayes(lmFit(voom(y, design), design))
+  found <- data.frame(voom = whole(fit$p.value[, last]), effect = whole(fit$coefficients[, last]))
+  if (given[1] == "all") {
+    found$edgeR <- whole(glmQLFTest(glmQLFit(estimateDisp(y, design), design))$table$PValue)
+    samples <- data.frame(row.names = colnames(counts))
+    deseq <- results(DESeq(DESeqDataSetFromMatrix(counts, samples, design), quiet = TRUE))
+    found$DESeq2 <- deseq$pvalue
+    found$padj <- deseq$padj
+  }
+  write.csv(found, file, row.names = FALSE)
+}
+"""
+TABLES = {"DESeq2": "DESeq2", "edgeR": "edgeR QL", "voom": "voom"}
+
+
+def in_r(studies: list[AnnData], tools: str) -> list[pd.DataFrame]:
+    """Run "voom", or "all" tools, which takes far longer."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = [Path(folder) / f"{i}.csv" for i in range(len(studies))]
+        for file, adata in zip(files, studies, strict=True):
+            pd.DataFrame(adata.X.T).to_csv(file, index=False)
+            design = pd.get_dummies(adata.obs[_terms(adata)], drop_first=True, dtype=int)
+            design.insert(0, "Intercept", 1)
+            design.to_csv(f"{file}.design", index=False)
+        if files:
+            command = ["Rscript", "-e", R_SCRIPT.strip(), tools, *files]
+            subprocess.run(command, check=True, capture_output=True)
+        tables = map(pd.read_csv, files)
+        return [table.set_axis(one.var_names) for table, one in zip(tables, studies, strict=True)]
+
+
+def _terms(adata: AnnData) -> list[str]:
+    return [*adata.obs.columns.drop("label"), "label"]
+
+
+def qvalues(adata: AnnData, network, from_r: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Annotate the study, and return every method's adjusted p-values."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nf.NetfdrWarning)
+        design = "~" + " + ".join(_terms(adata))
+        nf.tl.deseq2(adata, design=design, contrast=("label", "b", "a"))
+        nf.tl.netfdr(adata, network)
+    ours = nf.get.results(adata)
+    found = {
+        "netfdr": ours["qvalue"],
+        "robust test, BH": ours["qvalue_bh"],
+        "padj": adata.var["padj"],
+        "voom, BH": bh_qvalues(from_r["voom"].to_numpy()),
+    }
+    if "DESeq2" in from_r:
+        found["R's padj"] = from_r["padj"]
+        found["edgeR QL, BH"] = bh_qvalues(from_r["edgeR"].to_numpy())
+        for column, tool in TABLES.items():
+            table = pd.DataFrame({"pvalue": from_r[column], "baseMean": ours["baseMean"]})
+            result = methods.quiet_adjust(table, network)
+            found[f"netfdr on {tool}'s table"] = result.table["qvalue"]
+    return {name: np.asarray(q) for name, q in found.items()}

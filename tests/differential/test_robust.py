@@ -1,0 +1,205 @@
+"""The robust test: its parts against limma and dense algebra, and the whole against known truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from benchmarks.scenarios import errors_and_power
+from netfdr._differential import blocks, depth, moderation
+from netfdr._differential.linear import LinearModel, Variances
+from netfdr._differential.robust import robust_test
+from netfdr._differential.shared_noise import SharedNoise
+from netfdr._model.null_studies import GRADES
+from tests.studies import noisy_counts
+
+CPU = blocks.Blocks(torch.device("cpu"))
+
+
+def two_groups(first, second):
+    return np.c_[np.ones(first + second), np.arange(first + second) >= first]
+
+
+def run(counts, matrix):
+    return robust_test(counts, matrix, [np.eye(matrix.shape[1])[-1]], CPU)
+
+
+def called(p):
+    return stats.false_discovery_control(np.nan_to_num(p, nan=1)) <= 0.1
+
+
+def weighted_problem(seed, genes=600):
+    rng = np.random.default_rng(seed)
+    matrix = np.c_[np.ones(11), np.eye(3)[np.arange(11) % 3][:, 1:], rng.normal(size=11)]
+    sizes = rng.lognormal(0, 1, 11), rng.uniform(0.3, 1, 11)
+    variances = Variances(rng.uniform(0.02, 0.3, genes), rng.lognormal(2, 2, genes), *sizes)
+    weights = sizes[1][:, None] / (variances.dispersion + 1 / np.outer(sizes[0], variances.mean))
+    values = rng.normal(size=(11, genes)) * np.sqrt(5 / rng.chisquare(5, genes) / weights)
+    return matrix, variances, weights, values
+
+
+def test_moderated_t_and_f_are_limmas(rscript, tmp_path, monkeypatch):
+    matrix, variances, weights, values = weighted_problem(0)
+    for name, array in {"x": matrix, "w": weights.T, "y": values.T}.items():
+        np.savetxt(tmp_path / name, array)
+    rscript(
+        """
+        library(limma); r <- function(name) as.matrix(read.table(name))
+        x <- r("x"); fit <- eBayes(lmFit(r("y"), x, weights = r("w")))
+        null <- lmFit(r("y"), x[, c(1, 4)], weights = r("w"))
+        f <- (null$sigma^2 * null$df.residual - fit$sigma^2 * fit$df.residual) / 2 / fit$s2.post
+        write.csv(data.frame(t = fit$t[, 4], f, sigma = fit$sigma, d0 = fit$df.prior), "out.csv")
+        """,
+        tmp_path,
+    )
+    theirs = pd.read_csv(tmp_path / "out.csv")
+    hypotheses = [np.eye(4)[3], np.eye(4)[1:3]]
+    residuals, (slope, levels) = LinearModel(matrix, CPU).fit(values, variances, hypotheses)
+    squares = (residuals**2).sum(1)
+    monkeypatch.setattr(moderation, "MOST_BINS", 1)
+    prior = moderation.fit_prior(squares, 7, np.zeros(600))
+    variance = prior.posterior(squares, 7)
+    np.testing.assert_allclose(np.sqrt(squares / 7), theirs["sigma"], rtol=1e-5)
+    np.testing.assert_allclose(prior.freedom, theirs["d0"], rtol=1e-3)
+    np.testing.assert_allclose(slope.values[:, 0] / np.sqrt(variance), theirs["t"], rtol=1e-3)
+    np.testing.assert_allclose((levels.values**2).mean(1) / variance, theirs["f"], rtol=1e-3)
+
+
+@given(st.integers(0, 999))
+def test_any_contrast_matches_a_dense_solve_in_blocks_of_any_size(seed):
+    matrix, variances, weights, values = weighted_problem(seed, 20)
+    contrast = np.random.default_rng(seed).normal(size=4)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(blocks.BLOCK, "cpu", 1 + seed)
+        residuals, (found,) = LinearModel(matrix, CPU).fit(values, variances, [contrast])
+    for gene, (y, w) in enumerate(zip(values.T, weights.T, strict=True)):
+        solve = np.linalg.pinv(x := np.sqrt(w)[:, None] * matrix)
+        share, rest = contrast @ solve, np.sqrt(w) * y - x @ solve @ (np.sqrt(w) * y)
+        share /= np.linalg.norm(share)
+        sandwich = (share**2 * rest**2 / (1 - np.diag(x @ solve))).sum()
+        ours = found.values[gene, 0], residuals[gene] @ residuals[gene], found.own_variance[gene]
+        np.testing.assert_allclose(ours, [share @ (np.sqrt(w) * y), rest @ rest, sandwich], 1e-4)
+
+
+@pytest.mark.parametrize("rate", [0.05, 2, 300])
+def test_a_values_mean_does_not_depend_on_depth(rate):
+    k = np.arange(40_000)
+    means = [
+        stats.poisson.pmf(k, rate / share) @ depth.thinned_harmonic(k, share)
+        for share in (1.6, 1, 0.3, 0.01)
+    ]
+    harmonic = np.r_[0, np.cumsum(1 / k[1:])]
+    np.testing.assert_allclose(means, stats.poisson.pmf(k, rate) @ harmonic, rtol=1e-8)
+
+
+def test_size_factors_bear_few_reads_a_failed_sample_and_genes_that_change():
+    rng, sizes = np.random.default_rng(0), np.array([1, 2, 0.1, 0.1, 1, 1, 0.5, 1, 3, 1, 1, 3e-4])
+    means = np.outer(sizes, np.sort(rng.lognormal(3, 2, 8000)))
+    means[:2, -300::10] *= 20
+    ratio = depth.size_factors(rng.poisson(means)) / sizes
+    np.testing.assert_allclose(ratio / np.median(ratio), 1, atol=0.1)
+
+
+NULLS = {
+    "plain": {},
+    "outliers": {"outliers": 0.02},
+    "a twentieth of the depth": {"depth": [0.05] * 6 + [1] * 6},
+    "few reads": {"depth": [0.005] * 6 + [0.05] * 6},
+    "3 deep against 30 with few reads": {"sizes": (3, 30), "depth": [0.1] * 3 + [0.001] * 30},
+    "a failed sample": {"depth": [1e-3] + [1] * 11},
+    "a poor sample": {"spread": [4] + [1] * 11},
+    "3 against 24 with outliers": {"sizes": (3, 24), "outliers": 0.02},
+    "3 noisy against 24": {"sizes": (3, 24), "spread": [2.5] * 3 + [1] * 24},
+}
+
+
+@pytest.mark.parametrize("name", NULLS)
+def test_null_pvalues_are_valid(name):
+    matrix = two_groups(*NULLS[name].get("sizes", (6, 6)))
+    p = [run(noisy_counts(seed, **NULLS[name])[0], matrix).tests[0].pvalue for seed in range(8)]
+    p = np.concatenate(p)[np.isfinite(p).ravel()]
+    assert 0.015 < (p < 0.05).mean() < 0.06
+    assert (p < 0.001).sum() <= stats.poisson.ppf(0.99, 0.001 * len(p))
+
+
+def test_a_quiet_third_group_does_not_vouch_for_two_noisy_ones():
+    counts, _ = noisy_counts(0, (6, 30), genes=6000, spread=[3] * 6 + [1] * 30)
+    p = run(counts, np.c_[two_groups(6, 30), np.arange(36) < 3]).tests[0].pvalue
+    assert (p < 0.01).mean() < 0.015
+
+
+def test_several_coefficients_are_tested_at_once_in_any_coding():
+    counts, truth = noisy_counts(0, (8, 4), share=0.1, shared=0.2)
+    matrix = np.eye(3)[np.arange(12) // 4]
+    codings = [np.array([[1, -1, 0], [1, 0, -1]]), np.array([[0, 2, -2], [-1, 1, 0]])]
+    first, second = (test.pvalue for test in robust_test(counts, matrix, codings, CPU).tests)
+    np.testing.assert_allclose(first, second, rtol=1e-4)
+    fdp, power = errors_and_power(called(first), truth)
+    assert fdp < 0.15 < 0.4 < power
+
+
+def test_a_poor_sample_gets_less_weight_and_costs_little():
+    sound, poor = (noisy_counts(0, share=0.1, spread=[x] + [1] * 11) for x in (1, 5))
+    fits = [run(counts, two_groups(6, 6)) for counts, _ in (sound, poor)]
+    weight, scatter = fits[1].samples["weight"], fits[1].samples["scatter"]
+    assert weight[0] < 0.3 < 0.8 < weight[1:].min()
+    assert scatter[0] > 2.5 > scatter[1:].max()
+    before, after = ((called(fit.tests[0].pvalue) & sound[1]).sum() for fit in fits)
+    assert after > 0.8 * before
+
+
+def test_shared_noise_is_taken_out():
+    found = []
+    for seed in range(6):
+        for shared in (0, 0.4):
+            counts, truth = noisy_counts(seed, (10, 10), share=0.05, shared=shared)
+            test = run(counts, two_groups(10, 10)).tests[0]
+            found.append(errors_and_power(called(test.pvalue), truth))
+    quiet, noisy = np.median(np.reshape(found, (6, 2, 2)), axis=0)
+    assert noisy[0] < 0.1
+    assert noisy[1] > 0.8 * quiet[1]  # though the noise is six times as large in variance
+
+
+def test_a_broad_effect_along_the_shared_noise_is_left_in():
+    rng = np.random.default_rng(0)
+    loading, factor = rng.normal(0, 0.3, 3000), rng.normal(size=12) + 4 * (np.arange(12) >= 6)
+    counts = rng.poisson(500 * np.exp(np.outer(factor, loading) + rng.normal(0, 0.2, (12, 3000))))
+    test = run(counts, two_groups(6, 6)).tests[0]
+    assert test.removed < 0.01
+    assert called(test.pvalue)[abs(loading) > 0.2].mean() > 0.95
+
+
+def test_null_studies_are_uniform_and_as_correlated_as_the_genes():
+    spreads = []
+    for shared in (0, 0.4):
+        counts, _ = noisy_counts(0, share=0.3, shared=shared)
+        logs = np.log(counts[:, counts.min(0) > 20])
+        residuals = logs.T @ LinearModel(two_groups(6, 6), CPU).residual_basis
+        noise = SharedNoise(residuals.astype(np.float32), np.sort(logs.mean(0)))
+        statistics, freedom = noise.null_studies(400, 1, 0.0)
+        small = stats.f.sf(statistics, 1, freedom) < 0.05
+        assert 0.035 < small.mean() < 0.065
+        spreads.append(small.mean(1).std())
+    assert spreads[1] > 3 * spreads[0]
+    grades = run(noisy_counts(0)[0], two_groups(6, 6)).tests[0].null_studies
+    assert 0.2 < (GRADES[grades] <= 0.25).mean() < 0.26
+
+
+@given(st.integers(0, 999))
+def test_the_order_of_genes_and_samples_does_not_matter(seed):
+    counts, _ = noisy_counts(seed, (3, 4), genes=400, share=0.1, shared=0.3)
+    rng, matrix = np.random.default_rng(seed), two_groups(3, 4)
+    samples, genes = rng.permutation(7), rng.permutation(400)
+    first, second = run(counts, matrix), run(counts[samples][:, genes], matrix[samples])
+    np.testing.assert_allclose(first.tests[0].pvalue[genes], second.tests[0].pvalue, rtol=1e-2)
+
+
+@given(st.integers(0, 999), st.integers(1, 12), st.integers(1, 3), st.sampled_from([0.5, 4, 1e6]))
+def test_any_counts_give_pvalues(seed, genes, size, level):
+    counts = np.random.default_rng(seed).poisson(level, (size + 2, genes))
+    counts[:, 0] = 1 + seed % 5
+    p = run(counts, two_groups(size, 2)).tests[0].pvalue
+    np.testing.assert_array_equal((p >= 0) & (p <= 1), counts.sum(0) >= 10)
