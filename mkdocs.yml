@@ -12,6 +12,7 @@ nav:
   - r.md
   - data.md
   - structures.md
+  - robust.md
   - method.md
   - limits.md
   - benchmarks.md

@@ -151,4 +151,8 @@ def _null_grades(noise: SharedNoise, cleaned: Cleaned) -> np.ndarray:
     if noise.freedom <= width:
         return np.zeros((genes, 0), np.uint8)
     statistics, freedom = noise.null_studies(STUDIES, width, cleaned.share)
-    return np.searchsorted(stats.f.isf(GRADES[1:], width, freedom), statistics.T).astype(np.uint8)
+    # A table over the statistic's root, in fine steps, is far quicker than a search for each.
+    steps, last = 1024, 2**16 - 1
+    edges = steps * np.sqrt(stats.f.isf(GRADES[1:], width, freedom))
+    table = np.searchsorted(edges, np.arange(last + 1) + 0.5).astype(np.uint8)
+    return table[(steps * np.sqrt(statistics)).clip(max=last).astype(np.uint16)].T

@@ -4,7 +4,7 @@ A null gene's effect is just one more of its residuals. So across genes the resi
 of the effects, and any unit mix of them is a study with no signal and the true correlation.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -71,11 +71,11 @@ class SharedNoise:
         left = _bulk_variance(rest, width, self.freedom + self._white_prior.freedom)
         fit = (slopes**2).sum() / width
         usual = min(1, self._usual_left / max(left, 1e-12), self._usual_fit / max(fit, 1e-12))
-        share = max(0, usual) ** STEEPNESS
+        share = float(max(0, usual) ** STEEPNESS)
         variance, borrowed = self._blend(share, self.variance, self._white_variance)
         cleaned = effects - share * scale * (leading @ slopes)
-        # Correlated genes know their common variance less well than the prior says. That costs about
-        # one degree of freedom, which matters only where there are few samples.
+        # Correlated genes know their common variance less well than the prior says. That costs
+        # about one degree of freedom, which matters only where there are few samples.
         return Cleaned(cleaned, variance, self.freedom - 1 + borrowed, share)
 
     def _blend(
@@ -102,7 +102,8 @@ class SharedNoise:
             return ((flat @ self._white.T) ** 2).reshape(count, width, -1).sum(1)
 
         def others(prior: Prior, total: np.ndarray, directions: np.ndarray) -> np.ndarray:
-            return prior.posterior((total - squares(directions)).clip(min=0), self.freedom - width)
+            single = replace(prior, variance=prior.variance.astype(np.float32))
+            return single.posterior((total - squares(directions)).clip(min=0), self.freedom - width)
 
         variance, borrowed = self._blend(
             share,

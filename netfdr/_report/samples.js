@@ -42,8 +42,8 @@ class Samples {
         shape("text", { x: width / 2, y: height - 6 }, title(0)),
         shape("text", { transform: `translate(13 ${height / 2}) rotate(-90)` }, title(1)),
         ...this.points.map(([a, b], i) => sampleMark(x(a), y(b), codes[i], `${this.names[i]}: ${levels[codes[i]]}`)),
-        ...outliers.slice(0, MOST_NAMED).map((i) =>
-          shape("text", { x: x(this.points[i][0]), y: y(this.points[i][1]) + 19, class: "outlier" }, this.names[i].slice(0, 16)))),
+        ...outliers.slice(0, MOST_NAMED).map((i) => shape("g", { transform: `translate(${x(this.points[i][0])} ${y(this.points[i][1])})` },
+          shape("circle", { r: 9, fill: "none", stroke: "#222222" }), shape("text", { y: 22, class: "outlier" }, this.names[i].slice(0, 16))))),
       element("ul", { className: "legend" }, ...levels.slice(0, MOST_IN_LEGEND).map((level, i) => legendItem(symbolOf(i), colourOf(i), level))),
     );
     $("#outliers").textContent = outliers.length

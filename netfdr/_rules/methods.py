@@ -23,11 +23,13 @@ from netfdr._threads import LARGE, in_threads
 
 
 def weighted_rule(study: Study) -> Weighted:
-    folds = study.folds
-    if not study.background.parts or folds.min() == folds.max():
-        caution = None if study.background.expression is None else Caution()
-        return unweighted(study.p, study.lift, caution)
-    return cross_weighted(study.p, folds, WeightLearner(study.background), study.lift, study.sign)
+    folds, known = study.folds, study.background
+    if not known.parts or folds.min() == folds.max():
+        caution = None if known.expression is None else Caution()
+        return unweighted(
+            study.p, study.lift, caution, known.noise.null_share if known.noise else 1
+        )
+    return cross_weighted(study.p, folds, WeightLearner(known), study.lift, study.sign)
 
 
 def run_rules(

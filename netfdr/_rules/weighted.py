@@ -85,13 +85,17 @@ def _null_shares(weight: np.ndarray, above: np.ndarray, cut: float) -> np.ndarra
     return (weight + weight @ above) / (len(weight) * (1 - cut))
 
 
-def unweighted(p: np.ndarray, lift: float = 0.0, caution: Caution | None = None) -> Weighted:
+def unweighted(
+    p: np.ndarray, lift: float = 0.0, caution: Caution | None = None, discount: float = 1.0
+) -> Weighted:
     """Adapt BH to the share of nulls, where nothing tells the tests apart and so no folds do."""
     size, limit = len(p), np.full(len(p), 0.5 - lift)
-    boost = capped_boost((p > limit).sum(), size) / capped_boost_cost(size)
+    boost = max(1, min(discount, 1) * float(capped_boost((p > limit).sum(), size)))
+    boost /= capped_boost_cost(size)
+    factor = np.full(size, boost)
     if caution:
-        boost = boost / caution.divisor(p, boost)
-    return Weighted(_qvalues(p, lift, boost, limit), np.ones(size), limit)
+        factor /= caution.divisor(p, factor)
+    return Weighted(_qvalues(p, lift, factor, limit), np.ones(size), limit)
 
 
 def capped_boost(above_half: np.ndarray | int, size: int) -> np.ndarray:

@@ -46,6 +46,14 @@ def test_the_evidence_and_the_baseline_of_format_2():
     assert adata.uns["netfdr"]["baseline"]["calls"] == (adata.var["padj"] <= 0.1).sum()
 
 
+def test_what_the_robust_test_stored_of_its_samples_can_be_used_again():
+    adata = anndata.read_h5ad(HERE / "v2/counts.h5ad")
+    before = adata.uns["netfdr"]["chance"]
+    assert nf.get.results(adata)["pvalue"].equals(adata.var["pvalue_robust"])
+    nf.tl.netfdr(adata)
+    np.testing.assert_array_equal(adata.uns["netfdr"]["chance"]["null_calls"], before["null_calls"])
+
+
 def test_an_h5ad_of_format_1_with_several_contrasts():
     assert nf.get.results(anndata.read_h5ad(HERE / "v1/contrasts.h5ad"))[
         "group"
