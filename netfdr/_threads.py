@@ -13,6 +13,7 @@ import torch
 from joblib import cpu_count
 
 T = TypeVar("T")
+U = TypeVar("U")
 # From so many locations up, a kernel product is long enough to be worth splitting.
 LARGE = 100_000
 
@@ -32,6 +33,24 @@ def torch_threads(count: int) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
+def alongside(main: Callable[[], T], other: Callable[[], U], threads: int | None) -> tuple[T, U]:
+    """Run `other` in one more thread, if there are several, while `main` runs in this one."""
+    if (threads or available_threads()) == 1:
+        return main(), other()
+    with torch_threads(torch.get_num_threads()), _pool(1, 1) as pool:
+        future = pool.submit(other)
+        return main(), future.result()
+
+
+@contextmanager
+def _pool(workers: int, each: int) -> Iterator[ThreadPoolExecutor]:
+    pool = ThreadPoolExecutor(workers, "netfdr", torch.set_num_threads, (each,))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
 def in_threads(
     tasks: Sequence[Callable[[], T]], threads: int | None = None, split: bool = False
 ) -> list[T]:
@@ -45,8 +64,5 @@ def in_threads(
     with torch_threads(each):
         if workers == 1:
             return [task() for task in tasks]
-        pool = ThreadPoolExecutor(workers, "netfdr", torch.set_num_threads, (each,))
-        try:
+        with _pool(workers, each) as pool:
             return [future.result() for future in [pool.submit(task) for task in tasks]]
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)

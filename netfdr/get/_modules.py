@@ -87,12 +87,15 @@ def find_modules(
     links = network.adjacency[called.index.to_numpy()][:, called.index.to_numpy()]
     links.data[links.data < min_weight] = 0
     links.eliminate_zeros()
-    parts = [
-        called.iloc[members].assign(degree=links[members][:, members].sum(axis=1))
-        for members in communities(links)
-        if len(members) >= min_size
-    ]
-    parts.sort(key=lambda part: (-len(part), part["pvalue"].min(), part.index[0]))
+    groups = [members for members in communities(links) if len(members) >= min_size]
+    module, edges = np.full(len(called), -1), links.tocoo()
+    for number, members in enumerate(groups):
+        module[members] = number
+    within = edges.data * (module[edges.row] == module[edges.col])
+    called = called.assign(degree=np.bincount(edges.row, within, len(called)))
+    p = called["pvalue"].to_numpy()
+    groups.sort(key=lambda members: (-len(members), p[members].min(), members[0]))
+    parts = [called.iloc[members] for members in groups]
     index = pd.RangeIndex(1, len(parts) + 1, name="module")
     table = pd.DataFrame(list(map(_describe, parts)), index, COLUMNS)
     if gene_sets is not None:

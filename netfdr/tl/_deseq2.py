@@ -1,16 +1,18 @@
 """P-values from counts: by the robust test, and by pydeseq2."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from netfdr._adjust.device import resolve_device
 from netfdr._counts import require_counts
-from netfdr._differential.analysis import robust_contrasts
+from netfdr._differential.analysis import RobustContrast, robust_contrasts
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design, check_design, split_by_group
 from netfdr._differential.wald import Fitter, Inference
@@ -20,6 +22,7 @@ from netfdr._io.unpack import MOST_CELLS
 from netfdr._progress import progress
 from netfdr._stored import storable
 from netfdr._stored.noise import noise_records
+from netfdr._threads import alongside
 from netfdr.tl._anndata import annotate, matrix_of, require_anndata
 
 
@@ -89,9 +92,8 @@ def deseq2(
     tables, noises = {}, {}
     with progress("Testing the counts", len(parts) if groupby else None) as advance:
         for group, (rows, part) in parts.items():
-            own = counts[rows]
-            both = zip(fit(own, part), robust_contrasts(own, part, blocks), strict=True)
-            for name, (table, robust) in zip(_names(part), both, strict=True):
+            both = _both_tests(counts[rows], part, fit, blocks)
+            for name, table, robust in zip(_names(part), *both, strict=True):
                 label = f"{group}, {name}" if groupby and several else group or name
                 tables[label] = table.assign(pvalue_robust=robust.pvalue)
                 noises[label if several or groupby else ""] = robust.noise, robust.samples
@@ -110,6 +112,18 @@ def deseq2(
     key, prefix = key_added or "deseq2", f"{key_added}_" if key_added else ""
     varm, uns = noise_records(key, noises)
     return annotate(adata, found, prefix, {key: record} | uns, copy, varm)
+
+
+def _both_tests(
+    counts: np.ndarray, design: Design, fit: Fitter, blocks: Blocks
+) -> tuple[list[pd.DataFrame], list[RobustContrast]]:
+    """Run the robust test meanwhile, since much of pydeseq2's work takes one core only."""
+    with threadpool_limits(1, user_api="blas"):
+        return alongside(
+            lambda: fit(counts, design),
+            lambda: robust_contrasts(counts, design, replace(blocks, threads=1)),
+            blocks.threads,
+        )
 
 
 def _repeated(counts: np.ndarray, names: pd.Index) -> list[str]:

@@ -10,7 +10,8 @@ from scipy import stats
 
 from benchmarks.scenarios import errors_and_power
 from netfdr._differential import blocks, depth, moderation
-from netfdr._differential.linear import LinearModel, Variances
+from netfdr._differential.glm import Regression
+from netfdr._differential.linear import LinearModel, Variances, _Block
 from netfdr._differential.robust import robust_test
 from netfdr._differential.shared_noise import SharedNoise
 from netfdr._model.null_studies import GRADES
@@ -82,6 +83,13 @@ def test_any_contrast_matches_a_dense_solve_in_blocks_of_any_size(seed):
         sandwich = (share**2 * rest**2 / (1 - np.diag(x @ solve))).sum()
         ours = found.values[gene, 0], residuals[gene] @ residuals[gene], found.own_variance[gene]
         np.testing.assert_allclose(ours, [share @ (np.sqrt(w) * y), rest @ rest, sandwich], 1e-4)
+
+
+def test_a_block_stays_on_its_device():
+    """The "meta" device computes nothing, and refuses any tensor that was left on the CPU."""
+    matrix, values, tested = (torch.ones(x, device="meta") for x in ((6, 3), (20, 6), (3, 2)))
+    block = _Block(Regression(matrix), values, values, values)
+    assert all(x.is_meta for x in (block.aligned_residuals(), *block.effects(tested)))
 
 
 @pytest.mark.parametrize("rate", [0.05, 2, 300])
