@@ -37,8 +37,9 @@ def test_gene_sets(study, server, tmp_path):
     assert list(data.huri.__wrapped__().nodes) == ["A", "B"]
 
 
-def test_tcga_brca(study, tmp_path):
+def test_tcga_brca(study, tmp_path, monkeypatch):
     tcga_brca.build(tmp_path)
+    monkeypatch.setattr(data, "study", data.study.__wrapped__)
     counts, positive = data.brca_er.__wrapped__()
     np.testing.assert_array_equal(np.sort(counts, axis=1), np.sort(study[0].X[6:].T, axis=1))
     assert positive.sum() == 3

@@ -26,6 +26,7 @@ HIGHEST_PVALUE = 0.2  # the ceiling on that p-value, as a share of the first lim
 LEAST_SHARE = 0.2  # of the weight that its covariates alone would give a test
 # A test with a higher local FDR is not worth keeping callable, so its p-value may be looked at.
 HOPELESS_LFDR = 0.8
+LOWEST_LIMIT = 1 / 8  # as a share of the first; without it, a few lone signals would be lost
 LEAST_GAIN = 4.5  # in log-likelihood, asked of the structure: weights that fit noise lose to BH
 FAINT_PER_FIRM = 8  # the ratio at which half of the faint shifts are doubted
 ROUNDS = 4  # of the calibration
@@ -145,7 +146,7 @@ def _with_kernel(
     def look_closer(rough_prior: np.ndarray) -> np.ndarray:
         limits = np.full(len(inside), first_limit)
         limits[inside] = replace(placed, prior=rough_prior).pvalue_at(HOPELESS_LFDR)
-        look(limits)
+        look(limits.clip(min=LOWEST_LIMIT * first_limit))
         return ratio()
 
     kernels = likeliest_kernels(layout, ratio(), placed.prior)

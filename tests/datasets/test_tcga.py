@@ -267,4 +267,6 @@ def test_from_project_name_to_annotated_anndata(data, empty_gdc, human):
     nf.tl.deseq2(adata, design="~group", contrast=("group", "tumor", "normal"))
     nf.tl.netfdr(adata, human)
     assert adata.var["netfdr_in_network"].sum() > 800
+    assert adata.var["netfdr_significant"].sum() > 200
+    nf.tl.netfdr(adata, human, pvalues="pvalue")
     assert adata.var["netfdr_significant"].sum() > (adata.var["padj"] <= 0.1).sum() > 300

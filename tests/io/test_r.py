@@ -155,7 +155,7 @@ def test_a_deseq_dataset_runs_with_no_option_and_agrees_with_r(saved, cli, netwo
         pd.read_csv(tmp_path / "results.tsv", sep="\t", index_col=0),
         pd.read_csv(saved / "deseq.csv", index_col=0),
     )
-    assert ours["pvalue"].corr(theirs["pvalue"], method="spearman") > 0.99
+    assert ours["pvalue_wald"].corr(theirs["pvalue"], method="spearman") > 0.99
 
 
 def test_r_reads_our_rds_with_ids_types_and_na(rscript, tmp_path):

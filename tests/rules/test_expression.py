@@ -157,3 +157,14 @@ def test_faint_noise_in_the_best_expressed_genes_does_not_starve_the_others():
         found.append(outcomes(table, truth, 0.1))
     bh, guarded = (sum(draw[name][1] for draw in found) for name in ("bh", "guarded"))
     assert guarded > 0.97 * bh
+
+
+def test_a_closer_look_at_the_network_keeps_a_few_lone_signals_callable(network):
+    rng, ours, bh = np.random.default_rng(0), 0, 0
+    for _ in range(8):
+        mean = rng.lognormal(-1.4, 3, 1200)
+        z = (rng.normal(size=1200) + 4.5 * (rng.random(1200) < 0.04)) * np.sqrt(mean / (mean + 5))
+        table = pd.DataFrame({"pvalue": 2 * stats.norm.sf(abs(z)), "baseMean": mean}, network.nodes)
+        found = nf.adjust(table, network).info["discoveries"]
+        ours, bh = ours + found["netfdr"], bh + found["bh"]
+    assert ours >= 0.97 * bh > 10
