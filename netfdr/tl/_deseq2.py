@@ -25,6 +25,8 @@ from netfdr._stored.noise import noise_records
 from netfdr._threads import alongside
 from netfdr.tl._anndata import annotate, matrix_of, require_anndata
 
+MOST_AT_ONCE = 2**24  # counts for which both tests run together; past that, memory matters more
+
 
 def deseq2(
     adata: AnnData,
@@ -122,7 +124,7 @@ def _both_tests(
         return alongside(
             lambda: fit(counts, design),
             lambda: robust_contrasts(counts, design, replace(blocks, threads=1)),
-            blocks.threads,
+            blocks.threads if counts.size <= MOST_AT_ONCE else 1,
         )
 
 
