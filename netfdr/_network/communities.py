@@ -1,6 +1,7 @@
 """Cut a graph into connected communities of a size that can be drawn and read."""
 
 import numpy as np
+from graspologic_native import leiden_csr
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
@@ -11,15 +12,15 @@ CLEAR_MODULARITY = 0.1
 
 
 def communities(links: sparse.csr_array) -> list[np.ndarray]:
-    """Apply Louvain's method, and again within each community that is too large."""
-    found, pending = [], _parts(links, _louvain(links)[0])
+    """Apply the Leiden method, and again within each community that is too large."""
+    found, pending = [], _parts(links, _leiden(links)[0])
     while pending:
         members = pending.pop()
         if len(members) <= READABLE:
             found.append(members)
             continue
         inner = links[members][:, members]
-        labels, modularity = _louvain(inner)
+        labels, modularity = _leiden(inner)
         if modularity < CLEAR_MODULARITY:
             if len(members) <= LARGEST:
                 found.append(members)
@@ -30,14 +31,14 @@ def communities(links: sparse.csr_array) -> list[np.ndarray]:
     return found
 
 
-def _louvain(links: sparse.csr_array) -> tuple[np.ndarray, float]:
-    from sknetwork.clustering import Louvain, get_modularity
-
+def _leiden(links: sparse.csr_array) -> tuple[np.ndarray, float]:
+    """Return each node's community, and the modularity."""
+    size = links.shape[0]
     if not links.nnz:
-        return np.arange(links.shape[0]), 0.0
-    matrix = sparse.csr_matrix(links, dtype=float)
-    labels = Louvain(return_probs=False, return_aggregate=False).fit_predict(matrix)
-    return labels, get_modularity(matrix, labels)
+        return np.arange(size), 0.0
+    arrays = links.indptr.astype(np.int64), links.indices.astype(np.int32), links.data.astype(float)
+    modularity, labels = leiden_csr(*arrays, size, seed=0)
+    return np.array([labels[node] for node in range(size)]), modularity
 
 
 def _parts(links: sparse.csr_array, labels: np.ndarray) -> list[np.ndarray]:
