@@ -44,6 +44,15 @@ def run_command(*arguments) -> tuple[float, float]:
         return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
 
 
+def run_r(files: list[Path], design: str) -> tuple[float, float, pd.DataFrame]:
+    """Return the seconds of DESeq2 alone and of the whole script, and its table."""
+    with tempfile.TemporaryDirectory() as folder:
+        start, output = time.perf_counter(), Path(folder) / "r.csv"
+        command = ["Rscript", "-e", R_SCRIPT.strip(), *files, design, output]
+        deseq2 = float(subprocess.run(command, check=True, capture_output=True).stdout)
+        return deseq2, time.perf_counter() - start, pd.read_csv(output)
+
+
 def jaccard(first: pd.Series, second: pd.Series) -> str:
     first, second = first.to_numpy() <= 0.1, second.to_numpy() <= 0.1
     return short((first & second).sum() / (first | second).sum(), 4)
@@ -59,12 +68,12 @@ def one_study(name: str, design: str) -> dict[str, str]:
         nf.tl.deseq2(adata, design=design, contrast=contrast, **options)
 
     ours, stock = seconds(lambda: fit("batched"), 3), seconds(lambda: fit("pydeseq2"))
-    with tempfile.TemporaryDirectory() as folder:
-        start, output = time.perf_counter(), Path(folder) / "r.csv"
-        command = ["Rscript", "-e", R_SCRIPT.strip(), *files, design, output]
-        in_r = float(subprocess.run(command, check=True, capture_output=True).stdout)
-        script, r_table = time.perf_counter() - start, pd.read_csv(output)
-    whole = min(run_command(files[0], "--samples", files[1], "--design", design)[0] for _ in "ab")
+    rounds = []
+    for _ in range(3):  # in turns, since a shared machine's speed drifts
+        in_r, script, r_table = run_r(files, design)
+        whole = run_command(files[0], "--samples", files[1], "--design", design)[0]
+        rounds.append((in_r, script, whole))
+    in_r, script, whole = np.mean(rounds, 0)
     calls = adata.var["batched_padj"]
     return {
         "tl.deseq2, s": f"{ours:.1f}",

@@ -6,7 +6,6 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 import torch
-from threadpoolctl import threadpool_limits
 
 from netfdr._adjust.chance import Chance, find_chance
 from netfdr._adjust.covariates import covariate_matrix
@@ -19,12 +18,12 @@ from netfdr._adjust.regions import regional_folds
 from netfdr._adjust.result import Result
 from netfdr._adjust.state import State
 from netfdr._adjust.structure import Structure
-from netfdr._memory import reusing_memory
 from netfdr._model.background import Background
 from netfdr._model.covariates import covariate_basis, expression_strata, guide_feature
 from netfdr._model.evidence import evidence_features, sign_features
 from netfdr._model.layout import FOLDS, Layout, lay_out
 from netfdr._network.matching import Match, are_row_numbers
+from netfdr._process import computing
 from netfdr._rules.mask import choose_mask
 from netfdr._rules.methods import run_rules
 from netfdr._rules.outcome import Answer
@@ -60,8 +59,7 @@ def analyse(
 
     rng = np.random.default_rng(int(settings.seed))
     layout = None
-    # The model's matrices are thin. Idle BLAS threads would only take cores from torch.
-    with threadpool_limits(1, user_api="blas"), torch.no_grad(), reusing_memory():
+    with computing(), torch.no_grad():
         if structure and np.count_nonzero(node[rows] >= 0) >= FEWEST_PLACED:
             layout = lay_out(structure.kernels, node[rows], device, rng, folds)
         chance = _chance(tests, rows, layout)

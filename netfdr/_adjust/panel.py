@@ -8,11 +8,11 @@ from numbers import Integral
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from netfdr._adjust.structure import Structure, StructureLike
 from netfdr._errors import InputError
 from netfdr._model.design import greedy_picks
+from netfdr._process import computing
 from netfdr._progress import progress
 from netfdr.kernels._base import positive
 
@@ -71,7 +71,7 @@ def design_panel(
     if not abs(gamma) <= 10:
         raise InputError(f"gamma must be a number near 0, such as 0.1; got {gamma!r}.")
     noise, picks = positive("regularization", regularization), []
-    with threadpool_limits(1, user_api="blas"), progress("Choosing a panel", budget) as advance:
+    with computing(), progress("Choosing a panel", budget) as advance:
         for pick in islice(greedy_picks(kernel, node, gamma, noise), budget):
             picks.append(pick)
             advance(1)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import torch
 from scipy.special import expit, logit, ndtri
-from threadpoolctl import threadpool_limits
 
 from netfdr._adjust.state import State
 from netfdr._errors import InputError
 from netfdr._model.field import Field
 from netfdr._model.sites import Sites
+from netfdr._process import computing
 from netfdr._progress import progress
 from netfdr._threads import in_threads
 from netfdr.kernels._base import Kernel, blocks
@@ -63,7 +63,7 @@ def predict(state: State, locations: Any, level: float) -> pd.DataFrame:
         advance(len(block))
         return found
 
-    with progress("Predicting", len(index)) as advance, threadpool_limits(1, user_api="blas"):
+    with progress("Predicting", len(index)) as advance, computing():
         parts = in_threads([partial(moments, block) for block in blocks(len(index), BLOCK)])
     mean, variance = np.hstack([np.empty((2, 0)), *parts])
     margin = ndtri((1 + level) / 2) * np.sqrt(variance)

@@ -1,7 +1,5 @@
 """DESeq2's analysis and its Wald test, by pydeseq2."""
 
-import contextlib
-import io
 import warnings
 from typing import Any, Literal, get_args
 
@@ -9,11 +7,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from joblib import cpu_count
-from threadpoolctl import threadpool_limits
 
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design
-from netfdr._errors import InputError
+from netfdr._errors import InputError, examples
+from netfdr._process import computing
 
 Inference = Literal["batched", "pydeseq2"]
 # For pydeseq2's own code: below this many genes, starting worker processes costs more than it
@@ -39,6 +37,7 @@ class Fitter:
         many = genes >= FEWEST_GENES_FOR_WORKERS
         return DefaultInference(n_cpus=self._blocks.threads or (cpu_count() if many else 1))
 
+    @computing()
     def __call__(self, counts: np.ndarray, design: Design) -> list[pd.DataFrame]:
         from pydeseq2.dds import DeseqDataSet
         from pydeseq2.ds import DeseqStats
@@ -48,16 +47,17 @@ class Fitter:
         shared = {"inference": self._inference(counts.shape[1]), "quiet": True}
         # Median-of-ratios needs genes that every sample has; sparse data has too few.
         complete = np.count_nonzero(counts.all(axis=0)) >= min(50, counts.shape[1] / 2)
+        if not complete and not (scaled := counts[:, counts.max(0) > 1].any(1)).all():
+            raise InputError(
+                f"The samples {examples(design.samples.index[~scaled])} have too few reads to be"
+                " compared with the others. Drop them."
+            )
         # pydeseq2 alters the object that it is given, and copies the counts.
         own, tables = AnnData(np.array(counts, order="F", copy=None)), []
-        with (
-            warnings.catch_warnings(),
-            contextlib.redirect_stdout(io.StringIO()),
-            threadpool_limits(1, user_api="blas"),
-        ):
-            for category in (RuntimeWarning, FutureWarning, DeprecationWarning):
-                warnings.simplefilter("ignore", category)
-            warnings.filterwarnings("ignore", "As the residual degrees of freedom")
+        for category in (RuntimeWarning, FutureWarning, DeprecationWarning):
+            warnings.filterwarnings("ignore", category=category, module="(?!netfdr)")
+        warnings.filterwarnings("ignore", module="pydeseq2")
+        with np.errstate(all="ignore"):
             dataset = (LeanDataSet if self._batched else DeseqDataSet)(
                 adata=own,
                 design=pd.DataFrame(design.matrix(), own.obs_names).rename(columns=str),

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from scipy import sparse
-from threadpoolctl import threadpool_limits
 
 from netfdr._adjust.device import resolve_device
 from netfdr._counts import require_counts
@@ -19,6 +18,7 @@ from netfdr._differential.wald import Fitter, Inference
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
 from netfdr._io.unpack import MOST_CELLS
+from netfdr._process import computing
 from netfdr._progress import progress
 from netfdr._stored import storable
 from netfdr._stored.noise import noise_records
@@ -85,21 +85,22 @@ def deseq2(
     require_anndata(adata)
     blocks = Blocks(resolve_device(device), n_jobs if n_jobs and n_jobs > 0 else None)
     fit = Fitter(blocks, inference)
-    counts = dense_counts(adata, layer)
-    whole = check_design(adata.obs, design, contrast)
-    warn([*whole.doubts(), *_repeated(counts, adata.obs_names)])
-    several = np.ndim(contrast[0]) == 1
-    parts, left_out = split_by_group(adata.obs, whole, groupby)
-    warn(f"{name!r} was left out: {reason}" for name, reason in left_out.items())
-    tables, noises = {}, {}
-    with progress("Testing the counts", len(parts) if groupby else None) as advance:
-        for group, (rows, part) in parts.items():
-            both = _both_tests(counts[rows], part, fit, blocks)
-            for name, table, robust in zip(_names(part), *both, strict=True):
-                label = f"{group}, {name}" if groupby and several else group or name
-                tables[label] = table.assign(pvalue_robust=robust.pvalue)
-                noises[label if several or groupby else ""] = robust.noise, robust.samples
-            advance(1)
+    with computing():
+        counts = dense_counts(adata, layer)
+        whole = check_design(adata.obs, design, contrast)
+        warn([*whole.doubts(), *_repeated(counts, adata.obs_names)])
+        several = np.ndim(contrast[0]) == 1
+        parts, left_out = split_by_group(adata.obs, whole, groupby)
+        warn(f"{name!r} was left out: {reason}" for name, reason in left_out.items())
+        tables, noises = {}, {}
+        with progress("Testing the counts", len(parts) if groupby else None) as advance:
+            for group, (rows, part) in parts.items():
+                both = _both_tests(counts[rows], part, fit, blocks)
+                for name, table, robust in zip(_names(part), *both, strict=True):
+                    label = f"{group}, {name}" if groupby and several else group or name
+                    tables[label] = table.assign(pvalue_robust=robust.pvalue)
+                    noises[label if several or groupby else ""] = robust.noise, robust.samples
+                advance(1)
     record = {
         "format_version": RESULT_FORMAT,
         "design": whole.formula.text,
@@ -120,12 +121,11 @@ def _both_tests(
     counts: np.ndarray, design: Design, fit: Fitter, blocks: Blocks
 ) -> tuple[list[pd.DataFrame], list[RobustContrast]]:
     """Run the robust test meanwhile, since much of pydeseq2's work takes one core only."""
-    with threadpool_limits(1, user_api="blas"):
-        return alongside(
-            lambda: fit(counts, design),
-            lambda: robust_contrasts(counts, design, replace(blocks, threads=1)),
-            blocks.threads if counts.size <= MOST_AT_ONCE else 1,
-        )
+    return alongside(
+        lambda: fit(counts, design),
+        lambda: robust_contrasts(counts, design, replace(blocks, threads=1)),
+        blocks.threads if counts.size <= MOST_AT_ONCE else 1,
+    )
 
 
 def _repeated(counts: np.ndarray, names: pd.Index) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal, get_args
@@ -23,6 +22,7 @@ from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
 from netfdr._io.columns import id_columns
 from netfdr._network.network import Network
+from netfdr._process import computing
 from netfdr._progress import progress
 from netfdr._stored import contrast_names, read_stored
 from netfdr.tl._anndata import require_anndata
@@ -119,8 +119,7 @@ def permutation_check(
     designs = {"real": real} | {f"permutation {i}": one for i, one in enumerate(permuted, start=1)}
     tests: dict[Any, Any] = {}
     engine, ids = Blocks(resolve_device(settings.device)), adata.var[id_columns(adata.var)]
-    with progress("Permuting labels", len(designs)) as advance, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="pydeseq2")
+    with progress("Permuting labels", len(designs)) as advance, computing():
         fit = Fitter(engine)
         table = fit(counts, real)[0].set_axis(genes)
         mean = table["baseMean"]

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import anndata
 import numpy as np
 import pandas as pd
@@ -118,3 +121,39 @@ def test_bad_input_leaves_the_object_untouched(study, change, options, message):
         nf.tl.deseq2(adata, **{"contrast": CONTRAST, **options})
     assert list(adata.var) == ["module", "is_signal"]
     assert not adata.uns
+
+
+def test_a_sample_with_a_single_read_is_named(study):
+    adata = study[0]
+    adata.X[:, 0], adata.X[0] = 0, np.arange(adata.n_vars) == 0
+    with pytest.raises(nf.InputError, match=f"{adata.obs_names[0]}.*too few reads"):
+        nf.tl.deseq2(adata, contrast=("group", "treated", "control"))
+
+
+IN_TWO_THREADS = """
+import sys, warnings
+from concurrent.futures import ThreadPoolExecutor
+import threadpoolctl, torch
+import netfdr as nf
+
+def settings():
+    blas = [pool for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"]
+    with ThreadPoolExecutor(1) as fresh:
+        threads = fresh.submit(torch.get_num_threads).result()
+    return sys.stdout, list(warnings.filters), [pool["num_threads"] for pool in blas], threads
+
+def analyse(adata):
+    nf.tl.deseq2(adata, contrast=("group", "treated", "control"))
+
+studies = [nf.datasets.simulated_study(size)[0] for size in (300, 4000, 300, 4000)]
+nf.tl.deseq2, threadpoolctl.threadpool_limits(2), torch.set_num_threads(2)
+before = settings()
+with ThreadPoolExecutor(2) as pool:
+    list(pool.map(analyse, studies))
+assert settings() == before
+"""
+
+
+def test_calls_from_two_threads_leave_the_process_as_it_was():
+    done = subprocess.run([sys.executable, "-c", IN_TWO_THREADS], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
