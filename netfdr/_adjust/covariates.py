@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from netfdr._adjust.dependence import is_derived, lacks_large_pvalues
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import MEAN, is_statistic, lookup, squeeze
+from netfdr._names import MEAN, is_statistic, lookup, squeeze
 
 MOST_CATEGORIES = 30
 _AVERAGE, _UNIT = "(mean|median|ave?|avg|average)", "(expr|expression|cpm|tpm|[fr]pkm)"

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import binom
 
 from netfdr._adjust.ties import grid_step, has_plateaus, is_discrete
-from netfdr._io.columns import ADJUSTED, squeeze
+from netfdr._names import ADJUSTED, squeeze
 from netfdr._rules.mask import TOP
 
 FEWEST_TESTS = 50

@@ -10,7 +10,7 @@ import pandas as pd
 
 from netfdr._adjust.dependence import FEWEST, LARGE_P, is_derived, rank_correlation, same_order
 from netfdr._errors import InputError, examples
-from netfdr._io.evidence import Evidence
+from netfdr._io.results.evidence import Evidence
 from netfdr._model.evidence import z_scores
 from netfdr._network.matching import are_row_numbers, plain_id
 

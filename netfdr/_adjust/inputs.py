@@ -22,9 +22,9 @@ from netfdr._adjust.covariates import (
 )
 from netfdr._adjust.diagnostics import tested_without_reads
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import find_columns
-from netfdr._io.results import recognised
-from netfdr._io.tools import MLE, POSITION
+from netfdr._io.results.columns import find_columns
+from netfdr._io.results.read import recognised
+from netfdr._io.results.tools import MLE, POSITION
 from netfdr._network.matching import are_row_numbers
 
 if TYPE_CHECKING:

@@ -28,10 +28,10 @@ from netfdr._adjust.result import Result
 from netfdr._adjust.structure import Structure, StructureLike
 from netfdr._adjust.workers import LONE, Job, on_cluster, on_cores
 from netfdr._errors import InputError, examples, warn
-from netfdr._io.columns import is_raw_pvalue, named
-from netfdr._io.contrasts import split_contrasts, unstack
-from netfdr._io.evidence import Evidence, as_evidence
-from netfdr._io.results import recognised
+from netfdr._io.results.contrasts import split_contrasts, unstack
+from netfdr._io.results.evidence import Evidence, as_evidence
+from netfdr._io.results.read import recognised
+from netfdr._names import is_raw_pvalue, named
 from netfdr._progress import progress
 
 if TYPE_CHECKING:

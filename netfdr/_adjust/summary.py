@@ -6,7 +6,7 @@ from typing import Any
 from netfdr._adjust.chance import describe_chance, explain_lost
 from netfdr._adjust.gains import BH, PARTS, baseline_label
 from netfdr._errors import examples
-from netfdr._io.tools import MLE
+from netfdr._io.results.tools import MLE
 
 MOST_EVIDENCE = 6
 ROLES = {

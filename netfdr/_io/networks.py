@@ -7,10 +7,8 @@ from xml.etree.ElementTree import ParseError
 import pandas as pd
 
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import named, squeeze
-from netfdr._io.numbers import has_decimal_comma, parse_numbers, require_numbers
-from netfdr._io.tables import file_format, read_table
-from netfdr._io.unpack import (
+from netfdr._io.files.numbers import has_decimal_comma, parse_numbers, require_numbers
+from netfdr._io.files.unpack import (
     PathLike,
     damaged,
     existing_file,
@@ -18,6 +16,8 @@ from netfdr._io.unpack import (
     read_bytes,
     read_text,
 )
+from netfdr._io.input_file import file_format, read_table
+from netfdr._names import named, squeeze
 from netfdr._network.aliases import resolve_aliases
 from netfdr._network.network import Network
 

@@ -6,7 +6,7 @@ import networkx as nx
 import obonet
 
 from netfdr._errors import InputError
-from netfdr._io.unpack import PathLike, damaged, existing_file, read_text
+from netfdr._io.files.unpack import PathLike, damaged, existing_file, read_text
 
 
 def read_ontology(path: PathLike) -> nx.DiGraph:

@@ -16,16 +16,15 @@ from netfdr._adjust.many import LONE, adjust_all, check_table, messages
 from netfdr._adjust.structure import Structure
 from netfdr._differential.formula import parse_formula
 from netfdr._errors import InputError, examples, warn
-from netfdr._io.columns import named, symbol_column
-from netfdr._io.contrasts import split_contrasts
-from netfdr._io.counts import as_whole_counts, counts_layer, counts_of
-from netfdr._io.evidence import Evidence, as_evidence
-from netfdr._io.h5ad import read_h5ad
-from netfdr._io.notes import NOTES
-from netfdr._io.results import results_of
-from netfdr._io.tables import InputFile
-from netfdr._io.unpack import existing_file
-from netfdr._io.write import free_name
+from netfdr._io.counts.read import as_whole_counts, counts_layer, counts_of
+from netfdr._io.files.h5ad import read_h5ad
+from netfdr._io.files.notes import NOTES
+from netfdr._io.files.unpack import existing_file
+from netfdr._io.input_file import InputFile
+from netfdr._io.results.contrasts import split_contrasts
+from netfdr._io.results.evidence import Evidence, as_evidence
+from netfdr._io.results.read import results_of
+from netfdr._names import free_name, named, symbol_column
 from netfdr._network.network import Network
 from netfdr._stored import (
     COLUMNS,

@@ -11,9 +11,9 @@ from scipy import sparse
 
 from netfdr._differential.formula import parse_formula
 from netfdr._errors import InputError
-from netfdr._io.counts import COUNT_LAYERS, counts_layer, counts_of
-from netfdr._io.h5ad import matrices_on_disk
-from netfdr._io.tables import InputFile
+from netfdr._io.counts.read import COUNT_LAYERS, counts_layer, counts_of
+from netfdr._io.files.h5ad import matrices_on_disk
+from netfdr._io.input_file import InputFile
 from netfdr._workflow.request import Request
 from netfdr.tl._anndata import matrix_of
 from netfdr.tl._pseudobulk import sum_cells

@@ -6,8 +6,8 @@ from pathlib import Path
 from anndata import AnnData
 
 from netfdr._errors import InputError
-from netfdr._io.atomic import atomic, naming_failures
-from netfdr._io.h5ad import write_h5ad
+from netfdr._io.files.atomic import atomic, naming_failures
+from netfdr._io.files.h5ad import write_h5ad
 from netfdr._workflow.folder import check_folder
 
 

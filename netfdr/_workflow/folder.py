@@ -12,8 +12,8 @@ from pathlib import Path
 import h5py
 
 from netfdr._errors import InputError, examples, warn
-from netfdr._io.unpack import head, read_bytes
-from netfdr._io.write import FORMAT_KEY
+from netfdr._io.files.unpack import head, read_bytes
+from netfdr._io.results.write import FORMAT_KEY
 
 RECORD = "run.json"
 _RESULT_NAME = re.compile(

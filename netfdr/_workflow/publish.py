@@ -11,9 +11,9 @@ import pandas as pd
 
 from netfdr._adjust.summary import describe_input, summarise
 from netfdr._errors import examples, warn
-from netfdr._io.atomic import naming_failures
-from netfdr._io.h5ad import write_h5ad
-from netfdr._io.write import write_results
+from netfdr._io.files.atomic import naming_failures
+from netfdr._io.files.h5ad import write_h5ad
+from netfdr._io.results.write import write_results
 from netfdr._progress import progress
 from netfdr._report import render_report
 from netfdr._workflow.analyse import Analysis, analyse_file

@@ -20,8 +20,8 @@ from urllib3.util import Retry
 
 from netfdr._errors import DownloadError
 from netfdr._formats import CACHE_FORMAT
-from netfdr._io.atomic import atomic
-from netfdr._io.unpack import head, open_unpacked
+from netfdr._io.files.atomic import atomic
+from netfdr._io.files.unpack import head, open_unpacked
 from netfdr._progress import progress
 
 TIMEOUT = (10.0, 30.0)  # seconds to connect, and between two pieces of a reply

@@ -6,9 +6,9 @@ from pathlib import Path
 import networkx as nx
 
 from netfdr._errors import InputError
+from netfdr._io.files.unpack import read_bytes
 from netfdr._io.networks import read_gmt
 from netfdr._io.ontology import read_ontology
-from netfdr._io.unpack import read_bytes
 from netfdr.datasets._download import BadReplyError, begins, cache_path, fetch, service
 
 MSIGDB = "https://data.broadinstitute.org/gsea-msigdb/msigdb/release"

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from netfdr._io.atomic import atomic
+from netfdr._io.files.atomic import atomic
 from netfdr.datasets._download import cached, writing
 
 Arrays = dict[str, Any]

@@ -6,9 +6,9 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import squeeze
-from netfdr._io.tables import read_table
-from netfdr._io.unpack import PathLike, existing_file
+from netfdr._io.files.unpack import PathLike, existing_file
+from netfdr._io.input_file import read_table
+from netfdr._names import squeeze
 from netfdr._progress import progress
 from netfdr.datasets._aliquots import Aliquot, Wanted, choose
 from netfdr.datasets._star import read_star, stack

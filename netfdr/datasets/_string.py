@@ -12,7 +12,7 @@ from scipy import sparse
 
 from netfdr._adjacency import adjacency_from_edges
 from netfdr._errors import DownloadError, InputError
-from netfdr._io.unpack import open_unpacked
+from netfdr._io.files.unpack import open_unpacked
 from netfdr._network.aliases import resolve_aliases
 from netfdr._network.network import Network
 from netfdr._progress import progress

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._errors import DownloadError, InputError, NetfdrWarning
-from netfdr._io.unpack import open_unpacked
+from netfdr._io.files.unpack import open_unpacked
 from netfdr._progress import progress
 from netfdr.datasets._aliquots import Aliquot, Wanted, choose, primary_diagnosis
 from netfdr.datasets._download import Check, begins, cache_path, fetch, service

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from netfdr._io.columns import EFFECT, squeeze
+from netfdr._names import EFFECT, squeeze
 from netfdr._stored import Stored
 
 

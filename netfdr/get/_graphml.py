@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from netfdr._formats import RESULT_FORMAT
-from netfdr._io.atomic import atomic, naming_failures
-from netfdr._io.unpack import PathLike
-from netfdr._io.write import FORMAT_KEY
+from netfdr._io.files.atomic import atomic, naming_failures
+from netfdr._io.files.unpack import PathLike
+from netfdr._io.results.write import FORMAT_KEY
 from netfdr._stored import Stored, read_stored
 from netfdr.get._modules import find_modules
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from netfdr._errors import InputError, examples
+from netfdr._io.files.unpack import PathLike, existing_file
 from netfdr._io.networks import read_gmt
-from netfdr._io.unpack import PathLike, existing_file
 from netfdr._network.communities import communities
 from netfdr._stored import Stored, read_stored
 

@@ -17,7 +17,7 @@ from netfdr._differential.design import Design, check_design, split_by_group
 from netfdr._differential.wald import Fitter, Inference
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
-from netfdr._io.unpack import MOST_CELLS
+from netfdr._io.files.unpack import MOST_CELLS
 from netfdr._process import computing
 from netfdr._progress import progress
 from netfdr._stored import storable

@@ -20,7 +20,7 @@ from netfdr._differential.design import Design, check_design, split_by_group
 from netfdr._differential.wald import Fitter
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
-from netfdr._io.columns import id_columns
+from netfdr._names import id_columns
 from netfdr._network.network import Network
 from netfdr._process import computing
 from netfdr._progress import progress

@@ -11,7 +11,7 @@ from scipy import sparse
 from netfdr._counts import require_counts
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
-from netfdr._io.unpack import check_shape
+from netfdr._io.files.unpack import check_shape
 from netfdr._progress import progress
 from netfdr.tl._anndata import matrix_of, require_anndata
 

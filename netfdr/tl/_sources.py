@@ -10,7 +10,8 @@ from anndata import AnnData
 
 from netfdr._adjust.chance import OwnNoise
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import find_columns, id_columns, is_adjusted, is_raw_pvalue
+from netfdr._io.results.columns import find_columns
+from netfdr._names import id_columns, is_adjusted, is_raw_pvalue
 from netfdr._stored.noise import read_noise
 from netfdr.tl._anndata import column_means, expressing_cells, matrix_of
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import netfdr as nf
-from netfdr._io import unpack
-from netfdr._io.contrasts import split_contrasts
+from netfdr._io.files import unpack
+from netfdr._io.results.contrasts import split_contrasts
 
 
 def csv(table, **options):

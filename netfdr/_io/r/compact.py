@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectInfo, RObjectType
 
-from netfdr._io.unpack import check_size
+from netfdr._io.files.unpack import check_size
 
 Expanded = tuple[RObjectInfo, Any]
 _NA_BITS = 1954  # the low word that sets R's NA apart from NaN

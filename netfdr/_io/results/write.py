@@ -9,8 +9,9 @@ import pandas as pd
 
 from netfdr._errors import InputError
 from netfdr._formats import RESULT_FORMAT
-from netfdr._io.atomic import atomic, naming_failures
-from netfdr._io.unpack import PathLike
+from netfdr._io.files.atomic import atomic, naming_failures
+from netfdr._io.files.unpack import PathLike
+from netfdr._names import free_name
 
 FORMAT_KEY = "netfdr_format_version"
 EXCEL_ROWS = 1_048_575
@@ -39,13 +40,6 @@ def write_results(table: pd.DataFrame, path: PathLike) -> None:
     flat = flat.rename_axis("gene").reset_index()
     with naming_failures(file), atomic(file) as scratch:
         writers[file.suffix.lower()](flat, scratch)
-
-
-def free_name(name: str, taken: Any) -> str:
-    """Add the suffix under which a user's column makes way for one of ours."""
-    while name in taken:
-        name += "_input"
-    return name
 
 
 def _write_tsv(table: pd.DataFrame, path: Path) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from netfdr._errors import InputError
-from netfdr._io.columns import named
-from netfdr._io.contrasts import unstack
-from netfdr._io.numbers import as_numbers
-from netfdr._io.screens import GUIDES, both_directions, conditions
+from netfdr._io.files.numbers import as_numbers
+from netfdr._io.results.contrasts import unstack
+from netfdr._io.results.screens import GUIDES, both_directions, conditions
+from netfdr._names import named
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from python_calamine import CalamineError, CalamineWorkbook
 
 from netfdr._errors import InputError, examples
-from netfdr._io.unpack import damaged, head, open_archive
+from netfdr._io.files.unpack import damaged, head, open_archive
 
 MOST_CELLS = 100_000_000
 

@@ -13,7 +13,7 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._errors import InputError
-from netfdr._io.unpack import MOST_RATIO, check_size, damaged
+from netfdr._io.files.unpack import MOST_RATIO, check_size, damaged
 
 
 def read_h5ad(path: Path, backed: bool = False) -> AnnData:

@@ -9,9 +9,9 @@ from anndata import AnnData
 
 from netfdr._counts import ESTIMATED
 from netfdr._errors import InputError
-from netfdr._io.columns import id_columns
-from netfdr._io.r_format import Value
-from netfdr._io.r_tables import as_matrix, as_table
+from netfdr._io.r.format import Value
+from netfdr._io.r.tables import as_matrix, as_table
+from netfdr._names import id_columns
 
 _CALLS = {"(": "", "factor": "C"} | {name: name for name in ("log", "log2", "log10", "scale")}
 

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from netfdr._errors import examples
-from netfdr._io.columns import named, squeeze
-from netfdr._io.numbers import has_decimal_comma, require_numbers
-from netfdr._io.write import free_name
+from netfdr._io.files.numbers import has_decimal_comma, require_numbers
+from netfdr._names import free_name, named, squeeze
 
 GUIDES = ("num", "sgrna", "numobs")
 _CONTROL = re.compile(

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from netfdr._errors import InputError, examples
-from netfdr._io.delimited import HeaderTest, parse_table
-from netfdr._io.unpack import check_rows, check_shape, check_size, damaged, head, read_text
-from netfdr._io.workbook import is_workbook, sheets
+from netfdr._io.files.delimited import HeaderTest, parse_table
+from netfdr._io.files.unpack import check_rows, check_shape, check_size, damaged, head, read_text
+from netfdr._io.files.workbook import is_workbook, sheets
 
 if TYPE_CHECKING:
-    from netfdr._io.r_objects import RFile
+    from netfdr._io.r.objects import RFile
 
 Format = Literal["h5ad", "parquet", "r", "workbook", "text"]
 # Only a matrix of counts has reason to be wider.
@@ -36,7 +36,7 @@ class InputFile:
 
     @cached_property
     def r(self) -> RFile:
-        from netfdr._io.r_objects import RFile
+        from netfdr._io.r.objects import RFile
 
         return RFile(self.path, self.part)
 
@@ -61,7 +61,7 @@ class InputFile:
         elif self.kind == "parquet":
             table = _read_parquet(path)
         else:
-            from netfdr._io.h5ad import read_h5ad
+            from netfdr._io.files.h5ad import read_h5ad
 
             table = read_h5ad(path, backed=True).var
         check_shape(path.name, len(table), table.shape[1], most_columns)

@@ -10,14 +10,14 @@ from scipy import sparse
 
 from netfdr._counts import ESTIMATED, are_estimates, require_counts
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import IDS, squeeze
-from netfdr._io.count_folders import SUMMARY_ROW, read_folder
-from netfdr._io.h5ad import read_h5ad
-from netfdr._io.notes import note
-from netfdr._io.numbers import has_decimal_comma, parse_numbers, require_numbers
-from netfdr._io.samples import attach_samples, find_samples, read_samples
-from netfdr._io.tables import MOST_NAMED_COLUMNS, InputFile
-from netfdr._io.unpack import MOST_COLUMNS, PathLike, check_shape, existing_file
+from netfdr._io.counts.folders import SUMMARY_ROW, read_folder
+from netfdr._io.counts.samples import attach_samples, find_samples, read_samples
+from netfdr._io.files.h5ad import read_h5ad
+from netfdr._io.files.notes import note
+from netfdr._io.files.numbers import has_decimal_comma, parse_numbers, require_numbers
+from netfdr._io.files.unpack import MOST_COLUMNS, PathLike, check_shape, existing_file
+from netfdr._io.input_file import MOST_NAMED_COLUMNS, InputFile
+from netfdr._names import IDS, squeeze
 from netfdr._network.matching import are_row_numbers
 
 COUNT_LAYERS = ("counts", "raw_counts", "sum")

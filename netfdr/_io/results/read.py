@@ -6,10 +6,17 @@ import numpy as np
 import pandas as pd
 
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import (
+from netfdr._io.files.notes import note
+from netfdr._io.files.numbers import has_decimal_comma, parse_numbers, require_numbers
+from netfdr._io.files.unpack import PathLike, existing_file
+from netfdr._io.input_file import InputFile, names_as_column
+from netfdr._io.results.columns import Affix, find_columns
+from netfdr._io.results.contrasts import stack
+from netfdr._io.results.row_names import have_suffixes, restore
+from netfdr._io.results.screens import describe_controls, find_controls
+from netfdr._io.results.tools import Tool, find_tool, name_columns
+from netfdr._names import (
     LOG_PVALUE,
-    Affix,
-    find_columns,
     id_columns,
     is_adjusted,
     is_log_pvalue,
@@ -19,14 +26,6 @@ from netfdr._io.columns import (
     names_pvalues,
     squeeze,
 )
-from netfdr._io.contrasts import stack
-from netfdr._io.notes import note
-from netfdr._io.numbers import has_decimal_comma, parse_numbers, require_numbers
-from netfdr._io.row_names import have_suffixes, restore
-from netfdr._io.screens import describe_controls, find_controls
-from netfdr._io.tables import InputFile, names_as_column
-from netfdr._io.tools import Tool, find_tool, name_columns
-from netfdr._io.unpack import PathLike, existing_file
 from netfdr._network.matching import are_row_numbers, is_numbered
 
 ROW_NAMES = ("", "X", "...1", "row", "rownames")

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from netfdr._errors import InputError, examples
-from netfdr._io.r_format import Value
-from netfdr._io.unpack import check_shape
+from netfdr._io.files.unpack import check_shape
+from netfdr._io.r.format import Value
 
 
 def as_table(value: Value) -> pd.DataFrame | None:

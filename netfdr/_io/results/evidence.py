@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import IDS, find_columns, id_columns, is_statistic, names_pvalues, squeeze
-from netfdr._io.contrasts import split_contrasts
-from netfdr._io.numbers import as_numbers
-from netfdr._io.results import recognised, results_of
-from netfdr._io.tables import InputFile
-from netfdr._io.unpack import existing_file
+from netfdr._io.files.numbers import as_numbers
+from netfdr._io.files.unpack import existing_file
+from netfdr._io.input_file import InputFile
+from netfdr._io.results.columns import find_columns
+from netfdr._io.results.contrasts import split_contrasts
+from netfdr._io.results.read import recognised, results_of
+from netfdr._names import IDS, id_columns, is_statistic, names_pvalues, squeeze
 from netfdr._network.matching import is_numbered
 
 MOST_COLUMNS = 100

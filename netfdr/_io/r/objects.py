@@ -9,10 +9,10 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import names_pvalues
-from netfdr._io.r_counts import counts_reader
-from netfdr._io.r_format import Value, read_r
-from netfdr._io.r_tables import as_table
+from netfdr._io.r.counts import counts_reader
+from netfdr._io.r.format import Value, read_r
+from netfdr._io.r.tables import as_table
+from netfdr._names import names_pvalues
 
 T = TypeVar("T")
 

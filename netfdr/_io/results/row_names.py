@@ -3,8 +3,8 @@
 import pandas as pd
 
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import squeeze
-from netfdr._io.contrasts import CONTRAST_NAME
+from netfdr._io.results.contrasts import CONTRAST_NAME
+from netfdr._names import squeeze
 
 
 def have_suffixes(names: pd.Series, table: pd.DataFrame) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from netfdr._errors import InputError, examples
-from netfdr._io.columns import Affix, id_columns, own_columns, pvalue_columns, squeeze
-from netfdr._io.unpack import check_shape
-from netfdr._io.write import free_name
+from netfdr._io.files.unpack import check_shape
+from netfdr._io.results.columns import Affix, own_columns, pvalue_columns
+from netfdr._names import free_name, id_columns, squeeze
 
 CONTRAST_NAME = re.compile(
     r"compari|contrast|cluster|^group$|celltype|^cond|perturb|^coef|^test$|^term$"

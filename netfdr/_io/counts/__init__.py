@@ -1,0 +1,1 @@
+"""Raw counts and their samples."""

@@ -1,0 +1,1 @@
+"""Bytes and text: archives, delimited text, workbooks, numbers and atomic writes."""

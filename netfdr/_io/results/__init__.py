@@ -1,0 +1,1 @@
+"""Tables of results: which column means what, and which rows are which contrast."""

@@ -1,0 +1,139 @@
+"""What the name of a column says of its meaning."""
+
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from netfdr._errors import InputError, examples
+
+# Names as `squeeze` leaves them, the most telling first.
+PVALUE = (
+    *("pvalue", "pval", "pvals", "pvalues", "rawp", "rawpvalue", "praw", "nominalp", "p"),
+    *("prchisq", "prf", "prt", "prz"),
+)
+MEAN = (
+    *("basemean", "aveexpr", "logcpm", "log2cpm", "meanexpression", "meanexpr", "avgexpr"),
+    *("amean", "meancounts", "meanobs", "totalcounts"),
+)
+EFFECT = (
+    *("log2foldchange", "logfc", "log2fc", "avglog2fc", "avglogfc", "logfoldchanges"),
+    *("logfoldchange", "lfc", "log2ratio", "difference"),
+)
+ADJUSTED = (
+    *("padj", "fdr", "adjpval", "pvalsadj", "pvaladj", "pvalueadj", "padjust", "adjpvalue"),
+    *("adjustedpvalue", "qvalue", "qval", "fdrstepup"),
+)
+_STATISTIC = re.compile(
+    r"(neg|pos)?([btfz]|lr|(z|t|wald|test)?stat(istic)?|z?scores?|beta|coef|(norm|sum)z|rank\w*"
+    r"|fc|foldchange|bf|chisq|direction|significant|lfdr\w*|goodsgrna|lfc|fdr\w*)"
+)
+IDS = (
+    *("geneid", "geneids", "gene", "genes", "id", "names", "name", "idref", "row", "rownames"),
+    *(
+        "ensembl",
+        "ensemblid",
+        "ensemblgeneid",
+        "ensemblgene",
+        "ensgene",
+        "feature",
+        "featureid",
+        "targetid",
+        "primerid",
+    ),
+    *(
+        "probe",
+        "probeid",
+        "probeset",
+        "probesetid",
+        "symbol",
+        "symbols",
+        "genesymbol",
+        "genesymbols",
+    ),
+    *(
+        "genename",
+        "genenames",
+        "featurename",
+        "hgncsymbol",
+        "mgisymbol",
+        "externalgenename",
+        "hugosymbol",
+    ),
+    *("entrez", "entrezid", "entrezgene", "entrezgeneid"),
+)
+_ADJUSTED = re.compile(
+    r"(?<!un)(?<!non)(?<!not)(adj(?!acent|uvant)|corr(?!el))|fdr|qval|^q$|bonf|holm|bh$|^bh|fwer|stepup"
+)
+GAP = r"[\W_]*"
+# The part of a name that says "p-value", as in `P.Value_drug` or `drug_p`.
+PVALUE_WORD = re.compile(
+    rf"(?:(?:raw|nominal|unadjusted){GAP})?p{GAP}val(?:ue)?s?|(?<![a-z0-9])p(?![a-z0-9])",
+    re.IGNORECASE,
+)
+# Such as `-log10(p)`, `negLogP` or `minus_log10_pvalue`.
+LOG_PVALUE = re.compile(
+    rf"(?:-|minus|neg(?:ative)?|signed|(?<![a-z])[mn])?{GAP}(?:log|(?<![a-z])ln){GAP}(?P<base>10|2)?"
+    rf"{GAP}(?:of{GAP})?(?:raw{GAP})?p(?:{GAP}val(?:ue)?s?|(?![a-z0-9]))\)?",
+    re.IGNORECASE,
+)
+
+
+def squeeze(name: object) -> str:
+    """Make `P.Value`, `p_value` and ` P value ` the same."""
+    return re.sub(r"[^a-z0-9]", "", str(name).lower())
+
+
+def named(table: pd.DataFrame, names: tuple[str, ...]) -> list[Hashable]:
+    """List the columns that have one of these names, in the order of the names."""
+    found = [column for column in table.columns if squeeze(column) in names]
+    return sorted(found, key=lambda column: names.index(squeeze(column)))
+
+
+def is_adjusted(name: object) -> bool:
+    return bool(_ADJUSTED.search(squeeze(name)))
+
+
+def is_raw_pvalue(name: object) -> bool:
+    key = squeeze(name)
+    return key in PVALUE or ("pval" in key and not is_adjusted(name) and not is_log_pvalue(name))
+
+
+def is_log_pvalue(name: object) -> bool:
+    return len(str(name)) < 200 and bool(LOG_PVALUE.search(str(name))) and not is_adjusted(name)
+
+
+def is_statistic(name: object) -> bool:
+    """Tell whether a table's column is, by its name, an outcome of the table's own test."""
+    key = squeeze(name)
+    return key in (*EFFECT, *ADJUSTED) or names_pvalues(name) or bool(_STATISTIC.fullmatch(key))
+
+
+def names_pvalues(name: object) -> bool:
+    return is_raw_pvalue(name) or is_log_pvalue(name)
+
+
+def symbol_column(table: pd.DataFrame) -> Hashable | None:
+    names = (name for name in id_columns(table) if re.search("symbol|.name", squeeze(name)))
+    return next((name for name in names if squeeze(name) != "rownames"), None)
+
+
+def id_columns(table: pd.DataFrame) -> list[Hashable]:
+    return [column for column in table.columns if squeeze(column) in IDS]
+
+
+def lookup(table: pd.DataFrame, name: str) -> Hashable:
+    matches = [name] if name in table else named(table, (squeeze(name),))
+    if len(matches) != 1:
+        raise InputError(
+            f"There is no column {name!r}. Choose among {examples(table.columns, 30)}."
+        )
+    return matches[0]
+
+
+def free_name(name: str, taken: Any) -> str:
+    """Add the suffix under which a user's column makes way for one of ours."""
+    while name in taken:
+        name += "_input"
+    return name
