@@ -10,8 +10,8 @@ from anndata import AnnData
 import netfdr as nf
 from benchmarks import data
 from benchmarks.scenarios import neighbourhoods
-from netfdr._adjust.inputs import id_frame
-from netfdr._adjust.structure import Structure
+from netfdr._adjust.checks.inputs import id_frame
+from netfdr._adjust.checks.structure import Structure
 
 EFFECT = 0.8  # the standard deviation of the planted log2 fold changes
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,27 +11,19 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.covariates import Covariates
-from netfdr._adjust.device import resolve_device
-from netfdr._adjust.diagnostics import selected_across
-from netfdr._adjust.evidence import look_up, with_evidence
-from netfdr._adjust.inputs import (
-    EvidenceLike,
-    Method,
-    PValues,
-    Settings,
-    Tests,
-    as_tests,
-    with_checked_covariates,
-)
+from netfdr._adjust.checks.covariates import Covariates
+from netfdr._adjust.checks.device import resolve_device
+from netfdr._adjust.checks.diagnostics import selected_across
+from netfdr._adjust.checks.evidence import look_up, with_evidence
+from netfdr._adjust.checks.inputs import PValues, as_tests, with_checked_covariates
+from netfdr._adjust.checks.settings import Method, Settings
+from netfdr._adjust.checks.structure import Structure, StructureLike
+from netfdr._adjust.checks.tests import Tests
 from netfdr._adjust.result import Result
-from netfdr._adjust.structure import Structure, StructureLike
 from netfdr._adjust.workers import LONE, Job, on_cluster, on_cores
 from netfdr._errors import InputError, examples, warn
-from netfdr._io.results.contrasts import split_contrasts, unstack
-from netfdr._io.results.evidence import Evidence, as_evidence
-from netfdr._io.results.read import recognised
-from netfdr._names import is_raw_pvalue, named
+from netfdr._io.results.evidence import Evidence, EvidenceLike, as_evidence
+from netfdr._io.results.roles import contrasts_of
 from netfdr._progress import progress
 
 if TYPE_CHECKING:
@@ -116,31 +108,18 @@ def adjust_many(
     contrasts = (
         pvalues
         if isinstance(pvalues, Mapping)
-        else _contrasts_of(pvalues if isinstance(pvalues, pd.DataFrame) else pd.DataFrame(pvalues))
+        else contrasts_of(pvalues if isinstance(pvalues, pd.DataFrame) else pd.DataFrame(pvalues))
     )
     results = adjust_all(
-        check_table(contrasts, covariates), structure, settings, n_jobs, client, evidence
+        check_table(contrasts, covariates),
+        structure,
+        settings,
+        n_jobs,
+        client,
+        as_evidence(evidence),
     )
     warn(messages(results))
     return results
-
-
-def _contrasts_of(table: pd.DataFrame) -> Mapping[Hashable, pd.Series | pd.DataFrame]:
-    """Take the columns as contrasts, unless this is a table of results."""
-    if table.columns.has_duplicates:
-        raise InputError(
-            f"Contrast names repeat: {examples(table.columns[table.columns.duplicated()])}."
-            " Make them unique."
-        )
-    table = recognised(table)
-    if "netfdr_columns" not in table.attrs and not named(table, ("pvalue", "pval", "pvals")):
-        raw = [is_raw_pvalue(name) for name in table.columns]
-        side_by_side = unstack(table) if sum(raw) > 1 and not all(raw) else {"": table}
-        return dict(table.items() if "" in side_by_side else side_by_side.items())
-    column, parts = split_contrasts(table)
-    if column is None:
-        raise InputError("This is a table of results for one contrast. Use netfdr.adjust.")
-    return {name: table.iloc[rows] for name, rows in parts.items()}
 
 
 def check_each(
@@ -193,7 +172,7 @@ def adjust_all(
     settings: Settings,
     n_jobs: int | None = None,
     client: Client | None = None,
-    evidence: EvidenceLike | list[Evidence] = None,
+    evidence: Sequence[Evidence] = (),
 ) -> Results:
     """Analyse checked contrasts. Every way into netfdr leads here."""
     if n_jobs == 0:
@@ -205,7 +184,7 @@ def adjust_all(
     structure = given if isinstance(given, Structure) else None
     if good and given is not None and structure is None:
         structure = Structure(given, next(iter(good.values())).pvalues.index)
-    others = look_up(as_evidence(evidence), structure)
+    others = look_up(evidence, structure)
 
     def prepare(name: Hashable) -> Job:
         checked = with_checked_covariates(good[name])

@@ -9,7 +9,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.structure import Structure, StructureLike
+from netfdr._adjust.checks.structure import Structure, StructureLike
 from netfdr._errors import InputError
 from netfdr._model.design import greedy_picks
 from netfdr._process import computing

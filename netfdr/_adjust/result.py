@@ -3,10 +3,10 @@
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from netfdr._adjust.predict import predict
-from netfdr._adjust.record import Info
-from netfdr._adjust.state import State
-from netfdr._adjust.summary import summarise
+from netfdr._adjust.fit.predict import predict
+from netfdr._adjust.fit.state import State
+from netfdr._adjust.outcome.record import Info
+from netfdr._adjust.outcome.summary import summarise
 
 
 class Result:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from netfdr._adjust.covariates import Covariates
-from netfdr._adjust.inputs import EvidenceLike, Method, PValues, Settings, as_tests
+from netfdr._adjust.checks.covariates import Covariates
+from netfdr._adjust.checks.inputs import PValues, as_tests
+from netfdr._adjust.checks.settings import Method, Settings
+from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.many import LONE, adjust_all, messages
 from netfdr._adjust.result import Result
-from netfdr._adjust.structure import StructureLike
 from netfdr._errors import warn
+from netfdr._io.results.evidence import EvidenceLike, as_evidence
 
 
 def adjust(
@@ -69,7 +71,7 @@ def adjust(
     """
     settings = Settings(fdr, seed, device, method, gate)
     results = adjust_all(
-        {LONE: as_tests(pvalues, covariates)}, structure, settings, evidence=evidence
+        {LONE: as_tests(pvalues, covariates)}, structure, settings, evidence=as_evidence(evidence)
     )
     warn(messages(results))
     return results[LONE]

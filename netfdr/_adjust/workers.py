@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
-from netfdr._adjust.analysis import analyse
-from netfdr._adjust.inputs import Settings, Tests
+from netfdr._adjust.checks.settings import Settings
+from netfdr._adjust.checks.structure import Structure
+from netfdr._adjust.checks.tests import Tests
+from netfdr._adjust.fit.analysis import analyse
+from netfdr._adjust.outcome.info import describe
 from netfdr._adjust.result import Result
-from netfdr._adjust.structure import Structure
 from netfdr._errors import InputError
 from netfdr._network.matching import Match
 
@@ -33,14 +35,15 @@ def _run(jobs: list[Job], structure: Structure | None, settings: Settings) -> li
     done: list[Done] = []
     for name, tests, match in jobs:
         try:
-            result = analyse(tests, structure, match, settings)
+            fit = analyse(tests, structure, match, settings)
+            info = describe(tests, match, settings, fit)
         except Exception as error:  # whatever befalls one contrast must not lose the others
             if name is LONE:
                 raise
             done.append((name, str(error) if isinstance(error, InputError) else repr(error)))
         else:
-            result._state = replace(result._state, structure=None)  # do not send it back
-            done.append((name, result))
+            state = replace(fit.state, structure=None)  # do not send it back
+            done.append((name, Result(fit.table, info, state)))
     return done
 
 

@@ -165,7 +165,7 @@ def run(
     ] = None,
 ) -> None:
     """Analyse a table of results or raw counts."""
-    from netfdr._adjust.inputs import Settings
+    from netfdr._adjust.checks.settings import Settings
     from netfdr._workflow import publish
     from netfdr._workflow.request import NetworkChoice, Request
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netfdr._adjust.chance import DOUBTS, OwnNoise
+from netfdr._adjust.checks.tests import DOUBTS, OwnNoise
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design
 from netfdr._differential.robust import robust_test

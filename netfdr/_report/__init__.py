@@ -9,7 +9,7 @@ import numpy as np
 from anndata import AnnData
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from netfdr._adjust import summary
+from netfdr._adjust.outcome import summary
 from netfdr._formats import RESULT_FORMAT
 from netfdr._report.methods import describe_methods
 from netfdr._report.payload import Payload

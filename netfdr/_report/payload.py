@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netfdr._adjust.gains import PARTS
+from netfdr._adjust.outcome.gains import PARTS
 from netfdr._errors import InputError, warn
 from netfdr._stored import Stored
 from netfdr.get._drawing import best_connected, horizontal_axis, spread_out

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.gains import BH, PARTS, baseline_label
+from netfdr._adjust.outcome.gains import BH, PARTS, baseline_label
 from netfdr._errors import InputError, examples
 from netfdr._network.network import Network
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.chance import OwnNoise
+from netfdr._adjust.checks.tests import OwnNoise
 from netfdr._formats import RESULT_FORMAT, require_readable
 from netfdr._stored.write import ONLY, storable
 

@@ -9,11 +9,11 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr import datasets, tl
-from netfdr._adjust.covariates import own_covariates
-from netfdr._adjust.device import resolve_device
-from netfdr._adjust.inputs import id_frame
+from netfdr._adjust.checks.covariates import own_covariates
+from netfdr._adjust.checks.device import resolve_device
+from netfdr._adjust.checks.inputs import id_frame
+from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.many import LONE, adjust_all, check_table, messages
-from netfdr._adjust.structure import Structure
 from netfdr._differential.formula import parse_formula
 from netfdr._errors import InputError, examples, warn
 from netfdr._io.counts.read import as_whole_counts, counts_layer, counts_of

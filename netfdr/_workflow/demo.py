@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from netfdr._adjust.inputs import Settings
+from netfdr._adjust.checks.settings import Settings
 from netfdr._workflow.analyse import analyse_counts
 from netfdr._workflow.publish import run
 from netfdr._workflow.request import Request

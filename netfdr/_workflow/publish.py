@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from netfdr._adjust.summary import describe_input, summarise
+from netfdr._adjust.outcome.summary import describe_input, summarise
 from netfdr._errors import examples, warn
 from netfdr._io.files.atomic import naming_failures
 from netfdr._io.files.h5ad import write_h5ad

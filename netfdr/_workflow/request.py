@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from netfdr import datasets
-from netfdr._adjust.inputs import Settings
+from netfdr._adjust.checks.settings import Settings
 from netfdr._io.networks import read_network
 from netfdr._network.network import Network
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.gains import PARTS
+from netfdr._adjust.outcome.gains import PARTS
 from netfdr._errors import InputError
 from netfdr._stored import Stored, read_stored
 
@@ -137,7 +137,7 @@ def explain(
 
 
 def _kernels(source: Any, stored: Stored, given: Any) -> list[Kernel]:
-    from netfdr._adjust.structure import Structure
+    from netfdr._adjust.checks.structure import Structure
     from netfdr.kernels._graph import diffusion
 
     if hasattr(source, "_state"):

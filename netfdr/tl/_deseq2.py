@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._adjust.device import resolve_device
+from netfdr._adjust.checks.device import resolve_device
 from netfdr._counts import require_counts
 from netfdr._differential.analysis import RobustContrast, robust_contrasts
 from netfdr._differential.blocks import Blocks

@@ -11,11 +11,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust.covariates import as_covariates
-from netfdr._adjust.inputs import EvidenceLike, Method, Settings, Tests, as_tests, with_extras
+from netfdr._adjust.checks.covariates import as_covariates
+from netfdr._adjust.checks.inputs import as_tests, with_extras
+from netfdr._adjust.checks.settings import Method, Settings
+from netfdr._adjust.checks.structure import StructureLike
+from netfdr._adjust.checks.tests import Tests
 from netfdr._adjust.many import LONE, Results, adjust_all, check_each, messages
-from netfdr._adjust.structure import StructureLike
 from netfdr._errors import InputError, examples, warn
+from netfdr._io.results.evidence import EvidenceLike, as_evidence
 from netfdr._stored import COLUMNS, FLAGS, by_gene, fit_record, run_record, storable
 from netfdr.tl._anndata import annotate, require_anndata
 from netfdr.tl._sources import Source, find_source, other_ids
@@ -79,7 +82,7 @@ def netfdr(
     source = find_source(adata, pvalues)
     given = None if covariates is None else _covariates(adata, source, covariates)
     tests = check_contrasts(source, groups, gene_symbols, given)
-    results = adjust_all(tests, structure, settings, n_jobs, evidence=evidence)
+    results = adjust_all(tests, structure, settings, n_jobs, evidence=as_evidence(evidence))
     return store(adata, source, results, key_added, copy)
 
 

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust.device import resolve_device
-from netfdr._adjust.inputs import Settings, as_tests, with_extras
+from netfdr._adjust.checks.device import resolve_device
+from netfdr._adjust.checks.inputs import as_tests, with_extras
+from netfdr._adjust.checks.settings import Settings
+from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.many import adjust_all
-from netfdr._adjust.structure import StructureLike
 from netfdr._differential.analysis import robust_contrasts
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design, check_design, split_by_group

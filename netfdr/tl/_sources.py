@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust.chance import OwnNoise
+from netfdr._adjust.checks.tests import OwnNoise
 from netfdr._errors import InputError, examples
 from netfdr._io.results.columns import find_columns
 from netfdr._names import id_columns, is_adjusted, is_raw_pvalue

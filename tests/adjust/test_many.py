@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import netfdr as nf
-from netfdr._adjust import structure
+from netfdr._adjust.checks import structure
 from tests.studies import module_draw
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import netfdr as nf
-from netfdr._adjust.structure import Structure
+from netfdr._adjust.checks.structure import Structure
 from netfdr.datasets import _download
 from tests.server import FAULTS
 

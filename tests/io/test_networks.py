@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import netfdr as nf
-from netfdr._adjust.structure import Structure
+from netfdr._adjust.checks.structure import Structure
 from tests.studies import same_network
 
 WEIGHTED = nf.Network.from_edges([("ATM", "TP53", 0.9), ("MDM2", "TP53", 0.5)])

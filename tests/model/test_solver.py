@@ -9,7 +9,7 @@ from scipy import optimize
 from torch.overrides import TorchFunctionMode
 
 import netfdr as nf
-from netfdr._adjust.analysis import resolve_device
+from netfdr._adjust.checks.device import resolve_device
 from netfdr._model.sites import Sites
 from netfdr._model.solver import MixtureLoss, Problem, iterate, solve
 from tests.studies import module_draw

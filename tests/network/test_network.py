@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import netfdr as nf
-from netfdr._adjust.structure import Structure
+from netfdr._adjust.checks.structure import Structure
 from netfdr._network.aliases import resolve_aliases
 from tests.studies import same_network
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import netfdr as nf
 from benchmarks.screens import rra_table, screen_effects
-from netfdr._adjust.regions import regional_folds
+from netfdr._adjust.fit.regions import regional_folds
 from netfdr._rules.weighted import Plan, cross_weighted
 
 pytestmark = pytest.mark.filterwarnings("ignore::netfdr.NetfdrWarning")

@@ -10,7 +10,7 @@ import pytest
 import netfdr as nf
 from benchmarks import cohorts
 from benchmarks.scenarios import errors_and_power
-from netfdr._adjust.summary import summarise
+from netfdr._adjust.outcome.summary import summarise
 from tests.studies import noisy_counts
 
 CONTRAST = ("group", "b", "a")

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,13 @@ from netfdr._io.files.unpack import existing_file
 from netfdr._io.input_file import InputFile
 from netfdr._io.results.columns import find_columns
 from netfdr._io.results.contrasts import split_contrasts
-from netfdr._io.results.read import recognised, results_of
+from netfdr._io.results.read import may_hold_pvalues, read_tables, recognised, tidy
 from netfdr._names import IDS, id_columns, is_statistic, names_pvalues, squeeze
 from netfdr._network.matching import is_numbered
 
 MOST_COLUMNS = 100
+OneEvidence: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
+EvidenceLike: TypeAlias = OneEvidence | Sequence[OneEvidence] | Mapping[str, OneEvidence] | None
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,6 @@ def as_evidence(given: Any) -> list[Evidence]:
 
 
 def _columns(source: Any, name: str) -> Iterator[Evidence]:
-    if isinstance(source, Evidence):
-        yield source
-        return
     if isinstance(source, str | os.PathLike):
         path = existing_file(source)
         source, name = _read(InputFile(path)), name or path.name
@@ -84,15 +83,15 @@ def _columns(source: Any, name: str) -> Iterator[Evidence]:
 
 
 def _read(file: InputFile) -> pd.DataFrame:
+    """Parse the file once, and take it as a study's results if it has p-values."""
+
     def is_header(cells: list[str]) -> bool:
         return any(squeeze(cell) in IDS or names_pvalues(cell) for cell in cells)
 
-    try:
-        return results_of(file, {})
-    except InputError:
-        if any(map(names_pvalues, table := file.table(is_header))):
-            raise
-        return table
+    tables = read_tables(file, {}, is_header)
+    if any(may_hold_pvalues(table) for table in tables.values()):
+        return tidy(tables, {}, file.path.name)
+    return tables[""]
 
 
 def _ids(table: pd.DataFrame, columns: list[Hashable]) -> pd.DataFrame:

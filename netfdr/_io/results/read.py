@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from netfdr._errors import InputError, examples
+from netfdr._io.files.delimited import HeaderTest
 from netfdr._io.files.notes import note
 from netfdr._io.files.numbers import has_decimal_comma, parse_numbers, require_numbers
 from netfdr._io.files.unpack import PathLike, existing_file
 from netfdr._io.input_file import InputFile, names_as_column
-from netfdr._io.results.columns import Affix, find_columns
+from netfdr._io.results.columns import Affix, find_columns, pvalue_columns
 from netfdr._io.results.contrasts import stack
 from netfdr._io.results.row_names import have_suffixes, restore
 from netfdr._io.results.screens import describe_controls, find_controls
@@ -66,11 +67,19 @@ def read_results(
 
 
 def results_of(file: InputFile, chosen: Chosen) -> pd.DataFrame:
+    return tidy(read_tables(file, chosen), chosen, file.path.name)
+
+
+def read_tables(
+    file: InputFile, chosen: Chosen, is_header: HeaderTest | None = None
+) -> dict[str, pd.DataFrame]:
     if file.kind == "r":
-        tables = {name: names_as_column(table) for name, table in file.r.results().items()}
-    else:
-        tables = {"": _read_with_header(file, chosen)}
-    return _tidy(tables, chosen, file.path.name)
+        return {name: names_as_column(table) for name, table in file.r.results().items()}
+    return {"": file.table(is_header) if is_header else _read_with_header(file, chosen)}
+
+
+def may_hold_pvalues(table: pd.DataFrame) -> bool:
+    return any(map(names_pvalues, table)) or bool(pvalue_columns(table))
 
 
 def recognised(table: pd.DataFrame) -> pd.DataFrame:
@@ -83,11 +92,11 @@ def recognised(table: pd.DataFrame) -> pd.DataFrame:
     flat = table.reset_index(drop=True) if numbered else names_as_column(table)
     tool = find_tool(flat.rename(columns=str))
     if tool.is_screen or "chromosome" in tool.roles:
-        return _tidy({"": flat}, {}, "this table")
+        return tidy({"": flat}, {}, "this table")
     return table
 
 
-def _tidy(tables: dict[str, pd.DataFrame], chosen: Chosen, file: str) -> pd.DataFrame:
+def tidy(tables: dict[str, pd.DataFrame], chosen: Chosen, file: str) -> pd.DataFrame:
     parts = {}
     for name, table in tables.items():
         tool = find_tool(table := _unique_columns(table))

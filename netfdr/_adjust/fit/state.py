@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netfdr._adjust.structure import Structure
+from netfdr._adjust.checks.structure import Structure
 from netfdr._rules.outcome import Outcome
 
 

@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from netfdr._adjust.chance import Chance, chance_record
-from netfdr._adjust.gains import BH, compare, split_gain
-from netfdr._adjust.record import Info, Matching, NetworkRecord
-from netfdr._adjust.shortfall import explain_shortfall
+from netfdr._adjust.outcome.chance import chance_record
+from netfdr._adjust.outcome.gains import BH, compare, split_gain
+from netfdr._adjust.outcome.record import Info, Matching, NetworkRecord
+from netfdr._adjust.outcome.shortfall import explain_shortfall
 from netfdr._formats import RESULT_FORMAT
 from netfdr._rules.classic import bh_qvalues
 from netfdr._rules.mask import TOP
 
 if TYPE_CHECKING:
-    from netfdr._adjust.diagnostics import Diagnosis
-    from netfdr._adjust.inputs import Settings, Tests
-    from netfdr._adjust.structure import Structure
+    from netfdr._adjust.checks.settings import Settings
+    from netfdr._adjust.checks.structure import Structure
+    from netfdr._adjust.checks.tests import Tests
+    from netfdr._adjust.fit.analysis import Fit
     from netfdr._network.matching import Match
     from netfdr._rules.outcome import Outcome
 
@@ -30,18 +31,9 @@ PUBLISHED_WARNING = (
 )
 
 
-def describe(
-    tests: Tests,
-    rows: np.ndarray,
-    structure: Structure | None,
-    match: Match | None,
-    settings: Settings,
-    device: str,
-    diagnosis: Diagnosis,
-    outcome: Outcome,
-    chance: Chance | None,
-) -> Info:
-    """`rows` are the input's rows, in the order of `outcome`."""
+def describe(tests: Tests, match: Match | None, settings: Settings, fit: Fit) -> Info:
+    rows, outcome, structure = fit.state.rows, fit.state.outcome, fit.state.structure
+    diagnosis = fit.diagnosis
     p, called = tests.pvalues.to_numpy()[rows], outcome.qvalue <= settings.fdr
     published = settings.method == "published"
     qvalues = {
@@ -75,7 +67,7 @@ def describe(
         "method": settings.method,
         "fdr": float(settings.fdr),
         "seed": int(settings.seed),
-        "device": device,
+        "device": fit.state.device,
         "n_tests": len(outcome.qvalue),
         "n_missing": len(tests.pvalues) - len(outcome.qvalue),
         "discoveries": {
@@ -115,7 +107,9 @@ def describe(
         }
     if tests.noise:
         calls, lost = discoveries["netfdr"], theirs & ~ours
-        info["chance"] = chance_record(tests.noise, tests.robust, chance, calls, lost, settings.fdr)
+        info["chance"] = chance_record(
+            tests.noise, tests.robust, fit.chance, calls, lost, settings.fdr
+        )
     if tests.positions is not None:
         info["folds_by_region"] = True
     if outcome.mask:

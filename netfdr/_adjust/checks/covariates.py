@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from netfdr._adjust.dependence import is_derived, lacks_large_pvalues
+from netfdr._adjust.checks.dependence import is_derived, lacks_large_pvalues
 from netfdr._errors import InputError, examples
 from netfdr._names import MEAN, is_statistic, lookup, squeeze
 

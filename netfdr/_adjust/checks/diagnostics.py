@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
-from netfdr._adjust.ties import grid_step, has_plateaus, is_discrete
+from netfdr._adjust.checks.ties import grid_step, has_plateaus, is_discrete
 from netfdr._names import ADJUSTED, squeeze
 from netfdr._rules.mask import TOP
 

@@ -1,58 +1,18 @@
-"""What a study's own samples show of chance, and of why padj calls more."""
+"""Record and say what chance gives on a study's samples, and why padj calls more."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from netfdr._adjust.record import ChanceRecord
-from netfdr._model.covariates import expression_strata
-from netfdr._model.layout import Layout
+from netfdr._adjust.checks.tests import DOUBTS, OwnNoise
+from netfdr._adjust.fit.chance import CLUSTERS, Chance
+from netfdr._adjust.outcome.record import ChanceRecord
 from netfdr._model.null_studies import (
-    UsualNoise,
-    compare_clustering,
     count_calls,
-    least_null_share,
 )
 
-# Why the robust test may not bear out a call of DESeq2's. Stored files hold places in this list.
-DOUBTS = {
-    "scatter": "the samples scatter too much, or are too few, to be sure",
-    "few_reads": "there are too few reads for a test",
-    "one_sample": "leaving out a single sample halves the difference",
-    "shared_noise": "a third or more of the difference is noise that many genes share",
-}
-CLUSTERS = 0.05  # the p-value up to which the real study clusters more than its noise
 FAR_FEWER = 0.9
-
-
-@dataclass(frozen=True)
-class OwnNoise:
-    """What the robust test learned of one contrast's samples. Arrays have a row for each gene."""
-
-    null_studies: np.ndarray  # graded p-values; no columns if the design leaves too few residuals
-    doubts: np.ndarray  # places in `DOUBTS`
-    removed: float  # the share of the predicted noise that was taken out
-    outliers: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class Chance:
-    studies: np.ndarray  # of the tests, in the order of the fit
-    usual: UsualNoise
-    clustering_pvalue: float | None
-
-
-def find_chance(
-    studies: np.ndarray, p: np.ndarray, mean: np.ndarray, layout: Layout | None
-) -> Chance:
-    share = least_null_share(studies)
-    if layout is None:
-        return Chance(studies, UsualNoise(share), None)
-    inside, strata = layout.inside, expression_strata(mean)
-    pvalue, gain = compare_clustering(layout.middle, p[inside], studies[inside], strata[inside])
-    return Chance(studies, UsualNoise(share, gain, pvalue > CLUSTERS), pvalue)
 
 
 def chance_record(

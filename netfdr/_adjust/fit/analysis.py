@@ -1,23 +1,22 @@
-"""One contrast, from checked input to a result."""
+"""One contrast, from checked input to its table."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 import torch
 
-from netfdr._adjust.chance import Chance, find_chance
-from netfdr._adjust.covariates import covariate_matrix
-from netfdr._adjust.device import resolve_device
-from netfdr._adjust.diagnostics import Diagnosis, diagnose
-from netfdr._adjust.evidence import usable_signs
-from netfdr._adjust.info import describe
-from netfdr._adjust.inputs import Settings, Tests
-from netfdr._adjust.regions import regional_folds
-from netfdr._adjust.result import Result
-from netfdr._adjust.state import State
-from netfdr._adjust.structure import Structure
+from netfdr._adjust.checks.covariates import covariate_matrix
+from netfdr._adjust.checks.device import resolve_device
+from netfdr._adjust.checks.diagnostics import Diagnosis, diagnose
+from netfdr._adjust.checks.evidence import usable_signs
+from netfdr._adjust.checks.settings import Settings
+from netfdr._adjust.checks.structure import Structure
+from netfdr._adjust.checks.tests import Tests
+from netfdr._adjust.fit.chance import Chance, find_chance
+from netfdr._adjust.fit.regions import regional_folds
+from netfdr._adjust.fit.state import State
 from netfdr._model.background import Background
 from netfdr._model.covariates import covariate_basis, expression_strata, guide_feature
 from netfdr._model.evidence import evidence_features, sign_features
@@ -33,9 +32,17 @@ from netfdr._rules.study import Study
 FEWEST_PLACED = 20
 
 
+@dataclass(frozen=True)
+class Fit:
+    table: pd.DataFrame
+    state: State
+    diagnosis: Diagnosis
+    chance: Chance | None
+
+
 def analyse(
     tests: Tests, structure: Structure | None, match: Match | None, settings: Settings
-) -> Result:
+) -> Fit:
     device = resolve_device(settings.device)
     given = tests.pvalues.to_numpy()
     tested = np.flatnonzero(~np.isnan(given))
@@ -100,11 +107,8 @@ def analyse(
             np.where(np.isnan(given) | (tests.direction == 0), -1, tests.direction > 0),
             ["down", "up"],
         )
-    info = describe(
-        tests, rows, structure, match, settings, str(device), diagnosis, outcome, chance
-    )
     extras = tests.extras | {f"evidence_{i}": one.values for i, one in enumerate(tests.evidence)}
-    return Result(table, info, State(structure, node, rows, outcome, str(device), extras))
+    return Fit(table, State(structure, node, rows, outcome, str(device), extras), diagnosis, chance)
 
 
 def _chance(tests: Tests, rows: np.ndarray, layout: Layout | None) -> Chance | None:

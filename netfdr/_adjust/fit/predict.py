@@ -8,7 +8,7 @@ import pandas as pd
 import torch
 from scipy.special import expit, logit, ndtri
 
-from netfdr._adjust.state import State
+from netfdr._adjust.fit.state import State
 from netfdr._errors import InputError
 from netfdr._model.field import Field
 from netfdr._model.sites import Sites

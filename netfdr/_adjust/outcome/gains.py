@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from netfdr._adjust.record import Baseline
+from netfdr._adjust.outcome.record import Baseline
 from netfdr._names import squeeze
 
 BH = "BH"

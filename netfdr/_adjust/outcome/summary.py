@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from netfdr._adjust.chance import describe_chance, explain_lost
-from netfdr._adjust.gains import BH, PARTS, baseline_label
+from netfdr._adjust.outcome.chance import describe_chance, explain_lost
+from netfdr._adjust.outcome.gains import BH, PARTS, baseline_label
 from netfdr._errors import examples
 from netfdr._io.results.tools import MLE
 

@@ -1,22 +1,24 @@
 """Join evidence to the tests, and check that it comes from other data."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.dependence import FEWEST, LARGE_P, is_derived, rank_correlation, same_order
+from netfdr._adjust.checks.dependence import (
+    FEWEST,
+    LARGE_P,
+    is_derived,
+    rank_correlation,
+    same_order,
+)
+from netfdr._adjust.checks.structure import Structure
+from netfdr._adjust.checks.tests import Joined, Tests
 from netfdr._errors import InputError, examples
 from netfdr._io.results.evidence import Evidence
 from netfdr._model.evidence import z_scores
 from netfdr._network.matching import are_row_numbers, plain_id
-
-if TYPE_CHECKING:
-    from netfdr._adjust.inputs import Tests
-    from netfdr._adjust.structure import Structure
 
 # Correlations among null genes from which evidence is doubted, and refused. Two contrasts with one
 # control group give about 0.27; independent studies of many faint effects up to 0.14.
@@ -24,19 +26,7 @@ DOUBTFUL, DEPENDENT = 0.08, 0.2
 Lookup = tuple[Evidence, pd.Series]  # with its row for each id
 
 
-@dataclass(frozen=True)
-class Joined:
-    """Evidence in the order of the input's rows; NaN for a gene that it lacks."""
-
-    name: str
-    values: np.ndarray
-    are_pvalues: bool
-    overlap: int
-    signed_z: np.ndarray | None = None
-    warning: str = ""
-
-
-def look_up(evidence: list[Evidence], structure: Structure | None) -> list[Lookup]:
+def look_up(evidence: Sequence[Evidence], structure: Structure | None) -> list[Lookup]:
     """Match the ids once for all contrasts, and for all scores of one table."""
     tables = {id(one.ids): one.ids for one in evidence}
     keys = {table: _keys(ids, structure) for table, ids in tables.items()}

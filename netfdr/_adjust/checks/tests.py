@@ -1,0 +1,63 @@
+"""Checked input, as the fit takes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from netfdr._adjust.checks.covariates import mean_expression
+
+# Why the robust test may not bear out a call of DESeq2's. Stored files hold places in this list.
+DOUBTS = {
+    "scatter": "the samples scatter too much, or are too few, to be sure",
+    "few_reads": "there are too few reads for a test",
+    "one_sample": "leaving out a single sample halves the difference",
+    "shared_noise": "a third or more of the difference is noise that many genes share",
+}
+
+
+@dataclass(frozen=True)
+class OwnNoise:
+    """What the robust test learned of one contrast's samples. Arrays have a row for each gene."""
+
+    null_studies: np.ndarray  # graded p-values; no columns if the design leaves too few residuals
+    doubts: np.ndarray  # places in `DOUBTS`
+    removed: float  # the share of the predicted noise that was taken out
+    outliers: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Joined:
+    """Evidence in the order of the input's rows; NaN for a gene that it lacks."""
+
+    name: str
+    values: np.ndarray
+    are_pvalues: bool
+    overlap: int
+    signed_z: np.ndarray | None = None
+    warning: str = ""
+
+
+@dataclass(frozen=True)
+class Tests:
+    """One contrast, row by row."""
+
+    pvalues: pd.Series
+    ids: pd.DataFrame  # the index, and any other column that names the genes
+    covariates: pd.DataFrame
+    # The effect, mean, adjusted p-value and number of guides, and their columns' names.
+    extras: dict[str, np.ndarray] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    selected: bool = False  # the table that it came from lists only significant genes
+    direction: np.ndarray | None = None  # 1 or -1, where p is twice the smaller one-sided p-value
+    positions: pd.DataFrame | None = None  # on chromosomes, where near genes share their noise
+    counted: bool = False  # the p-values are shares of permutations, so 0 is no certainty
+    evidence: Sequence[Joined] = ()
+    doubts: Sequence[str] = ()
+    robust: bool = False  # the p-values are those of netfdr's own test of counts
+    noise: OwnNoise | None = None
+
+    def mean_covariate(self) -> np.ndarray | None:
+        """Return mean expression, if it is a covariate and marks a test that needs precautions."""
+        return None if self.robust else mean_expression(self.covariates, self.labels.get("mean"))

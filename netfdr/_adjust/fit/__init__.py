@@ -1,0 +1,1 @@
+"""Second step: run a method on checked input."""

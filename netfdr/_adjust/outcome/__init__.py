@@ -1,0 +1,1 @@
+"""Third step: record what came out, and put it into words."""

@@ -1,0 +1,82 @@
+"""One contrast's columns by their meaning, which is all that the analysis sees of a table."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from netfdr._errors import InputError, examples
+from netfdr._io.results.columns import find_columns
+from netfdr._io.results.contrasts import split_contrasts, unstack
+from netfdr._io.results.read import recognised
+from netfdr._io.results.tools import MLE, POSITION
+from netfdr._names import is_raw_pvalue, named
+from netfdr._network.matching import are_row_numbers
+
+
+@dataclass(frozen=True)
+class Roles:
+    table: pd.DataFrame  # whole, for the covariates that the user names
+    pvalues: pd.Series
+    ids: pd.DataFrame  # beside the index
+    extras: dict[str, pd.Series]  # those that it has of: effect, mean, adjusted and guides
+    direction: np.ndarray | None
+    positions: pd.DataFrame | None
+    counted: bool
+
+
+def by_role(table: pd.DataFrame) -> Roles:
+    table = recognised(table)
+    roles = {
+        role: name for role, name in table.attrs.get("netfdr_columns", {}).items() if name in table
+    }
+    if (stacked_by := roles.get("contrast")) and table[stacked_by].nunique() > 1:
+        raise InputError(
+            f"The table holds several contrasts: {examples(table[stacked_by].unique())}. Use"
+            " netfdr.adjust_many, or keep the rows of one."
+        )
+    columns = find_columns(table)
+    extras = {"effect": columns.effect, "mean": columns.mean, "adjusted": columns.adjusted}
+    used = (columns.pvalue, *extras.values())
+    if twice := [name for name in table.columns[table.columns.duplicated()] if name in used]:
+        raise InputError(
+            f"The table has several columns named {examples(twice)}. Keep one of each."
+        )
+    if columns.ids and table.index.dtype.kind == "i" and are_row_numbers(table.index):
+        table = table.set_index(columns.ids[0], drop=False)
+    extras["guides"] = roles.get("guides")
+    direction = table[roles["direction"]] if "direction" in roles else None
+    return Roles(
+        table,
+        table[columns.pvalue],
+        table[columns.ids],
+        {role: table[name] for role, name in extras.items() if name is not None},
+        None if direction is None else direction.map({"down": -1, "up": 1}).fillna(0).to_numpy(int),
+        _positions(table, roles) if set(POSITION) <= set(roles) else None,
+        direction is not None and table.attrs.get("netfdr_tool") == MLE,
+    )
+
+
+def _positions(table: pd.DataFrame, roles: Mapping[str, Hashable]) -> pd.DataFrame:
+    positions = table[[roles[role] for role in POSITION]].set_axis(list(POSITION), axis=1)
+    numbers = {end: pd.to_numeric(positions[end], errors="coerce") for end in ("start", "stop")}
+    return positions.astype(str).assign(**numbers)
+
+
+def contrasts_of(table: pd.DataFrame) -> Mapping[Hashable, pd.Series | pd.DataFrame]:
+    """Take the columns as contrasts, unless this is a table of results."""
+    if table.columns.has_duplicates:
+        raise InputError(
+            f"Contrast names repeat: {examples(table.columns[table.columns.duplicated()])}."
+            " Make them unique."
+        )
+    table = recognised(table)
+    if "netfdr_columns" not in table.attrs and not named(table, ("pvalue", "pval", "pvals")):
+        raw = [is_raw_pvalue(name) for name in table.columns]
+        side_by_side = unstack(table) if sum(raw) > 1 and not all(raw) else {"": table}
+        return dict(table.items() if "" in side_by_side else side_by_side.items())
+    column, parts = split_contrasts(table)
+    if column is None:
+        raise InputError("This is a table of results for one contrast. Use netfdr.adjust.")
+    return {name: table.iloc[rows] for name, rows in parts.items()}
