@@ -16,6 +16,7 @@ class Reply:
     cut: bool = False  # send half of the body
     stall: bool = False  # and then hang
     length: bool = True  # announce the body's length
+    most: int = 0  # bytes in the reply to a request for a range
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -30,13 +31,15 @@ class Handler(BaseHTTPRequestHandler):
             if isinstance(found, Reply)
             else Reply(found if isinstance(found, bytes) else json.dumps(found).encode())
         )
-        if server.faults[path]:
-            reply = Reply(**{**vars(reply), **server.faults[path].pop(0)})
+        fault = server.faults[path].pop(0) if server.faults[path] else {}
+        reply = replace(reply, **{"headers": server.marks | reply.headers} | fault)
         server.ranges.append(wanted := self.headers.get("Range"))
+        server.conditions.append(self.headers.get("If-Range"))
         if wanted and server.resumes and reply.status == 200:
             start, size = int(wanted[len("bytes=") : -1]), len(reply.body)
-            headers = {"Content-Range": f"bytes {start}-{size - 1}/{size}"}
-            reply = replace(reply, body=reply.body[start:], status=206, headers=headers)
+            stop = min(size, start + (reply.most or size))
+            headers = reply.headers | {"Content-Range": f"bytes {start}-{stop - 1}/{size}"}
+            reply = replace(reply, body=reply.body[start:stop], status=206, headers=headers)
         self.send_response(reply.status)
         for name, value in ({"Content-Length": len(reply.body)} if reply.length else {}).items():
             self.send_header(name, value)
@@ -66,6 +69,7 @@ class Server(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.routes, self.faults, self.log = {}, defaultdict(list), []
         self.resumes, self.ranges = False, []
+        self.marks, self.conditions = {"ETag": '"first"'}, []
         self.closing = threading.Event()
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
 

@@ -1,12 +1,14 @@
 """The one way to the network, and the cache behind it."""
 
 import os
+import re
 import shutil
 import time
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
@@ -90,7 +92,8 @@ def fetch(url: str, path: Path, check: Check, hint: str = MIRROR_HINT) -> Path:
 def download(url: str, path: Path, check: Check, hint: str = MIRROR_HINT) -> None:
     """Write a file that is whole and passes the check, which raises BadReplyError otherwise."""
     if urlsplit(url).scheme in ("http", "https"):
-        return _retry(_Transfer(url, path, check, hint).attempt, url, hint)
+        transfer = _Transfer(url, path, check, hint)
+        return _retry(transfer.attempt, url, hint, lambda: transfer.furthest)
     source = Path(url2pathname(urlsplit(url).path) if url.startswith("file:") else url).expanduser()
     if not source.is_file():
         raise DownloadError(f"The mirror folder has no {source}. {hint}")
@@ -118,50 +121,79 @@ def ask_json(url: str, read: Callable[[Any], T], *, body: Any = None, hint: str 
 
 @dataclass
 class _Transfer:
-    """One file over HTTP. After a break, it goes on from where it was if the server allows."""
+    """One file over HTTP. After a break, it goes on from where it was if that is safe.
+
+    Parts are joined only under one strong validator (RFC 9110, 15.3.7).
+    """
 
     url: str
     path: Path
     check: Check
     hint: str
-    kept: int = 0  # bytes that a broken try left
-    version: str = ""  # the server's mark of the file that they belong to
+    kept: int = 0  # bytes that an earlier try left, to go on from
+    furthest: int = 0  # the most that were ever kept
+    validator: str = ""  # the server's mark of the file that they belong to
+    size: int | None = None  # of that file
 
     def attempt(self) -> None:
         kept, self.kept = self.kept, 0
-        headers = {"Range": f"bytes={kept}-", "Accept-Encoding": "identity"} if kept else {}
-        if kept and self.version:
-            headers["If-Range"] = self.version
+        resuming = {"Range": f"bytes={kept}-", "If-Range": self.validator}
+        headers = {"Accept-Encoding": "identity", **resuming} if kept else {}
         try:
             reply = _reply("GET", self.url, self.hint, headers=headers)
         except (requests.RequestException, BadReplyError) as error:
             self.kept = 0 if "HTTP 416" in str(error) else kept
             raise
         with reply:
-            if reply.status_code != 206:
-                kept = 0
-            elif not reply.headers.get("Content-Range", "").startswith(f"bytes {kept}-"):
-                raise BadReplyError("the server sent another part of the file than was asked for")
+            if reply.status_code != 206 or not kept:
+                length = reply.headers.get("Content-Length", "")
+                kept, self.validator = 0, _strong_validator(reply.headers)
+                self.size = int(length) if length.isdigit() and reply.status_code != 206 else None
+            if reply.status_code == 206:
+                self._check_part(reply.headers, kept)
             self._receive(reply, kept)
         _verify(self.path, self.check)
 
+    def _check_part(self, headers: Mapping[str, str], start: int) -> None:
+        part = re.fullmatch(r"bytes (\d+)-\d+/(\d+|\*)", headers.get("Content-Range", ""))
+        size = int(part[2]) if part and part[2] != "*" else self.size
+        mark = headers.get("ETag" if self.validator.startswith('"') else "Last-Modified")
+        changed = start and (mark not in (None, self.validator) or self.size not in (None, size))
+        if not part or int(part[1]) != start or not size or changed or _is_packed(headers):
+            raise BadReplyError("the server sent another part of the file than was asked for")
+        self.size = size
+
     def _receive(self, reply: requests.Response, kept: int) -> None:
-        mark, size = reply.headers.get("ETag", ""), reply.headers.get("Content-Length", "")
-        self.version = mark if mark.startswith('"') else reply.headers.get("Last-Modified", "")
-        name, total = self.url.rsplit("/")[-1], int(size) if size.isdigit() else None
+        name, left = self.url.rsplit("/")[-1], self.size and self.size - kept
         with (
             self.path.open("ab" if kept else "wb") as file,
-            progress(f"Downloading {name}", total) as advance,
+            progress(f"Downloading {name}", left) as advance,
         ):
             try:
                 while piece := reply.raw.read1(2**18, decode_content=True):
                     advance(file.write(piece))
-                if reply.raw.length_remaining:
+                short = reply.status_code == 206 and file.tell() != self.size
+                if reply.raw.length_remaining or short:
                     raise ProtocolError("cut off")
             except HTTPError as error:
                 # Offsets into a reply that was packed on the way do not fit the file.
-                self.kept = 0 if reply.headers.get("Content-Encoding") else file.tell()
+                self.kept = file.tell() if self.validator and not _is_packed(reply.headers) else 0
+                self.furthest = max(self.furthest, self.kept)
                 raise BadReplyError(_cause(error)) from error
+
+
+def _is_packed(headers: Mapping[str, str]) -> bool:
+    return headers.get("Content-Encoding", "identity") != "identity"
+
+
+def _strong_validator(headers: Mapping[str, str]) -> str:
+    """Return a strong ETag or, without any, a date that is too old to stand for two versions."""
+    if "ETag" in headers:
+        return headers["ETag"] if headers["ETag"].startswith('"') else ""
+    with suppress(KeyError, TypeError, ValueError):
+        sent, changed = (parsedate_to_datetime(headers[name]) for name in ("Date", "Last-Modified"))
+        return headers["Last-Modified"] if (sent - changed).total_seconds() >= 60 else ""
+    return ""
 
 
 def _reply(
@@ -186,16 +218,20 @@ def _seconds(retry_after: str) -> float:
         return 0.0
 
 
-def _retry(attempt: Callable[[], T], url: str, hint: str) -> T:
-    waits = iter(WAITS)
+def _retry(attempt: Callable[[], T], url: str, hint: str, got: Callable[[], int] = lambda: 0) -> T:
+    """Try a few times. A try that `got` further than all before it starts the count again."""
+    failures = 0
     while True:
+        before = got()
         try:
             return attempt()
         except (requests.RequestException, BadReplyError) as error:
-            if (wait := next(waits, None)) is None:
+            failures = 0 if got() > before else failures + 1
+            if failures > len(WAITS):
                 raise DownloadError(
-                    f"Could not get {url} in {len(WAITS) + 1} tries: {_cause(error)}. {hint}"
+                    f"Could not get {url} in {failures} tries: {_cause(error)}. {hint}"
                 ) from error
+            wait = WAITS[failures - 1] if failures else 0
             time.sleep(min(max(wait, getattr(error, "wait", 0)), LONGEST_WAIT))
 
 
