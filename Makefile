@@ -6,13 +6,18 @@ TORCH_INDEX ?=
 TORCH = torch==2.13.0 $(if $(TORCH_INDEX),--index-url $(TORCH_INDEX))
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs install-check benchmarks
+.PHONY: demo test test-pandas3 lint docs install-check benchmarks
 
 demo: $(VENV)/.core
 	$(BIN)/netfdr demo
 
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+# pandas 3's read-only arrays and its type for text, which pandas 2.3 can switch on.
+test-pandas3: $(VENV)/.dev
+	PANDAS_COPY_ON_WRITE=1 PANDAS_INFER_STRING=1 OMP_NUM_THREADS=1 \
+	$(BIN)/pytest -n auto --maxprocesses 4 tests/io tests/cli/test_run.py tests/formats
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

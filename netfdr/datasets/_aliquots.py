@@ -87,7 +87,7 @@ def choose(aliquots: list[Aliquot], wanted: Wanted) -> tuple[pd.DataFrame, pd.Da
         )
     obs = kept[OBS].set_axis(kept["barcode"].to_numpy())
     for name in ("group", "sample_type", "primary_diagnosis"):
-        obs[name] = pd.Categorical(obs[name], sorted(set(obs[name]) - {""}))
+        obs[name] = pd.Categorical(obs[name].where(obs[name] != ""))
     dropped = table.loc[table["reason"] != "", ["barcode", "file_id", "reason"]]
     return obs, dropped.reset_index(drop=True).rename(index=str).astype("category")
 

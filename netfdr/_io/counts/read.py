@@ -83,7 +83,7 @@ def counts_of(file: InputFile, samples: PathLike | pd.DataFrame | None) -> AnnDa
 
 
 def as_whole_counts(adata: AnnData) -> AnnData:
-    """Round estimated counts in place, and refuse anything else that is not a count."""
+    """Round the estimated counts of this object, and refuse anything else that is not a count."""
     layer = counts_layer(adata)
     matrix = adata.X if layer is None else adata.layers[layer]
     if matrix is None:
@@ -95,7 +95,11 @@ def as_whole_counts(adata: AnnData) -> AnnData:
             f"{np.count_nonzero(values % 1):,} counts are estimates with fractions, as from salmon"
             " or RSEM. They were rounded to whole numbers.",
         )
-        values.round(out=values)
+        matrix = matrix.rint() if sparse.issparse(matrix) else np.rint(matrix)
+        if layer is None:
+            adata.X = matrix
+        else:
+            adata.layers[layer] = matrix
     require_counts(matrix, adata.obs_names, adata.var_names)
     return adata
 
