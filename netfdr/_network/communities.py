@@ -37,7 +37,8 @@ def _leiden(links: sparse.csr_array) -> tuple[np.ndarray, float]:
     if not links.nnz:
         return np.arange(size), 0.0
     arrays = links.indptr.astype(np.int64), links.indices.astype(np.int32), links.data.astype(float)
-    modularity, labels = leiden_csr(*arrays, size, seed=0)
+    trials = 3 if links.nnz < 10_000 else 1  # a small graph's answer depends on the start
+    modularity, labels = leiden_csr(*arrays, size, iterations=2, trials=trials, seed=0)
     return np.array([labels[node] for node in range(size)]), modularity
 
 
