@@ -29,6 +29,7 @@ BENCHMARKS = {
     "sign-flips": real_data.sign_flips,
     "screens": screens.simulated,
     "gold-standards": screens.gold_standards,
+    "controls": screens.controls,
     "evidence": screens.expression_evidence,
     "replication": real_data.replication,
     "speed": speed.against_peers,

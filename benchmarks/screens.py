@@ -12,7 +12,7 @@ from benchmarks import data, methods
 from benchmarks.peers import classic
 from benchmarks.scenarios import module_chance, t_tests
 from benchmarks.simulations import gather, network_of, seeds
-from benchmarks.tables import against_bh, keep, section
+from benchmarks.tables import against_bh, keep, section, short
 
 # The share of complexes that go down, the hits' z-score, and the null's mean.
 SCREENS = {
@@ -21,6 +21,15 @@ SCREENS = {
     "faint hits": (0.5, 1.2, 0.0),
     "no hits": (0.5, 0.0, 0.0),
     "dropout, null off centre (invalid)": (1.0, 3.0, 0.25),
+}
+CONTROLLED = {
+    "hap1": "hap1_rra.tsv.gz",
+    "a375": "a375_rra.tsv.gz",
+    "IFNG, donor 1": "ifng_donor1.gene_summary.txt.gz",
+    "IFNG, donor 2": "ifng_donor2.gene_summary.txt.gz",
+    "etoposide (drugZ)": "etoposide_drugz.xlsx",
+    "HL-60 growth": "hl60_growth.tsv.gz",
+    "Calu-3 virus": "stahl_calu3.tsv.gz",
 }
 EVIDENCE = ["related study", "unrelated study", "opposite study", "half of the genes"]
 
@@ -151,6 +160,41 @@ def gold_standards(scale: float) -> Iterator[str]:
         }
     table = pd.DataFrame(rows).T.map(lambda counts: "; ".join(f"{count:,}" for count in counts))
     yield section("Real screens and genetics, at level 0.1", table)
+
+
+def against_controls(name: str) -> dict[str, str]:
+    info = methods.quiet_adjust(screen(name), data.string_with_ids()).info
+    found = info["controls"]
+    return {
+        "BH": f"{info['discoveries']['bh']:,}",
+        "netfdr": f"{info['discoveries']['netfdr']:,}",
+        "controls that pass": "; ".join(
+            map("{:,} of {:,}".format, found["called"], found["count"])
+        ),
+        "implied FDR": "; ".join(short(value, 2) for value in found["implied_fdr"]),
+        "agreeing level": f"{min(found['agreeing_level']):g}",
+    }
+
+
+def between_replicates(line: str) -> pd.Series:
+    """No treatment differs, so every call is false."""
+    table, dropout = screen(f"{line}_replicates_rra.tsv.gz"), screen(f"{line}_rra.tsv.gz")
+    falling = dropout.index[(dropout["direction"] == "down") & (dropout["fdr"] <= 0.1)]
+    return counted(calls_of(table), table.index.isin(falling)).iloc[:2]
+
+
+def controls(scale: float) -> Iterator[str]:
+    there = {
+        name: file
+        for name, file in CONTROLLED.items()
+        if data.data_path(f"screens/{file}").exists()
+    }
+    table = pd.DataFrame({name: against_controls(file) for name, file in there.items()}).T
+    yield section("Real screens against their controls, at level 0.1", table)
+    if lines := [line for line in ("hap1", "a375") if line in there]:
+        table = pd.DataFrame({line: between_replicates(line) for line in lines}).T
+        cells = table.map(lambda counts: "; ".join(map(str, counts)))
+        yield section("One replicate against another: calls; of those, genes that drop out", cells)
 
 
 def deseq2_table(adata, pairs: str | None) -> pd.DataFrame:

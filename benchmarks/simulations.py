@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks import data, methods, pipelines
+from benchmarks import data, methods, pipelines, side_information
 from benchmarks.draws import Draw
 from benchmarks.peers import classic
 from benchmarks.scenarios import (
@@ -108,6 +108,14 @@ def error_rates(scale: float) -> Iterator[str]:
             table = fdr_and_power(others, "scenario", "method")
             table["clusters"] = others.groupby("scenario")["clusters"].mean().map(short)
             yield section("The other rules on STRING, at level 0.1", table)
+    runs = gather(
+        delayed(side_information.one_draw)(name, seed)
+        for name in side_information.SCENARIOS
+        for seed in seeds(200, scale)
+    )
+    aside = runs.groupby("scenario")["set aside"].mean().map("{:.0%}".format)
+    table = against_bh(keep(runs, "side information")).assign(**{"set aside": aside})
+    yield section("Side information from the same data, on 2,000 genes", table)
 
 
 def discrete_tests(scale: float) -> Iterator[str]:

@@ -1,12 +1,20 @@
-"""The errors and warnings that netfdr raises."""
+"""The errors and warnings that netfdr raises, and help with their words."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
+
+
+class OptionError(InputError):
+    """An option would mend it. The arguments are the cause, and the remedy with that option."""
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
 
 
 class DownloadError(OSError):
@@ -31,10 +39,27 @@ class ConvergenceWarning(NetfdrWarning):
     """An iteration stopped before it reached its tolerance."""
 
 
+@contextmanager
+def without_options(name: str) -> Iterator[None]:
+    """Read a file other than the input, which the options for columns and parts do not reach."""
+    try:
+        yield
+    except OptionError as error:
+        raise InputError(
+            f"{error.args[0]} Save a copy of {name} with just the table and the columns that you"
+            " mean, under plain names such as gene and pvalue."
+        ) from None
+
+
 def warn(messages: Iterable[str]) -> None:
     """Raise warnings on behalf of the user's call to a public function."""
     for message in messages:
         warnings.warn(message, NetfdrWarning, stacklevel=3)
+
+
+def amount(count: int, one: str, many: str = "") -> str:
+    """Put a number before the words that suit it: `many` is by default `one` with an s."""
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def examples(values: Iterable[object], limit: int = 5) -> str:
@@ -42,3 +67,7 @@ def examples(values: Iterable[object], limit: int = 5) -> str:
     first = list(islice(values, limit + 1))
     shown = [repr(str(value)[:40]) for value in first[:limit]]
     return ", ".join(shown + ["..."] * (len(first) > limit)) or "none"
+
+
+def listed(names: Sequence[str], joint: str = "and") -> str:
+    return ", ".join(names[:-1]) + f" {joint} " * (len(names) > 1) + names[-1]

@@ -1,6 +1,7 @@
 """What the name of a column says of its meaning."""
 
 import re
+import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
@@ -31,38 +32,21 @@ _STATISTIC = re.compile(
 )
 IDS = (
     *("geneid", "geneids", "gene", "genes", "id", "names", "name", "idref", "row", "rownames"),
-    *(
-        "ensembl",
-        "ensemblid",
-        "ensemblgeneid",
-        "ensemblgene",
-        "ensgene",
-        "feature",
-        "featureid",
-        "targetid",
-        "primerid",
-    ),
-    *(
-        "probe",
-        "probeid",
-        "probeset",
-        "probesetid",
-        "symbol",
-        "symbols",
-        "genesymbol",
-        "genesymbols",
-    ),
-    *(
-        "genename",
-        "genenames",
-        "featurename",
-        "hgncsymbol",
-        "mgisymbol",
-        "externalgenename",
-        "hugosymbol",
-    ),
+    *("ensembl", "ensemblid", "ensemblgeneid", "ensemblgene", "ensgene", "feature", "featureid"),
+    *("targetid", "primerid", "probe", "probeid", "probeset", "probesetid", "symbol", "symbols"),
+    *("genesymbol", "genesymbols", "genename", "genenames", "featurename", "hgncsymbol"),
+    *("mgisymbol", "externalgenename", "hugosymbol"),
     *("entrez", "entrezid", "entrezgene", "entrezgeneid"),
 )
+_ROW_NAMES = re.compile(r"|#|X(\.\d)?|V1|\.\.\.1|Unnamed: [\d.]+|level_0|(?i:index|row.?(names?)?)")
+_AVERAGE = "(mean|median|ave?|avg|average)"
+_UNIT = "(expr|expression|cpm|tpm|[fr]pkm|abundance|intensity)"
+# Over all samples. One group's mean, such as `mean_treated`, goes with the effect.
+_EXPRESSION = re.compile(
+    rf"(log\d*)?((base|overall|grand|maxgroup)mean|{_AVERAGE}(log\d*)?{_UNIT}|{_UNIT}{_AVERAGE}"
+    rf"|{_AVERAGE}(norm(ali[sz]ed)?)?(count|read)s?)"
+)
+ROBUST = "_robust"  # follows the name of DESeq2's own p-values, in that of the robust test's
 _ADJUSTED = re.compile(
     r"(?<!un)(?<!non)(?<!not)(adj(?!acent|uvant)|corr(?!el))|fdr|qval|^q$|bonf|holm|bh$|^bh|fwer|stepup"
 )
@@ -82,13 +66,27 @@ LOG_PVALUE = re.compile(
 
 def squeeze(name: object) -> str:
     """Make `P.Value`, `p_value` and ` P value ` the same."""
-    return re.sub(r"[^a-z0-9]", "", str(name).lower())
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", str(name)).lower())
 
 
 def named(table: pd.DataFrame, names: tuple[str, ...]) -> list[Hashable]:
     """List the columns that have one of these names, in the order of the names."""
     found = [column for column in table.columns if squeeze(column) in names]
     return sorted(found, key=lambda column: names.index(squeeze(column)))
+
+
+def is_row_names(name: object) -> bool:
+    """Tell what R and pandas call a column of saved row names."""
+    return bool(_ROW_NAMES.fullmatch(str(name)))
+
+
+def is_mean(name: object) -> bool:
+    return squeeze(name) in MEAN or bool(_EXPRESSION.fullmatch(squeeze(name)))
+
+
+def is_expression(name: object) -> bool:
+    """Take more names for mean expression, where the user gave the column as a covariate."""
+    return is_mean(name) or bool(re.fullmatch(rf"(log\d*)?(means?|{_UNIT})", squeeze(name)))
 
 
 def is_adjusted(name: object) -> bool:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -13,16 +14,23 @@ import pandas as pd
 
 from netfdr._adjust.checks.covariates import Covariates
 from netfdr._adjust.checks.device import resolve_device
-from netfdr._adjust.checks.diagnostics import selected_across
-from netfdr._adjust.checks.evidence import look_up, with_evidence
-from netfdr._adjust.checks.inputs import PValues, as_tests, with_checked_covariates
+from netfdr._adjust.checks.diagnostics import are_two_tails, selected_across
+from netfdr._adjust.checks.evidence import look_up
+from netfdr._adjust.checks.inputs import PValues, as_tests
+from netfdr._adjust.checks.prepare import prepare
 from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import Structure, StructureLike
 from netfdr._adjust.checks.tests import Tests
 from netfdr._adjust.result import Result
 from netfdr._adjust.workers import LONE, Job, on_cluster, on_cores
 from netfdr._errors import InputError, examples, warn
-from netfdr._io.results.evidence import Evidence, EvidenceLike, as_evidence
+from netfdr._io.results.evidence import (
+    ControlsLike,
+    Evidence,
+    EvidenceLike,
+    as_controls,
+    as_evidence,
+)
 from netfdr._io.results.roles import contrasts_of
 from netfdr._progress import progress
 
@@ -77,6 +85,7 @@ def adjust_many(
     method: Method = "weighted",
     gate: float | None = None,
     evidence: EvidenceLike = None,
+    controls: ControlsLike = None,
     n_jobs: int | None = None,
     client: Client | None = None,
 ) -> Results:
@@ -90,7 +99,7 @@ def adjust_many(
     pvalues
         Genes x contrasts; a table of results with contrasts stacked or side by side; or a
         mapping from each contrast's name to what `adjust` takes.
-    structure, covariates, fdr, seed, device, method, gate, evidence
+    structure, covariates, fdr, seed, device, method, gate, evidence, controls
         As in `adjust`, and the same for every contrast.
     n_jobs
         Local worker processes; -1 for all cores. The default is all cores from 24 contrasts up.
@@ -110,13 +119,9 @@ def adjust_many(
         if isinstance(pvalues, Mapping)
         else contrasts_of(pvalues if isinstance(pvalues, pd.DataFrame) else pd.DataFrame(pvalues))
     )
+    tests = check_table(contrasts, covariates)
     results = adjust_all(
-        check_table(contrasts, covariates),
-        structure,
-        settings,
-        n_jobs,
-        client,
-        as_evidence(evidence),
+        tests, structure, settings, n_jobs, client, as_evidence(evidence), as_controls(controls)
     )
     warn(messages(results))
     return results
@@ -144,6 +149,14 @@ def check_table(
     """Check the contrasts of one table, whose genes may have been filtered across all of them."""
     tests = check_each(parts, lambda name: as_tests(parts[name], covariates))
     good = {name: one for name, one in tests.items() if isinstance(one, Tests)}
+    for (first, one), (second, other) in pairwise(list(good.items())):
+        if are_two_tails(one.pvalues, other.pvalues):
+            message = (
+                f"{examples([first, second])} look like the two tails of one test. Each got a list"
+                " of its own. For one list, give twice the smaller of each gene's p-values."
+            )
+            good |= {first: one.warned([message]), second: other.warned([message])}
+    tests |= good
     if len(good) > 1 and selected_across([one.pvalues for one in good.values()]):
         tests |= {name: replace(one, selected=True) for name, one in good.items()}
     return tests
@@ -161,9 +174,15 @@ def messages(results: Results) -> list[str]:
         f"The contrast {name!r} was not analysed: {reason}"
         for name, reason in results.errors.items()
     ]
-    return failed + [
-        f"For {examples(name for name, _ in group)}: {group[0][1]}" for group in groups.values()
-    ]
+    return failed + list(map(_for_contrasts, groups.values()))
+
+
+def _for_contrasts(group: list[tuple[Hashable, str]]) -> str:
+    """Give the first message, and say for which contrasts its figures hold."""
+    same = [name for name, message in group if message == group[0][1]]
+    others = [name for name, message in group if message != group[0][1]]
+    likewise = f" (and likewise for {examples(others)})" if others else ""
+    return f"For {examples(same)}{likewise}: {group[0][1]}"
 
 
 def adjust_all(
@@ -173,6 +192,7 @@ def adjust_all(
     n_jobs: int | None = None,
     client: Client | None = None,
     evidence: Sequence[Evidence] = (),
+    controls: pd.DataFrame | None = None,
 ) -> Results:
     """Analyse checked contrasts. Every way into netfdr leads here."""
     if n_jobs == 0:
@@ -186,12 +206,10 @@ def adjust_all(
         structure = Structure(given, next(iter(good.values())).pvalues.index)
     others = look_up(evidence, structure)
 
-    def prepare(name: Hashable) -> Job:
-        checked = with_checked_covariates(good[name])
-        match = structure.place(checked.ids) if structure else None
-        return name, with_evidence(checked, others, structure), match
+    def job_of(name: Hashable) -> Job:
+        return name, *prepare(good[name], structure, others, controls)
 
-    done |= {name: _or_reason(name, partial(prepare, name)) for name in good}
+    done |= {name: _or_reason(name, partial(job_of, name)) for name in good}
     jobs: list[Job] = [job for job in done.values() if not isinstance(job, str)]
     if structure and len(jobs) > 1:
         structure.prepare()

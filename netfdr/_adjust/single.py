@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 from netfdr._adjust.checks.covariates import Covariates
 from netfdr._adjust.checks.inputs import PValues, as_tests
 from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import StructureLike
+from netfdr._adjust.checks.tests import Tests
 from netfdr._adjust.many import LONE, adjust_all, messages
 from netfdr._adjust.result import Result
 from netfdr._errors import warn
-from netfdr._io.results.evidence import EvidenceLike, as_evidence
+from netfdr._io.results.evidence import ControlsLike, EvidenceLike, as_controls, as_evidence
 
 
 def adjust(
@@ -23,6 +26,7 @@ def adjust(
     method: Method = "weighted",
     gate: float | None = None,
     evidence: EvidenceLike = None,
+    controls: ControlsLike = None,
 ) -> Result:
     """Control the false discovery rate with the help of a network or other structure.
 
@@ -56,6 +60,9 @@ def adjust(
         Results of an independent study, or scores of genes such as constraint: a table, a Series or
         a file; or a list of such, or a mapping from names to such. It is joined by gene. It must
         share no samples and no controls with this study.
+    controls
+        Genes that are known to have no effect, as ids or a file that lists them. They are tested
+        like any other, and the result says what FDR their calls imply.
 
     Returns
     -------
@@ -70,8 +77,9 @@ def adjust(
     3
     """
     settings = Settings(fdr, seed, device, method, gate)
+    tests: dict[Hashable, Tests] = {LONE: as_tests(pvalues, covariates)}
     results = adjust_all(
-        {LONE: as_tests(pvalues, covariates)}, structure, settings, evidence=as_evidence(evidence)
+        tests, structure, settings, evidence=as_evidence(evidence), controls=as_controls(controls)
     )
     warn(messages(results))
     return results[LONE]

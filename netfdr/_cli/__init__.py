@@ -142,6 +142,10 @@ def run(
             help="Results of an independent study, or scores of genes; may be repeated.",
         ),
     ] = None,
+    controls: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Genes known to have no effect, to check the FDR against."),
+    ] = None,
     gene_sets: Annotated[
         Path | None, Option(metavar="FILE", help="A GMT file by which to name the modules.")
     ] = None,
@@ -186,6 +190,7 @@ def run(
             jobs=jobs,
             covariates=tuple(covariate or ()),
             evidence=tuple(evidence or ()),
+            controls=controls,
             gene_sets=gene_sets,
             columns={role: name for role, name in columns.items() if name is not None},
             contrast_column=contrast_column,

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from netfdr._errors import InputError, examples
-from netfdr._io.files.delimited import HeaderTest, parse_table
+from netfdr._errors import InputError, OptionError, examples, without_options
+from netfdr._io.files.delimited import parse_table
+from netfdr._io.files.header import HeaderTest
 from netfdr._io.files.unpack import check_rows, check_shape, check_size, damaged, head, read_text
 from netfdr._io.files.workbook import is_workbook, sheets
 
@@ -82,7 +83,8 @@ def file_format(path: Path) -> Format:
 
 
 def read_table(path: Path, is_header: HeaderTest | None = None, **options: Any) -> pd.DataFrame:
-    return InputFile(path).table(is_header, **options)
+    with without_options(path.name):
+        return InputFile(path).table(is_header, **options)
 
 
 def names_as_column(table: pd.DataFrame) -> pd.DataFrame:
@@ -113,9 +115,9 @@ def _read_workbook(
     longest = max(map(len, fitting.values()))
     rivals = [name for name, table in fitting.items() if len(table) > longest / 2]
     if len(rivals) > 1:
-        raise InputError(
-            f"Several sheets of {path.name} could be the table: {examples(rivals, 20)}. Name one"
-            " with --part."
+        raise OptionError(
+            f"Several sheets of {path.name} could be the table: {examples(rivals, 20)}.",
+            "Name one with --part.",
         )
     return fitting[rivals[0]]
 

@@ -1,6 +1,7 @@
 """Network files."""
 
 import io
+import re
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
@@ -234,7 +235,8 @@ def read_gmt(file: Path) -> dict[str, list[str]]:
     ]
     sets: dict[str, list[str]] = {}
     for row in rows:
-        if genes := list(filter(None, row[2:])):
+        # Enrichr's libraries write a weight after each gene.
+        if genes := [re.sub(r",\s*[-+]?[\d.]+(e[-+]?\d+)?$", "", cell) for cell in row[2:] if cell]:
             sets[row[0]] = list(dict.fromkeys([*sets.get(row[0], []), *genes]))
     if not sets:
         raise InputError(

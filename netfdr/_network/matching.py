@@ -2,16 +2,25 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError, examples
+from netfdr._errors import InputError, amount, examples
 
 UNLINKED, UNKNOWN = -1, -2
 _VERSION = re.compile(r"^((?:\d+\.)?ENS[A-Z]*\d+)\.\d+$|^(\d+)\.0+$", re.IGNORECASE)
 _SEPARATOR = re.compile(r"\s*(?:///|\||;|,)\s*|(?<=\d)[_:](?=[A-Za-z])|(?<=.)[_:](?=ENS)")
+# Each of these is a site or an isoform wherever it stands: `_S15`, ` (pY1068)`, UniProt's `-2`.
+_SITE = re.compile(
+    r"(?<=.)[_: (]+p?(?:[A-Z]|Ser|Thr|Tyr|Lys)-?\d+.*$|(?<=^[A-Z]\d[A-Z\d]{3}\d)-\d+(?:[_: ].*)?$"
+    r"|(?<=^[A-Z]\d[A-Z\d]{7}\d)-\d+(?:[_: ].*)?$"
+)
+# Any suffix may start here, but for those that name another gene, such as an antisense one.
+_SUFFIX = re.compile(r"(?!.(?:AS|IT|OT)\d*$|.DT$)[\W_]")
+MORE_BY_STEMS = 1.25
 _MONTH = r"(?:jan|feb|m[aä]r|mrz|apr|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DATE = re.compile(
     rf"\d\d?[-. ] ?{_MONTH}(?:[- ]\d+)?|{_MONTH}-\d\d?|\d{{4}}-\d\d-\d\d(?:["
@@ -42,6 +51,10 @@ def plain_id(value: object) -> str:
     text = str(value).strip()
     found = _VERSION.match(text)
     return found[1] or found[2] if found else text
+
+
+def without_site(text: str) -> str:
+    return _SITE.sub("", text)
 
 
 def are_row_numbers(ids: pd.Index | pd.Series) -> bool:
@@ -76,25 +89,33 @@ class Matcher:
         for name in ranked[1:]:
             node = np.where(node == UNKNOWN, found[name], node)
         node = np.where((node >= 0) & ~self._linked[node.clip(min=0)], UNLINKED, node)
-        self._require_overlap(ids[ranked[0]], node)
+        texts = ids.astype(object).where(ids.notna(), "").astype(str)
+        named = texts.map(str.strip).ne("").any(axis=1).to_numpy()
+        if not named.any():
+            raise InputError("All gene ids are blank. Fill them in, or name another column of ids.")
+        best = texts[ranked[0]][named]
+        self._require_overlap(best, node[named])
 
-        dates = [
-            text
-            for text in map(str, ids[node == UNKNOWN].to_numpy().ravel())
-            if _DATE.fullmatch(text)
-        ]
+        unknown = texts[node == UNKNOWN].to_numpy().tolist()
+        dates = [date for row in unknown if (date := next(filter(_DATE.fullmatch, row), ""))]
         warnings = []
         if dates:
-            warnings.append(
-                f"{len(dates)} gene ids look like symbols that Excel turned into dates"
-                f" ({examples(dates)}). They were tested without the network. Restore them from the"
-                " original table."
+            subject = amount(
+                len(dates), "gene id looks like a symbol", "gene ids look like symbols"
             )
-        if self._overlap(node) < 0.25:
             warnings.append(
-                f"Only {np.count_nonzero(node >= 0):,} of {len(node):,} ids are in the network."
-                f" {self._both_sides(ids[ranked[0]][node < 0])} Check the species and the kind"
-                " of id."
+                f"{subject} that Excel turned into dates ({examples(dates)}). Such genes are tested"
+                " without the network. Restore them from the original table."
+            )
+        if self._overlap(node[named]) < 0.25:
+            warnings.append(
+                f"Only {np.count_nonzero(node >= 0):,} of {named.sum():,} ids are in the network."
+                f" {self._both_sides(best[node[named] < 0])} Check the species and the kind of id."
+            )
+        elif self._overlap(node) < 0.25:
+            warnings.append(
+                f"{np.count_nonzero(~named):,} of {len(node):,} rows have no gene id, and were"
+                " tested without the network. Fill the ids in, if they are known."
             )
         return Match(node, warnings, len(dates))
 
@@ -102,12 +123,21 @@ class Matcher:
         texts = ids.astype(str).where(ids.notna(), "").tolist()
         if are_row_numbers(ids):
             return np.array([self._names.get(plain_id(text), UNKNOWN) for text in texts])
-        node = np.array([_find(text, self._known) for text in texts])
+        node = np.array([_find(text, self._known) for text in texts], int)
         rest = np.flatnonzero(node == UNKNOWN)
         if len(rest) and not _cased_for_another_species(texts, list(self._names)):
-            folded = {name.upper(): i for name, i in self._known.items()}
-            node[rest] = [_find(texts[row].upper(), folded) for row in rest]
-        return node
+            node[rest] = [_find(texts[row].upper(), self._folded) for row in rest]
+        return self._by_stems(texts, node)
+
+    @cached_property
+    def _folded(self) -> dict[str, int]:
+        return {name.upper(): i for name, i in self._known.items()}
+
+    def _by_stems(self, texts: list[str], node: np.ndarray) -> np.ndarray:
+        """Take suffixes of any form off, if that finds so many more genes that it is the custom."""
+        stems, rest = node.copy(), np.flatnonzero(node == UNKNOWN)
+        stems[rest] = [_find_stem(texts[row], self._known) for row in rest]
+        return stems if count_nodes(stems) >= MORE_BY_STEMS * count_nodes(node) + 1 else node
 
     def _overlap(self, node: np.ndarray) -> float:
         return np.count_nonzero(node >= 0) / max(1, min(len(node), self._linked.sum()))
@@ -141,7 +171,9 @@ class Matcher:
         )
 
     def _both_sides(self, ids: pd.Series) -> str:
-        return f"The input has {examples(ids.dropna())}; the network has {examples(self._nodes)}."
+        return (
+            f"The input has {examples(filter(None, ids))}; the network has {examples(self._nodes)}."
+        )
 
 
 def _kind(ids: pd.Series | pd.Index) -> str:
@@ -154,11 +186,26 @@ def _find(text: str, table: dict[str, int]) -> int:
     """Try the id itself, then each part of a cell such as `A///B` or `TP53|7157`."""
     if text in table or text.isalnum():
         return table.get(text, UNKNOWN)
-    whole = table.get(plain_id(text), UNKNOWN)
+    whole = _find_one(text, table)
     if whole != UNKNOWN or not _SEPARATOR.search(text):
         return whole
-    parts = [table.get(plain_id(part), UNKNOWN) for part in _SEPARATOR.split(text)]
+    parts = [_find_one(part, table) for part in _SEPARATOR.split(text)]
     return next((part for part in parts if part >= 0), max(parts))
+
+
+def _find_one(text: str, table: dict[str, int]) -> int:
+    found = table.get(plain_id(text), UNKNOWN)
+    return table.get(without_site(text), UNKNOWN) if found == UNKNOWN else found
+
+
+def _find_stem(text: str, table: dict[str, int]) -> int:
+    """Try the longest stem first. A number, as in `1:12345`, is no Entrez id here."""
+    stems = (text[: mark.start()] for mark in reversed(list(_SUFFIX.finditer(text[:100]))))
+    return next((table[stem] for stem in stems if stem in table and not stem.isdigit()), UNKNOWN)
+
+
+def count_nodes(node: np.ndarray) -> int:
+    return len(np.unique(node[node >= 0]))
 
 
 def _cased_for_another_species(ids: list[str], nodes: list[str]) -> bool:

@@ -10,6 +10,7 @@ from anndata import AnnData
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from netfdr._adjust.outcome import summary
+from netfdr._adjust.outcome.source import describe_input
 from netfdr._formats import RESULT_FORMAT
 from netfdr._report.methods import describe_methods
 from netfdr._report.payload import Payload
@@ -53,7 +54,7 @@ def render_report(
     return environment.get_template("report.html").render(
         format_version=RESULT_FORMAT,
         source=info["input"],
-        reading=summary.describe_input(info),
+        reading=describe_input(info),
         errors=list(info.get("errors", {}).items())[:100],
         total=len(contrasts),
         many=any(contrasts),

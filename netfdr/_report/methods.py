@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from netfdr._differential.robust import FEWEST_READS
+from netfdr._errors import listed
 from netfdr._stored import Stored
 
 REFERENCES = {
@@ -66,7 +67,7 @@ def _tests(given: Mapping[str, Any]) -> Iterator[str]:
     elif "direction" in given.get("columns", {}):
         yield (
             f"Each gene's p-value was twice the smaller of its one-sided p-values from"
-            f" {given['tool']}; control guides were left out."
+            f" {given['tool']}."
         )
     elif "tool" in given:
         yield f"P-values were taken from {given['tool']}."
@@ -100,17 +101,13 @@ def _adjustment(runs: list[Any], given: Mapping[str, Any]) -> Iterator[str]:
     sources, parts = dict(_sources(run, given)), {part for one in runs for part in one["used"]}
     if used := [name for name, part in sources.items() if part in parts]:
         model = " with the kernel model of Perets and Mannor (2026)" * ("network" in parts)
-        yield f"Gene weights were learned{model} from {_listed(used)}."
+        yield f"Gene weights were learned{model} from {listed(used)}."
     if unused := [name for name, part in sources.items() if part not in parts]:
-        yield f"No weights were derived from {_listed(unused, 'or')}, which proved uninformative."
+        yield f"No weights were derived from {listed(unused, 'or')}, which proved uninformative."
     if run.get("folds_by_region"):
         yield "Genes close together on a chromosome were kept in the same cross-validation fold."
     apart = ", and that the evidence shares no samples with this study" * ("evidence" in run)
     yield f"FDR control assumes that the p-values of null genes are valid and independent{apart}."
-
-
-def _listed(names: list[str], joint: str = "and") -> str:
-    return ", ".join(names[:-1]) + f" {joint} " * (len(names) > 1) + names[-1]
 
 
 def _sources(run: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -136,6 +133,8 @@ def _sources(run: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[tuple
 
 
 def _outcome(runs: list[Any]) -> Iterator[str]:
+    if any("n_controls" in run for run in runs):
+        yield "Control guides were left out."
     if len(runs) == 1:
         found, tests = runs[0]["discoveries"]["netfdr"], runs[0]["n_tests"]
         yield f"Of {tests:,} tested genes, {found:,} were significant."

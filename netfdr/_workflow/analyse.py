@@ -11,6 +11,7 @@ from anndata import AnnData
 from netfdr import datasets, tl
 from netfdr._adjust.checks.covariates import own_covariates
 from netfdr._adjust.checks.device import resolve_device
+from netfdr._adjust.checks.ids import better_ids
 from netfdr._adjust.checks.inputs import id_frame
 from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.many import LONE, adjust_all, check_table, messages
@@ -18,12 +19,13 @@ from netfdr._differential.formula import parse_formula
 from netfdr._errors import InputError, examples, warn
 from netfdr._io.counts.read import as_whole_counts, counts_layer, counts_of
 from netfdr._io.files.h5ad import read_h5ad
-from netfdr._io.files.notes import NOTES
+from netfdr._io.files.notes import DERIVED, NOTES
 from netfdr._io.files.unpack import existing_file
 from netfdr._io.input_file import InputFile
 from netfdr._io.results.contrasts import split_contrasts
-from netfdr._io.results.evidence import Evidence, as_evidence
+from netfdr._io.results.evidence import as_controls, as_evidence
 from netfdr._io.results.read import results_of
+from netfdr._io.results.roles import spare_ids
 from netfdr._names import free_name, named, symbol_column
 from netfdr._network.network import Network
 from netfdr._stored import (
@@ -45,6 +47,7 @@ from netfdr.tl._sources import find_source, other_ids, pvalue_sources
 
 DESEQ2_COLUMNS = ["baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue", "padj", "pvalue_robust"]
 WALD = "pvalue_wald"  # in result files, where `pvalue` is the one that was used
+Sides = Mapping[str, Any]  # the evidence and the controls, as `adjust_all` takes them
 
 
 @dataclass(frozen=True)
@@ -61,13 +64,13 @@ def analyse_file(request: Request) -> Analysis:
     if request.design:
         parse_formula(request.design)
     data, are_counts = _read(request)
-    evidence = as_evidence(request.evidence)
+    sides = {"evidence": as_evidence(request.evidence), "controls": as_controls(request.controls)}
     if isinstance(data, pd.DataFrame):
-        return _analyse_table(data, request, evidence)
+        return _analyse_table(data, request, sides)
     if are_counts:
-        return analyse_counts(data, request, evidence)
+        return analyse_counts(data, request, sides)
     pvalues = request.columns.get("pvalue")
-    return _analyse_anndata(data, request.network.load(), request, evidence, pvalues)
+    return _analyse_anndata(data, request.network.load(), request, sides, pvalues)
 
 
 def _read(request: Request) -> tuple[pd.DataFrame | AnnData, bool]:
@@ -90,7 +93,7 @@ def _read(request: Request) -> tuple[pd.DataFrame | AnnData, bool]:
 
 
 def analyse_counts(
-    adata: AnnData, request: Request, evidence: list[Evidence], network: Network | None = None
+    adata: AnnData, request: Request, sides: Sides, network: Network | None = None
 ) -> Analysis:
     design = request.design or adata.uns.get("design")
     design = design if isinstance(design, str) else None
@@ -98,7 +101,11 @@ def analyse_counts(
     network = network or request.network.load()
     structure = None if network is None else Structure(network)
     if structure:  # a wrong species should not wait for the slow step
-        structure.place(id_frame(adata.var_names, other_ids(adata.var, request.columns.get("id"))))
+        ids = id_frame(adata.var_names, known := other_ids(adata.var, request.columns.get("id")))
+        spare = None if "id" in request.columns else spare_ids(adata.var, list(known))
+        structure.place(
+            pd.concat([ids, better_ids(ids, spare, structure)], axis=1, ignore_index=True)
+        )
     adata.var = adata.var.rename(
         columns={name: free_name(name, adata.var.columns) for name in [*DESEQ2_COLUMNS, WALD]}
     )
@@ -113,7 +120,7 @@ def analyse_counts(
     )
     pvalues = "pvalue" if request.test == "wald" else "pvalue_robust"
     analysis = _analyse_anndata(
-        adata, structure, request, evidence, pvalues, dict(adata.uns["deseq2"])
+        adata, structure, request, sides, pvalues, dict(adata.uns["deseq2"])
     )
     for name, stored in analysis.contrasts.items() if request.permutations else ():
         table = tl.permutation_check(
@@ -153,7 +160,7 @@ def _analyse_anndata(
     adata: AnnData,
     structure: Network | Structure | None,
     request: Request,
-    evidence: list[Evidence],
+    sides: Sides,
     pvalues: str | None,
     deseq2: dict[str, Any] | None = None,
 ) -> Analysis:
@@ -165,7 +172,7 @@ def _analyse_anndata(
     if mean and covariates is not None:
         found = replace(found, mean=covariates.iloc[:, 0])
     tests = check_contrasts(found, None, request.columns.get("id"), covariates, with_mean=True)
-    results = adjust_all(tests, structure, request.settings, request.jobs, evidence=evidence)
+    results = adjust_all(tests, structure, request.settings, request.jobs, **sides)
     store(adata, found, results)
     record = adata.uns["netfdr"]
     counted = {"deseq2": deseq2, "test": request.test or "robust"}
@@ -206,18 +213,22 @@ def _own_columns(adata: AnnData, name: str, stored: Stored, from_deseq2: bool) -
     )
 
 
-def _analyse_table(table: pd.DataFrame, request: Request, evidence: list[Evidence]) -> Analysis:
+def _analyse_table(table: pd.DataFrame, request: Request, sides: Sides) -> Analysis:
     column, stacked = split_contrasts(table, request.contrast_column)
     whole: Mapping[Any, np.ndarray] = {LONE: np.arange(len(table))}
     rows: Mapping[Any, np.ndarray] = stacked or whole
     parts = {name: table.iloc[part] for name, part in rows.items()}
     tests = check_table(parts, list(request.covariates) or None)
     network = request.network.load()
-    results = adjust_all(tests, network, request.settings, request.jobs, evidence=evidence)
+    results = adjust_all(tests, network, request.settings, request.jobs, **sides)
     warn(messages(results))
     record = run_record(results, str)
     columns = table.attrs["netfdr_columns"] | ({"contrast": column} if column else {})
-    record["input"] = _source(request, table.attrs) | {"columns": columns}
+    aside = set.intersection(*(set(one.info.get("set_aside", ())) for one in results.values()))
+    taken = {role: name for role, name in columns.items() if name not in aside}
+    record["input"] = _source(request, table.attrs) | {"columns": taken}
+    if sources := table.attrs.get(DERIVED):
+        record["input"]["derived"] = sources
     if tool := table.attrs["netfdr_tool"]:
         record["input"]["tool"] = tool
     stored = stored_of(results)

@@ -18,7 +18,7 @@ def run_demo(folder: Path, fdr: float, seed: int) -> None:
         f"This study is simulated: {adata.n_obs} samples and {adata.n_vars:,} genes on a modular"
         f" network; {truth.sum()} genes truly change.\n"
     )
-    analysis = run(request, lambda request: analyse_counts(adata, request, [], network))
+    analysis = run(request, lambda request: analyse_counts(adata, request, {}, network))
 
     stored = analysis.contrasts[""]
     methods = {"BH": stored.extras["qvalue_bh"] <= fdr, "netfdr": stored.table["significant"]}

@@ -5,9 +5,11 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 import h5py
 
@@ -16,7 +18,8 @@ from netfdr._io.files.unpack import head, read_bytes
 from netfdr._io.results.write import FORMAT_KEY
 
 RECORD = "run.json"
-_RESULT_NAME = re.compile(
+ONE_RUN = 60  # seconds, within which a run moves all its files in
+RESULT_NAME = re.compile(
     r"results\.(tsv|rds|xlsx)|run\.json|report\.html|annotated\.h5ad|network(-\d+-\w*)?\.graphml"
 )
 
@@ -52,23 +55,40 @@ def check_folder(folder: Path, names: Iterable[str] = (), inputs: Iterable[Path]
 
 
 def move_in(files: list[Path], folder: Path) -> None:
-    """Replace the last run's files, and remove those that this run has no new version of."""
-    names = {file.name for file in files}
-    stale = {
-        file: same for file, same in _earlier_results(folder).items() if file.name not in names
-    }
+    """Replace the last run's files, and remove those that this run has no new version of.
+
+    A file that was changed since is neither: it stays, under another name if its own is needed.
+    """
+    names, earlier = {file.name for file in files}, _earlier_results(folder)
     folder.mkdir(parents=True, exist_ok=True)
+    messages = []
+    for file in (file for file, unchanged in earlier.items() if not unchanged):
+        if file.name in names:
+            kept = file.rename(_free_path(file))
+            messages.append(f"{file} may have been edited, so it was kept as {kept.name}.")
+        else:
+            messages.append(
+                f"{folder} still has {file.name!r}, which is not from this run. It was changed or"
+                " saved after the last one, so it was left as it is."
+            )
     for file in sorted(files, key=lambda file: file.name == RECORD):
         file.replace(folder / file.name)
-    for file in (file for file, unchanged in stale.items() if unchanged):
-        file.unlink()
-    if edited := [file.name for file, unchanged in stale.items() if not unchanged]:
-        warn(
-            [
-                f"{folder} still has {examples(edited)}, which is not from this run. It was changed"
-                " or saved after the last one, so it was left as it is."
-            ]
-        )
+    for file, unchanged in earlier.items():
+        if unchanged and file.name not in names:
+            file.unlink()
+    warn(messages)
+
+
+def _free_path(file: Path) -> Path:
+    marks = (f"{file.stem}.edited" + f"-{number}" * (number > 1) for number in count(1))
+    return next(path for path in map(file.with_stem, marks) if not os.path.lexists(path))
+
+
+def record_text(record: Mapping[str, Any]) -> str:
+    """Write run.json with a checksum of the rest of it, by which an edit shows."""
+    rest = {key: value for key, value in record.items() if key != "checksum"}
+    mark = zlib.crc32(json.dumps(rest).encode())
+    return json.dumps(rest | {"checksum": f"{mark:08x}"}, indent=2) + "\n"
 
 
 def checksum(file: Path) -> str:
@@ -83,17 +103,24 @@ def _earlier_results(folder: Path) -> dict[Path, bool]:
     """Find the files that netfdr wrote, and whether each is as the last run left it."""
     if not folder.is_dir():
         return {}
-    listed = None
-    with suppress(OSError, ValueError, AttributeError):
-        listed = json.loads((folder / RECORD).read_text()).get("files")
-    found = {}
+    record, last = {}, folder / RECORD
+    with suppress(OSError, ValueError, TypeError):
+        record = dict(json.loads(last.read_text()))
+    listed, found = record.get("files"), {}
     for file in folder.iterdir():
-        if not (_RESULT_NAME.fullmatch(file.name) and file.is_file()):
+        if not (RESULT_NAME.fullmatch(file.name) and file.is_file()):
             continue
         if isinstance(listed, dict) and file.name in listed:
             found[file] = listed[file.name] == checksum(file)
-        elif _has_stamp(file):  # format 1 lists no files
-            found[file] = listed is None and _has_stamp(folder / RECORD)
+        elif not _has_stamp(file):
+            continue
+        elif file == last:
+            found[file] = (
+                record_text(record) == last.read_text() if "checksum" in record else bool(record)
+            )
+        else:  # format 1 lists no files, so only their times can tell
+            ours = listed is None and _has_stamp(last)
+            found[file] = ours and file.stat().st_mtime < last.stat().st_mtime + ONE_RUN
     return found
 
 

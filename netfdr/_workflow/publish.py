@@ -1,15 +1,14 @@
 """Run a request: the result files, and the summary on the terminal."""
 
-import json
 import re
-import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from netfdr._adjust.outcome.summary import describe_input, summarise
+from netfdr._adjust.outcome.source import describe_input
+from netfdr._adjust.outcome.summary import summarise
 from netfdr._errors import examples, warn
 from netfdr._io.files.atomic import naming_failures
 from netfdr._io.files.h5ad import write_h5ad
@@ -17,8 +16,9 @@ from netfdr._io.results.write import write_results
 from netfdr._progress import progress
 from netfdr._report import render_report
 from netfdr._workflow.analyse import Analysis, analyse_file
-from netfdr._workflow.folder import RECORD, check_folder, checksum, move_in, nearest_existing
+from netfdr._workflow.folder import RECORD, check_folder, checksum, move_in, record_text
 from netfdr._workflow.request import Request
+from netfdr._workflow.scratch import scratch_folder
 from netfdr.get._graphml import write_stored
 from netfdr.get._modules import GeneSets, as_gene_sets
 
@@ -74,17 +74,13 @@ def _publish(
     writers: dict[str, Callable[[Path], object]], analysis: Analysis, folder: Path
 ) -> None:
     """Write every file aside first, so that a failure leaves nothing half-written."""
-    with (
-        tempfile.TemporaryDirectory(prefix=".netfdr-", dir=nearest_existing(folder)) as name,
-        progress("Writing the results"),
-    ):
-        scratch = Path(name)
+    with scratch_folder(folder) as scratch, progress("Writing the results"):
         for file, write in writers.items():
             with naming_failures(folder / file):
                 write(scratch / file)
         record = analysis.info | {"files": {file: checksum(scratch / file) for file in writers}}
         with naming_failures(folder / RECORD):
-            (scratch / RECORD).write_text(json.dumps(record, indent=2) + "\n")
+            (scratch / RECORD).write_text(record_text(record))
         move_in([scratch / file for file in (*writers, RECORD)], folder)
 
 
@@ -101,8 +97,6 @@ def _formulas(table: pd.DataFrame) -> list[str]:
 
 
 def _print_summary(analysis: Analysis) -> None:
-    if line := describe_input(analysis.info):
-        print(line)
     for name, stored in analysis.contrasts.items():
         lines = summarise(stored.info)
         if not name:
@@ -111,3 +105,5 @@ def _print_summary(analysis: Analysis) -> None:
             print(f"{name}:", *lines, sep="\n  ")
         else:
             print(f"{name}: {lines[0]}")
+    if line := describe_input(analysis.info):
+        print(line)

@@ -41,6 +41,7 @@ class Request:
     jobs: int | None = None
     covariates: tuple[str, ...] = ()  # further columns of the input
     evidence: tuple[Path, ...] = ()
+    controls: Path | None = None
     gene_sets: Path | None = None
     # For a table of results:
     columns: dict[str, str] = field(default_factory=dict)  # by role: id, pvalue, mean and effect
@@ -67,5 +68,5 @@ class Request:
 
     @property
     def inputs(self) -> list[Path]:
-        paths = (self.file, self.samples, self.network.file, self.gene_sets, *self.evidence)
-        return [path.expanduser() for path in paths if path]
+        sides = (self.network.file, self.gene_sets, self.controls, *self.evidence)
+        return [path.expanduser() for path in (self.file, self.samples, *sides) if path]

@@ -12,13 +12,14 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._adjust.checks.covariates import as_covariates
-from netfdr._adjust.checks.inputs import as_tests, with_extras
+from netfdr._adjust.checks.inputs import as_tests, with_extras, with_mean_covariate
 from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.checks.tests import Tests
 from netfdr._adjust.many import LONE, Results, adjust_all, check_each, messages
 from netfdr._errors import InputError, examples, warn
-from netfdr._io.results.evidence import EvidenceLike, as_evidence
+from netfdr._io.results.evidence import ControlsLike, EvidenceLike, as_controls, as_evidence
+from netfdr._io.results.roles import spare_ids
 from netfdr._stored import COLUMNS, FLAGS, by_gene, fit_record, run_record, storable
 from netfdr.tl._anndata import annotate, require_anndata
 from netfdr.tl._sources import Source, find_source, other_ids
@@ -36,6 +37,7 @@ def netfdr(
     method: Method = "weighted",
     gate: float | None = None,
     evidence: EvidenceLike = None,
+    controls: ControlsLike = None,
     seed: int = 0,
     device: str = "auto",
     n_jobs: int | None = None,
@@ -48,7 +50,7 @@ def netfdr(
     ----------
     adata
         Holds p-values from `netfdr.tl.deseq2`, from `scanpy.tl.rank_genes_groups`, or your own.
-    structure, fdr, method, gate, evidence, seed, device
+    structure, fdr, method, gate, evidence, controls, seed, device
         As in `netfdr.adjust`.
     pvalues
         A column of `.var`, a frame in `.varm`, or the key of a `deseq2` or `rank_genes_groups`
@@ -82,7 +84,14 @@ def netfdr(
     source = find_source(adata, pvalues)
     given = None if covariates is None else _covariates(adata, source, covariates)
     tests = check_contrasts(source, groups, gene_symbols, given)
-    results = adjust_all(tests, structure, settings, n_jobs, evidence=as_evidence(evidence))
+    results = adjust_all(
+        tests,
+        structure,
+        settings,
+        n_jobs,
+        evidence=as_evidence(evidence),
+        controls=as_controls(controls),
+    )
     return store(adata, source, results, key_added, copy)
 
 
@@ -95,15 +104,14 @@ def check_contrasts(
 ) -> dict[Hashable, Tests | str]:
     """Check each contrast. Its mean expression is a covariate unless others take its place."""
     ids, names = other_ids(source.var, gene_symbols), _chosen(source, groups)
+    spare = None if gene_symbols else spare_ids(source.var, list(ids))
 
     def check(name: Hashable) -> Tests:
         column = names[0] if name is LONE else name
-        extras = source.extras_of(column)
-        given = extras["mean"] if covariates is None else covariates
-        if with_mean and covariates is not None and (mean := extras["mean"]) is not None:
-            given = covariates.assign(**{str(mean.name): mean.to_numpy()})
-        tests = with_extras(as_tests(source.pvalues[column], given, ids), **extras)
-        return replace(tests, robust=source.robust, noise=source.noise.get(column))
+        tests = as_tests(source.pvalues[column], covariates, ids)
+        tests = with_extras(tests, **source.extras_of(column))
+        tests = with_mean_covariate(tests) if with_mean or covariates is None else tests
+        return replace(tests, robust=source.robust, noise=source.noise.get(column), spare_ids=spare)
 
     return check_each([LONE] if source.single else names, check)
 

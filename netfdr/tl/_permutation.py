@@ -11,7 +11,7 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._adjust.checks.device import resolve_device
-from netfdr._adjust.checks.inputs import as_tests, with_extras
+from netfdr._adjust.checks.inputs import as_tests, with_extras, with_mean_covariate
 from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.many import adjust_all
@@ -21,14 +21,14 @@ from netfdr._differential.design import Design, check_design, split_by_group
 from netfdr._differential.wald import Fitter
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
-from netfdr._names import id_columns
+from netfdr._io.results.roles import spare_ids
+from netfdr._names import ROBUST, id_columns
 from netfdr._network.network import Network
 from netfdr._process import computing
 from netfdr._progress import progress
 from netfdr._stored import contrast_names, read_stored
 from netfdr.tl._anndata import require_anndata
 from netfdr.tl._deseq2 import dense_counts
-from netfdr.tl._sources import ROBUST
 
 Test = Literal["auto", "robust", "deseq2", "linear"]
 
@@ -120,20 +120,21 @@ def permutation_check(
     designs = {"real": real} | {f"permutation {i}": one for i, one in enumerate(permuted, start=1)}
     tests: dict[Any, Any] = {}
     engine, ids = Blocks(resolve_device(settings.device)), adata.var[id_columns(adata.var)]
+    spare = spare_ids(adata.var, list(ids))
     with progress("Permuting labels", len(designs)) as advance, computing():
         fit = Fitter(engine)
         table = fit(counts, real)[0].set_axis(genes)
-        mean = table["baseMean"]
         for name, one in designs.items():
             if test == "deseq2":
                 table = table if one is real else fit(counts, one)[0].set_axis(genes)
-                tests[name] = as_tests(table["pvalue"], table["baseMean"], ids)
+                p, noise = table["pvalue"], None
             else:
                 (found,) = robust_contrasts(counts, one, engine)
-                checked = with_extras(
-                    as_tests(pd.Series(found.pvalue, genes), mean, ids), mean=mean
-                )
-                tests[name] = replace(checked, robust=True, noise=found.noise)
+                p, noise = pd.Series(found.pvalue, genes), found.noise
+            checked = with_mean_covariate(
+                with_extras(as_tests(p, None, ids), mean=table["baseMean"])
+            )
+            tests[name] = replace(checked, robust=test != "deseq2", noise=noise, spare_ids=spare)
             advance(1)
     results = adjust_all(tests, structure, settings)
 

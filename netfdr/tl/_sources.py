@@ -11,12 +11,12 @@ from anndata import AnnData
 from netfdr._adjust.checks.tests import OwnNoise
 from netfdr._errors import InputError, examples
 from netfdr._io.results.columns import find_columns
-from netfdr._names import id_columns, is_adjusted, is_raw_pvalue
+from netfdr._io.results.extras import on_log_scale
+from netfdr._names import ROBUST, id_columns, is_adjusted, is_raw_pvalue
 from netfdr._stored.noise import read_noise
 from netfdr.tl._anndata import column_means, expressing_cells, matrix_of
 
 RANKED = "rank_genes_groups"
-ROBUST = "_robust"  # follows the name of DESeq2's own p-values
 # The normal approximation of scanpy's tests needs about so many expressing cells in each group.
 FEWEST_EXPECTED_CELLS = 5
 
@@ -117,14 +117,14 @@ def _from_columns(adata: AnnData, name: str) -> Source:
     wald = name.removesuffix(ROBUST) if robust else name
     prefix = wald.removesuffix("pvalue") if wald.endswith("_pvalue") else ""
     var = adata.var
-    columns = find_columns(var.assign(**{name: np.nan}), pvalue=name)
+    columns = find_columns(var if name in var else var.assign(**{name: np.nan}), pvalue=name)
     if name in var:
         effect = f"{prefix}log2FoldChange" if f"{prefix}log2FoldChange" in var else columns.effect
         own = f"{prefix}padj" if f"{prefix}padj" in var else None if prefix else columns.adjusted
-        pvalues, effects, adjusted = (
-            var[[column]].set_axis([name], axis=1) if column else None
-            for column in (name, effect, own)
-        )
+        pvalues, effects, adjusted = var[[name]], None, var[own].to_frame(name) if own else None
+        if effect:
+            logged = on_log_scale(var[effect])
+            effects, effect = logged.to_frame(name), logged.name
         labels = str(effect), str(own)
     else:
         pvalues = pd.DataFrame(adata.varm[name], index=var.index)

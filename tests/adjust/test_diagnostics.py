@@ -65,6 +65,21 @@ def test_discrete_tests_are_not_taken_for_a_fault(network, scenario):
             assert not info["fallback"]
 
 
+@pytest.mark.parametrize("share", [0.5, 0.7])
+def test_raw_ties_are_not_called_adjusted(share):
+    shared_by_paralogues = np.repeat(MIXED, np.random.default_rng(0).geometric(share, len(MIXED)))
+    from_rounded_z = 2 * stats.norm.sf(stats.norm.isf(MIXED[:300] / 2).round(2))
+    for p in (shared_by_paralogues, from_rounded_z):
+        assert not nf.adjust(p, None).info["warnings"]
+
+
+def test_a_larger_adjusted_column_shows_that_tied_pvalues_are_raw():
+    tied = stats.false_discovery_control(MIXED)
+    assert not nf.adjust(pd.DataFrame({"pvalue": tied, "padj": tied**0.5})).info["warnings"]
+    with pytest.warns(nf.NetfdrWarning, match="already adjusted"):
+        nf.adjust(pd.DataFrame({"pvalue": tied, "padj": tied}))
+
+
 def test_three_digits_are_as_good_as_all():
     rounded, exact = (nf.adjust(p, None).table for p in (three_digits(MIXED), MIXED))
     for column in ("significant", "significant_mirror"):

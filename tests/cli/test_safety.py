@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import anndata
+import openpyxl
 import pytest
 
 import netfdr as nf
@@ -79,6 +80,43 @@ def test_a_result_that_was_edited_since_is_kept_and_named(run):
     nf.write_results(nf.read_results("out/results.rds")[:5], "out/results.rds")
     assert "still has 'results.rds'" in run().err
     assert len(nf.read_results("out/results.rds")) == 5
+
+
+def test_an_edited_result_is_kept_under_another_name(run):
+    run("--also", "xlsx")
+    for name in ("results.edited.xlsx", "results.edited-2.xlsx"):
+        book = openpyxl.load_workbook("out/results.xlsx")
+        book.create_sheet(name)
+        book.save("out/results.xlsx")
+        assert f"kept as {name}" in run("--also", "xlsx").err
+    assert "results.edited.xlsx" in openpyxl.load_workbook("out/results.edited.xlsx").sheetnames
+    assert openpyxl.load_workbook("out/results.xlsx").sheetnames == ["results"]
+    record = json.loads(Path("out/run.json").read_text())
+    Path("out/run.json").write_text(json.dumps(record | {"note": "mine"}))
+    assert "kept as run.edited.json" in run().err
+    assert run().err == ""
+
+
+KILLED = """
+import sys
+from netfdr._cli import main
+from netfdr._workflow import publish
+publish.render_report = lambda *_: (print(flush=True), sys.stdin.read())
+sys.argv = "netfdr run in.csv -o out --network none".split()
+main()
+"""
+
+
+def test_the_hidden_folder_of_a_run_is_removed_once_that_run_is_dead(run):
+    Path(".netfdr-mine").mkdir()
+    Path(".netfdr-mine/notes.txt").write_text("mine")
+    with subprocess.Popen([sys.executable, "-c", KILLED], stdin=-1, stdout=-1) as other:
+        other.stdout.readline()
+        run()
+        assert len(list(Path().glob(".netfdr-*"))) == 2
+        other.kill()
+    run()
+    assert list(Path().glob("**/.netfdr-*")) == [Path(".netfdr-mine")]
 
 
 def test_a_design_in_a_file_is_not_run(run):

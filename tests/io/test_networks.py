@@ -93,3 +93,8 @@ def test_a_list_of_genes_and_whole_scores_is_no_edge_list(tmp_path):
     (path := tmp_path / "edges.tsv").write_text("gene_b\tscore\nTP53\t885\nATM\t936\nMDM2\t700\n")
     with pytest.raises(nf.InputError, match="holds numbers"):
         nf.read_network(path)
+
+
+def test_a_gene_set_may_give_each_gene_a_weight(tmp_path):
+    (tmp_path / "sets.gmt").write_text("a set\t\tTP53,1.0\tMDM2,0.25\tATM\n")
+    assert sorted(nf.read_network(tmp_path / "sets.gmt").nodes) == ["ATM", "MDM2", "TP53"]

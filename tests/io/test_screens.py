@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import netfdr as nf
-from netfdr._io.results.screens import find_controls
+from netfdr._network.controls import find_controls
 
 RRA = """id	num	neg|score	neg|p-value	neg|fdr	neg|lfc	pos|score	pos|p-value	pos|fdr	pos|lfc
 RPS3	4	1e-9	0.001	0.01	-2	1	0.999	1	-2

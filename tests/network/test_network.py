@@ -105,6 +105,28 @@ def test_the_report_tells_unknown_ids_from_genes_without_edges(named):
     assert "Excel" in match.warnings[0]
 
 
+@pytest.mark.parametrize(
+    "suffix", ["_S15", "_pY1068_M2", " (T7)", ":K12", "-2", ".M1.0.01", "-201", "@loss_of_function"]
+)
+def test_ids_with_a_suffix_match_their_gene(named, suffix):
+    genes = ["TP53", "ATM", "MDM2", "ATM"]
+    assert list(named.nodes[place(named, [gene + suffix for gene in genes]).node]) == genes
+
+
+def test_only_sites_lose_their_suffix_where_that_is_not_the_custom(named):
+    node = place(named, ["TP53", "MDM2", "ATM", "ATM_S1981", "ATM-AS1", "TP53-like"]).node
+    assert (node >= 0).tolist() == [True] * 4 + [False] * 2
+
+
+def test_a_date_counts_once_and_blank_ids_are_not_blamed_on_the_species(named, network):
+    ids = ["TP53", "ATM", "2-Sep"]
+    assert place(named, {"gene": ids, "symbol": ids}).warnings[0].startswith("1 gene id looks")
+    (warning,) = place(network, [*network.nodes[:10], *[""] * 490, *[None] * 500]).warnings
+    assert warning.startswith("990 of 1,000 rows have no gene id")
+    with pytest.raises(nf.InputError, match="blank"):
+        place(named, ["", " ", None])
+
+
 def test_probes_are_matched_through_their_symbol_column(named):
     match = place(named, {"probe": ["1_at", "2_at", "3_at"], "symbol": ["TP53", None, "TP53"]})
     assert match.node.tolist() == [4, -2, 4]

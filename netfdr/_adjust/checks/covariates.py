@@ -1,6 +1,5 @@
-"""Covariates: lined up with the p-values, and checked."""
+"""Covariates: lined up with the p-values, and turned into numbers."""
 
-import re
 from collections.abc import Sequence
 from itertools import chain
 from typing import TypeAlias
@@ -9,16 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from netfdr._adjust.checks.dependence import is_derived, lacks_large_pvalues
 from netfdr._errors import InputError, examples
-from netfdr._names import MEAN, is_statistic, lookup, squeeze
+from netfdr._names import MEAN, is_expression, is_statistic, lookup, squeeze
 
 MOST_CATEGORIES = 30
-_AVERAGE, _UNIT = "(mean|median|ave?|avg|average)", "(expr|expression|cpm|tpm|[fr]pkm)"
-# More names for mean expression than a table's own column is looked for under.
-_EXPRESSION = re.compile(
-    rf"(log\d*)?(basemean|means?|{_AVERAGE}?(log\d*)?{_UNIT}{_AVERAGE}?|{_AVERAGE}(count|read)s?)"
-)
 Covariates: TypeAlias = pd.Series | pd.DataFrame | ArrayLike | str | None
 
 
@@ -26,7 +19,7 @@ def own_covariates(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """Take columns of the table that holds the p-values, where a name alone shows a statistic."""
     columns = list(dict.fromkeys(lookup(table, name) for name in names))
     for name in filter(is_statistic, columns):
-        raise _refusal(name)
+        raise refused_covariate(name)
     return table[columns].copy()
 
 
@@ -81,7 +74,7 @@ def mean_expression(covariates: pd.DataFrame, label: str | None) -> np.ndarray |
     found = chain(
         (values for name, values in numbers if str(name) == label),
         (values for name, values in numbers if squeeze(name) in MEAN),
-        (values for name, values in numbers if _EXPRESSION.fullmatch(squeeze(name))),
+        (values for name, values in numbers if is_expression(name)),
         (values for name, values in numbers if type(name) is int and _like_mean_counts(values)),
     )
     return next(found, None)
@@ -92,30 +85,7 @@ def _like_mean_counts(values: np.ndarray) -> bool:
     return high > max(1, 100 * low) and not (values < 0).any()
 
 
-def check_independent(
-    covariates: pd.DataFrame, p: np.ndarray, effect: np.ndarray | None, mean: np.ndarray | None
-) -> list[str]:
-    """Refuse covariates that come from the p-values' own data, and return doubts about others."""
-    doubts = []
-    for name, column in covariates.infer_objects().items():
-        numeric = pd.api.types.is_numeric_dtype(column)
-        if squeeze(name) in MEAN or (not numeric and column.nunique() > MOST_CATEGORIES):
-            continue  # the first is known to be safe, and the second is refused as text
-        values = (
-            column.to_numpy(float, na_value=np.nan) if numeric else pd.factorize(column)[0] * 1.0
-        )
-        if is_derived(values, p, effect, mean, is_statistic(name)):
-            raise _refusal(name)
-        if lacks_large_pvalues(values, p, mean):
-            doubts.append(
-                f"Genes at one end of the covariate {name!r} have hardly any p-values above 0.6, so"
-                " the test may not be valid for them. If they get high weights, the FDR may not"
-                " hold: leave that covariate out, or those genes."
-            )
-    return doubts
-
-
-def _refusal(name: object) -> InputError:
+def refused_covariate(name: object) -> InputError:
     return InputError(
         f"The covariate {name!r} is an effect size, a test statistic or the like, from the same"
         " data as the p-values. A null gene with a small p-value would get a high weight from it,"

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
+from netfdr._adjust.checks.dependence import rank_correlation
 from netfdr._adjust.checks.ties import grid_step, has_plateaus, is_discrete
 from netfdr._names import ADJUSTED, squeeze
 from netfdr._rules.mask import TOP
@@ -30,8 +31,13 @@ class Diagnosis:
 
 
 def diagnose(
-    p: np.ndarray, name: object = None, selected: bool = False, counted: bool = False
+    p: np.ndarray,
+    name: object = None,
+    selected: bool = False,
+    counted: bool = False,
+    adjusted: np.ndarray | None = None,
 ) -> Diagnosis:
+    """Look for faults. Ties are none where the input's own `adjusted` p-values are larger."""
     # Permutations within groups of genes leave no one grid; the least p-value is then the step.
     step = grid_step(p) or counted * min(float(p[p > 0].min(initial=1)), 2 / len(p))
     faults = {
@@ -47,7 +53,7 @@ def diagnose(
             )
     few = f"there are fewer than {FEWEST_TESTS} tests" if len(p) < FEWEST_TESTS else ""
     lift = step if p.min() == 0 and not few else 0.0
-    if has_plateaus(p):
+    if (adjusted is None or np.mean(adjusted > p) < 0.25) and has_plateaus(p):
         return Diagnosis([PLATEAUS], few, "the p-values are tied like adjusted ones", lift)
     return Diagnosis([], few, few or _against_the_mirror(p, step), lift)
 
@@ -89,6 +95,12 @@ def selected_across(contrasts: list[pd.Series]) -> bool:
     by_gene = pd.concat(contrasts).dropna().groupby(level=0, sort=False)
     # The chance that a null gene's least p-value would be this small.
     return _lacks_large_values((1 - (1 - by_gene.min()) ** by_gene.size()).to_numpy())
+
+
+def are_two_tails(first: pd.Series, second: pd.Series) -> bool:
+    if len(first) < FEWEST_TESTS or not first.index.equals(second.index):
+        return False
+    return rank_correlation(first.to_numpy(), second.to_numpy()) < -0.7
 
 
 def _lacks_large_values(p: np.ndarray) -> bool:

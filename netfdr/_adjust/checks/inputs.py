@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from netfdr._adjust.checks.controls import NAMED
 from netfdr._adjust.checks.covariates import (
     Covariates,
     as_covariates,
-    check_independent,
     own_covariates,
 )
-from netfdr._adjust.checks.diagnostics import tested_without_reads
-from netfdr._adjust.checks.tests import Tests
+from netfdr._adjust.checks.tests import Controls, Tests
 from netfdr._errors import InputError, examples
 from netfdr._io.results.roles import Roles, by_role
 
@@ -37,14 +36,6 @@ def as_tests(
     )
 
 
-def with_checked_covariates(tests: Tests) -> Tests:
-    effect, mean = tests.extras.get("effect"), tests.extras.get("mean")
-    p = tests.pvalues.to_numpy()
-    doubts = check_independent(tests.covariates, p, effect, mean)
-    doubts += tested_without_reads(p, tests.mean_covariate())
-    return replace(tests, doubts=doubts)
-
-
 def id_frame(index: pd.Index, others: pd.DataFrame | None) -> pd.DataFrame:
     ids = pd.DataFrame({"": index.to_flat_index()})
     if others is None:
@@ -60,11 +51,18 @@ def _from_table(roles: Roles, given: Covariates) -> Tests:
     covariates = as_covariates(given, table.index)
     if (guides := roles.extras.get("guides")) is not None:
         covariates = covariates.drop(columns=guides.name, errors="ignore")
-    if (mean := roles.extras.get("mean")) is not None and mean.name not in covariates:
-        covariates[mean.name] = mean.to_numpy()
     tests = with_extras(as_tests(roles.pvalues, covariates, roles.ids), **roles.extras)
+    tests = with_mean_covariate(tests, asked=roles.mean_was_named)
+    if (p := roles.control_pvalues) is not None and (rows := np.flatnonzero(~np.isnan(p))).size:
+        tests = replace(tests, no_genes=Controls(NAMED, rows, p[rows]))
     return replace(
-        tests, direction=roles.direction, positions=roles.positions, counted=roles.counted
+        tests,
+        direction=roles.direction,
+        positions=roles.positions,
+        counted=roles.counted,
+        spare_ids=roles.spare_ids,
+        picked=tests.picked | {"guides"}.intersection(tests.extras),
+        doubts=roles.doubts,
     )
 
 
@@ -75,10 +73,19 @@ def with_extras(tests: Tests, **columns: pd.Series | None) -> Tests:
         for role, column in known.items()
     }
     # A column can be named like adjusted p-values and hold their logarithms, or labels.
-    adjusted = pd.Series(numbers.get("adjusted", np.nan)).dropna()
-    if adjusted.empty or not adjusted.between(0, 1).all():
-        numbers.pop("adjusted", None)
+    if not pd.Series(numbers.get("adjusted", 0.0)).dropna().between(0, 1).all():
+        del numbers["adjusted"]
+    numbers = {role: values for role, values in numbers.items() if not np.isnan(values).all()}
     return replace(tests, extras=numbers, labels={role: str(known[role].name) for role in numbers})
+
+
+def with_mean_covariate(tests: Tests, asked: bool = False) -> Tests:
+    """Make mean expression a covariate, if it is known and is not one yet."""
+    name = tests.labels.get("mean")
+    if name is None or name in map(str, tests.covariates):
+        return tests
+    covariates = tests.covariates.assign(**{name: tests.extras["mean"]})
+    return replace(tests, covariates=covariates, picked=frozenset(() if asked else ["mean"]))
 
 
 def _checked(pvalues: PValues) -> pd.Series:

@@ -1,7 +1,7 @@
 """Checked input, as the fit takes it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,15 @@ class Joined:
     are_pvalues: bool
     overlap: int
     signed_z: np.ndarray | None = None
-    warning: str = ""
+
+
+@dataclass(frozen=True)
+class Controls:
+    """Rows that should have no effect. Those that are no genes are not among the tests."""
+
+    name: str
+    rows: np.ndarray
+    pvalues: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,14 @@ class Tests:
     doubts: Sequence[str] = ()
     robust: bool = False  # the p-values are those of netfdr's own test of counts
     noise: OwnNoise | None = None
+    spare_ids: pd.DataFrame | None = None  # text under other names, which may be better ids
+    picked: frozenset[str] = frozenset()  # the roles whose columns netfdr made covariates unasked
+    set_aside: Sequence[str] = ()  # the names of side information that failed its checks
+    no_genes: Controls | None = None  # rows that were left out as controls
+    controls: Sequence[Controls] = ()  # enough of each kind for a check
+
+    def warned(self, messages: Iterable[str]) -> "Tests":
+        return replace(self, doubts=[*self.doubts, *messages])
 
     def mean_covariate(self) -> np.ndarray | None:
         """Return mean expression, if it is a covariate and marks a test that needs precautions."""

@@ -1,6 +1,7 @@
 """What ties among p-values come from: a grid, rounding, a discrete test or an adjustment."""
 
 import numpy as np
+from scipy.special import gammaln
 
 
 def grid_step(p: np.ndarray) -> float:
@@ -54,8 +55,18 @@ def has_plateaus(p: np.ndarray) -> bool:
     return bool(
         np.median(np.abs(np.log(new / expected))) < 0.1 + 1 / np.sqrt(len(values))
         and np.median((tests - new) / (tests - expected)) > 0.7
-        and np.mean(counts == 1) > 0.2
+        and sum(map(_like_a_running_minimum, np.split(counts, marks[1:-1]))) > 0
     )
+
+
+def _like_a_running_minimum(counts: np.ndarray) -> float:
+    """Return the log odds for its ties, whose sizes follow Borel's law, against repeats by chance.
+
+    Borel's law has both more lone values and more long runs.
+    """
+    tied = max(1 - 1 / counts.mean(), 1e-9)
+    borel = (counts - 1) * np.log(tied * counts) - tied * counts - gammaln(counts + 1)
+    return float((borel - (counts - 1) * np.log(tied) - np.log1p(-tied)).sum())
 
 
 def _rounded(values: np.ndarray) -> bool:

@@ -48,7 +48,8 @@ def analyse(
     tested = np.flatnonzero(~np.isnan(given))
     node = np.full(len(given), -1) if match is None else match.node.clip(min=-1)
     covariates = covariate_matrix(tests.covariates)[tested]
-    diagnosis = diagnose(given[tested], tests.pvalues.name, tests.selected, tests.counted)
+    adjusted = tests.extras["adjusted"][tested] if "adjusted" in tests.extras else None
+    diagnosis = diagnose(given[tested], tests.pvalues.name, tests.selected, tests.counted, adjusted)
 
     # Rows take an order that does not depend on the input's. The p-value orders only those that
     # nothing else tells apart, which share a fold and so a weight.

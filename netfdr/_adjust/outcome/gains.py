@@ -21,7 +21,7 @@ PARTS = {
 
 def baseline_label(name: str) -> str:
     """Keep a column called `qvalue` or `FDR` from being taken for netfdr's own."""
-    return f"the input's {name}" if squeeze(name) in ("qvalue", "qval", "fdr") else name
+    return f"the input's {name}" if squeeze(name) in ("q", "qvalue", "qval", "fdr") else name
 
 
 def compare(called: np.ndarray, before: np.ndarray, name: str) -> Baseline:

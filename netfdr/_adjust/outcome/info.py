@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from netfdr._adjust.outcome.chance import chance_record
+from netfdr._adjust.outcome.controls import controls_record, controls_warnings
 from netfdr._adjust.outcome.gains import BH, compare, split_gain
 from netfdr._adjust.outcome.record import Info, Matching, NetworkRecord
 from netfdr._adjust.outcome.shortfall import explain_shortfall
@@ -59,7 +60,7 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Fit) ->
             " of the weighted rule, which can."
         )
     warnings += match.warnings if match else []
-    warnings += [*tests.doubts, *(one.warning for one in tests.evidence if one.warning)]
+    warnings += tests.doubts
     warnings += explain_shortfall(p, diagnosis.lift, outcome, settings.fdr)
     guides = [tests.labels["guides"]] if "guides" in tests.labels else []
     info: Info = {
@@ -105,6 +106,16 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Fit) ->
             "overlap": [one.overlap for one in tests.evidence],
             "used": [one.name in outcome.used for one in tests.evidence],
         }
+    ids = tests.pvalues.index[rows].to_flat_index()
+    if repeated := int(ids[ids != ""].dropna().duplicated().sum()):
+        info["n_repeated"] = repeated
+    if tests.set_aside:
+        info["set_aside"] = list(tests.set_aside)
+    if tests.no_genes:
+        info["n_controls"] = len(tests.no_genes.rows)
+    if tests.controls:
+        info["controls"] = controls_record(tests.controls, fit.table, info["fdr"])
+        warnings += controls_warnings(info["controls"], fit.table["qvalue"], info["fdr"])
     if tests.noise:
         calls, lost = discoveries["netfdr"], theirs & ~ours
         info["chance"] = chance_record(

@@ -26,6 +26,16 @@ class EvidenceRecord(TypedDict):
     used: list[bool]
 
 
+class ControlsRecord(TypedDict):
+    """Each list has an entry for each kind of control."""
+
+    names: list[str]
+    count: list[int]
+    called: list[int]  # for rows that are no genes, how many would be
+    implied_fdr: list[float]  # 0 where nothing is called
+    agreeing_level: list[float]  # `fdr`, unless they imply clearly more; 0 if no level will do
+
+
 class Matching(TypedDict):
     matched: int
     match_rate: float
@@ -83,6 +93,8 @@ class Info(TypedDict):
     n_tests: int
     n_missing: int
     n_too_rare: NotRequired[int]  # of the missing, those left out of a scanpy test
+    n_controls: NotRequired[int]  # of the missing, those that are controls and no genes
+    n_repeated: NotRequired[int]  # tests whose id an earlier one has
     discoveries: Discoveries
     baseline: Baseline
     gains: dict[str, int]  # over the baseline, by part of the method
@@ -91,6 +103,8 @@ class Info(TypedDict):
     directions: NotRequired[dict[str, int]]  # of the calls
     effect: NotRequired[str]  # the column's name
     evidence: NotRequired[EvidenceRecord]
+    set_aside: NotRequired[list[str]]  # covariates and evidence that failed their checks
+    controls: NotRequired[ControlsRecord]
     folds_by_region: NotRequired[bool]
     discoveries_by_level: dict[str, list[float]]
     null_share: float

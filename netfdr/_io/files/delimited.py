@@ -3,13 +3,12 @@
 import csv
 import io
 import re
-from collections import Counter
-from collections.abc import Callable
 from itertools import accumulate
 
 import pandas as pd
 
 from netfdr._errors import InputError
+from netfdr._io.files.header import HeaderTest, find_header, most_common
 from netfdr._io.files.numbers import MISSING
 from netfdr._io.files.unpack import MOST_COLUMNS, check_shape
 from netfdr._names import IDS, squeeze
@@ -17,8 +16,9 @@ from netfdr._names import IDS, squeeze
 SAMPLE_LINES = 200
 SAMPLE_CHARACTERS = 2_000_000
 FREE_CELLS = 1_000_000
-# Tells a header row from a title. Where none is recognised, the first full row is the header.
-HeaderTest = Callable[[list[str]], bool]
+# From 3.1 on, pandas reads floats exactly without being asked.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def parse_table(
@@ -46,8 +46,8 @@ def parse_table(
     if separator == " ":
         lines = [line.strip() for line in lines]
     rows = {n: cells for n, line in enumerate(sample) if any(cells := _cells(line, separator))}
-    start, header = _find_header(rows, is_header, headless, name)
-    width = _usual([len(cells) for n, cells in rows.items() if n >= start] or [len(header)])
+    start, header = find_header(rows, is_header, headless, name)
+    width = most_common([len(cells) for n, cells in rows.items() if n >= start] or [len(header)])
     if header and len(header) < width:
         body = [cells for n, cells in rows.items() if n >= start]
         # One cell short is R's header, unless the rows only end in a spare separator.
@@ -86,11 +86,6 @@ def _cells(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def _usual(widths: list[int]) -> int:
-    counts = Counter(widths)
-    return max(counts, key=lambda width: (counts[width], width))
-
-
 def _separator(lines: list[str]) -> str:
     """Take the first separator that cuts most lines alike; a comma may also be a decimal mark."""
     sample = [line for line in lines if line.strip() and not line.startswith("#")] or lines[:1]
@@ -107,38 +102,10 @@ def _separator(lines: list[str]) -> str:
 
 def _is_inside_cells(sample: list[str], widths: list[int], separator: str) -> bool:
     commas = [len(_cells(line, ",")) for line in sample]
-    first = next((i for i, width in enumerate(commas) if width == _usual(commas) > 1), None)
+    first = next((i for i, width in enumerate(commas) if width == most_common(commas) > 1), None)
     return (
         first is not None and widths[first] == 1 and commas.count(commas[first]) > 0.9 * len(commas)
     )
-
-
-def _find_header(
-    rows: dict[int, list[str]], is_header: HeaderTest | None, headless: bool, name: str
-) -> tuple[int, list[str]]:
-    """Return the line where the data start, and the header."""
-    if not rows:
-        raise InputError(f"{name} is empty. Check the step that wrote it.")
-    # The empty corner above row names counts as a cell of a header.
-    filled = {
-        n: sum(map(bool, cells)) + (len(cells) == 2 and not cells[0]) for n, cells in rows.items()
-    }
-    usual = _usual([count for n, count in filled.items() if not rows[n][0].startswith("#")] or [1])
-    full = [
-        n
-        for n in rows
-        if filled[n] >= max(min(usual, 2), usual - 1, usual * 0.6)
-        or filled[n] > max(2, usual * 0.6)
-    ]
-    recognised = [
-        n for n in rows if is_header and filled[n] >= min(usual, 2) and is_header(rows[n])
-    ]
-    plain = [n for n in full if not rows[n][0].startswith("# ")] or full or list(rows)
-    if not recognised and headless:
-        return next((n for n in plain if not rows[n][0].startswith("#")), plain[0]), []
-    line = next((n for n in recognised if n in plain), (recognised or plain)[0])
-    header = rows[line]
-    return line + 1, [header[0].lstrip("# "), *header[1:]]
 
 
 def _check_whole(lines: list[str], separator: str, width: int, name: str) -> None:
@@ -170,8 +137,8 @@ def _read(
             dtype=dict.fromkeys(textual, str),
             keep_default_na=False,
             na_values={i: [""] if i in textual else list(MISSING) for i in range(width + 1)},
-            float_precision="round_trip",
             low_memory=False,
+            **EXACT_FLOATS,
         )
     except ValueError as error:
         table, problem = None, str(error).strip()

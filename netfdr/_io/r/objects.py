@@ -8,7 +8,7 @@ from typing import TypeVar
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._errors import InputError, examples
+from netfdr._errors import InputError, OptionError, examples
 from netfdr._io.r.counts import counts_reader
 from netfdr._io.r.format import Value, read_r
 from netfdr._io.r.tables import as_table
@@ -77,9 +77,9 @@ class RFile:
 
     def _only(self, found: dict[str, T], what: str) -> T:
         if len(found) > 1:
-            raise InputError(
-                f"More than one object in {self._name} is a {what}: {examples(found, 20)}. Name one"
-                " with --part."
+            raise OptionError(
+                f"More than one object in {self._name} is a {what}: {examples(found, 20)}.",
+                "Name one with --part.",
             )
         if not found:
             kinds = (

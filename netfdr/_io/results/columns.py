@@ -1,27 +1,32 @@
-"""Recognise the columns of a table of results by their names."""
+"""Recognise the columns of a table of results."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import pandas as pd
 
-from netfdr._errors import InputError, examples
+from netfdr._errors import InputError, OptionError, examples
+from netfdr._io.files.numbers import as_numbers
+from netfdr._io.results.affixes import Affix, own_columns
+from netfdr._io.results.extras import could_adjust, likeliest_adjusted, likeliest_effect
 from netfdr._names import (
     ADJUSTED,
     EFFECT,
-    GAP,
     MEAN,
-    PVALUE,
     PVALUE_WORD,
+    ROBUST,
     id_columns,
     is_adjusted,
     is_log_pvalue,
+    is_mean,
     is_raw_pvalue,
     lookup,
     named,
     squeeze,
 )
+
+OURS = "lfdr_marginal"  # a column that only netfdr writes
 
 
 @dataclass(frozen=True)
@@ -33,78 +38,39 @@ class Columns:
     adjusted: Hashable | None  # the tool's own adjusted p-values
 
 
-@dataclass(frozen=True)
-class Affix:
-    """What stands around the word for "p-value" in a column's name, and names its contrast."""
-
-    before: str
-    after: str
-
-    @classmethod
-    def of(cls, column: Hashable, word: re.Pattern[str] = PVALUE_WORD) -> "Affix":
-        found = max(word.finditer(str(column)), key=lambda match: len(match[0]), default=None)
-        if found is None or squeeze(column) in PVALUE:
-            return cls("", "")
-        return cls(_trim(str(column)[: found.start()]), _trim(str(column)[found.end() :]))
-
-    def stem(self, column: Hashable) -> str | None:
-        """Return the rest of a column's name, if it has this affix."""
-        if not (str(self) and self.before in str(column) and self.after in str(column)):
-            return None
-        found = re.fullmatch(
-            (rf"{GAP}{re.escape(self.before)}[\W_]+" if self.before else "")
-            + "(.+?)"
-            + (rf"[\W_]+{re.escape(self.after)}{GAP}" if self.after else ""),
-            str(column),
-        )
-        return found[1] if found else None
-
-    def __str__(self) -> str:
-        return f"{self.before} {self.after}".strip()
-
-
-def _trim(text: str) -> str:
-    text = text.strip(" ._:|-")
-    return text[1:-1] if text[:1] + text[-1:] in ("()", "[]") else text
-
-
 def pvalue_columns(table: pd.DataFrame) -> list[Hashable]:
     """List the columns of raw p-values. Those that only repeat the first do not count."""
-    found = [
+    # `drug_p` or `P.drug` is too weak a sign beside a plainer one.
+    found = [c for c in table if is_raw_pvalue(c) and not is_ours(c, table)] or [
         column
-        for column in table.columns
-        if is_raw_pvalue(column)
-        and not str(column).startswith("netfdr_")
-        and not _is_beside_plain(str(column), table)
+        for column, values in table.items()
+        if PVALUE_WORD.search(str(column)) and _could_be_pvalues(values, table)
     ]
-    if not found:  # `drug_p` or `P.drug` is too weak a sign beside a plainer one
-        found = [
-            column
-            for column, values in table.items()
-            if PVALUE_WORD.search(str(column))
-            and not (is_adjusted(column) or is_log_pvalue(column) or "netfdr_" in str(column))
-            and pd.to_numeric(values, errors="coerce").dropna().between(0, 1).mean() == 1
-        ]
-    # A results.tsv holds the user's column beside an identical `pvalue`.
-    return found[:1] if all(table[other].equals(table[found[0]]) for other in found[1:]) else found
+    if len(found) < 2 or not all(_repeats(table[other], table[found[0]]) for other in found[1:]):
+        return found
+    # A results.tsv holds the user's column beside `pvalue`, which only lacks the controls.
+    blocks = own_columns(table.columns, list(map(Affix.of, found)))
+    return found if max(map(len, blocks)) > 1 and OURS not in table else found[:1]
 
 
-def _is_beside_plain(name: str, table: pd.DataFrame) -> bool:
-    """Tell netfdr's two tests of one contrast from two contrasts."""
-    plain, _, test = name.rpartition("_")
-    return test in ("robust", "wald") and plain in table
+def _repeats(column: pd.Series, first: pd.Series) -> bool:
+    known = column.notna().to_numpy()
+    if known.ndim > 1 or not known.any():
+        return column.equals(first)
+    return column[known].equals(first[known])
 
 
-def own_columns(columns: Iterable[Hashable], affixes: list[Affix]) -> list[dict[Hashable, str]]:
-    """Give each column to the longest affix that it has, and return its stem there."""
-    stems: list[dict[Hashable, str]] = [{} for _ in affixes]
-    longest_first = sorted(enumerate(affixes), key=lambda pair: -len(str(pair[1])))
-    for column in columns:
-        for number, affix in longest_first:
-            if (stem := affix.stem(column)) is not None:
-                stems[number][column] = stem
-                break
-    return stems
+def _could_be_pvalues(column: pd.Series, table: pd.DataFrame) -> bool:
+    name = column.name
+    if is_adjusted(name) or is_log_pvalue(name) or is_ours(name, table):
+        return False
+    return bool(as_numbers(column).dropna().between(0, 1).mean() == 1)
+
+
+def is_ours(name: Hashable, table: pd.DataFrame) -> bool:
+    """Tell what netfdr added, such as its second test of one contrast."""
+    plain, _, test = str(name).rpartition("_")
+    return str(name).startswith("netfdr_") or (f"_{test}" in (ROBUST, "_wald") and plain in table)
 
 
 def find_columns(
@@ -127,19 +93,25 @@ def find_columns(
     chosen |= {role: lookup(table, name) for role, name in given.items() if name is not None}
     tested = chosen["pvalue"] if "pvalue" in chosen else _raw_pvalue(table)
     rivals = [column for column in table.columns if is_raw_pvalue(column) and column != tested]
-    own = own_columns(table.columns, [Affix.of(column) for column in (tested, *rivals)])[0]
+    own, *theirs = own_columns(table.columns, [Affix.of(column) for column in (tested, *rivals)])
+    barred = set(table.columns[table.columns.duplicated()]).union(*theirs)
+    free = [table[c] for c in table if c not in barred and not is_ours(c, table)]
+
+    p = table.loc[:, [tested]].iloc[:, 0]
 
     def first(role: str, names: tuple[str, ...]) -> Hashable | None:
         labelled = [c for name in names for c, stem in own.items() if squeeze(stem) == name]
         filled = (c for c in (*labelled, *named(table, names)) if table[c].notna().any(axis=None))
-        return chosen.get(role, next(filled, None))
+        fitting = (c for c in filled if role != "adjusted" or could_adjust(table[c], p))
+        return chosen.get(role, next(fitting, None))
 
+    means = (column.name for column in free if is_mean(own.get(column.name, column.name)))
     return Columns(
         pvalue=tested,
         ids=([chosen["id"]] if "id" in chosen else []) if only_id else id_columns(table),
-        mean=first("mean", MEAN),
-        effect=first("effect", EFFECT),
-        adjusted=first("adjusted", ADJUSTED),
+        mean=first("mean", MEAN) or next(means, None),
+        effect=first("effect", EFFECT) or likeliest_effect(free, p),
+        adjusted=first("adjusted", ADJUSTED) or likeliest_adjusted(free, p),
     )
 
 
@@ -148,16 +120,23 @@ def _raw_pvalue(table: pd.DataFrame) -> Hashable:
     if len(found) == 1:
         return found[0]
     if found:
-        raise InputError(
-            f"Several columns hold p-values: {examples(found, 10)}. Name one (--pvalue-column), "
-            "or give those columns to netfdr.adjust_many."
+        raise OptionError(
+            f"Several columns hold p-values: {examples(found, 10)}.",
+            "Name one (--pvalue-column), or give those columns to netfdr.adjust_many.",
+        )
+    lettered = (column for name, column in table.items() if re.match("p(?!ct)", squeeze(name)))
+    if likely := [column.name for column in lettered if _could_be_pvalues(column, table)]:
+        raise OptionError(
+            f"No column is named as raw p-values. These could hold them: {examples(likely, 30)}.",
+            "Name one with --pvalue-column.",
         )
     if adjusted := [column for column in table.columns if is_adjusted(column)]:
         raise InputError(
             f"The table has only adjusted p-values ({examples(adjusted)}). "
             "netfdr needs the raw ones: export the table again with them."
         )
-    raise InputError(
-        f"No column of raw p-values was found among {examples(table.columns, 12)}. Name it with "
-        "--pvalue-column. If this is a matrix of counts, give --samples and --contrast."
+    raise OptionError(
+        f"No column of raw p-values was found among {examples(table.columns, 30)}.",
+        "Name it with --pvalue-column. If this is a matrix of counts, give --samples and"
+        " --contrast.",
     )

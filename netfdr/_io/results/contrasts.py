@@ -1,70 +1,26 @@
-"""Several contrasts in one table: stacked, or side by side."""
+"""Contrasts that are stacked in one table."""
 
 import re
 from collections.abc import Hashable
 from functools import reduce
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from netfdr._errors import InputError, examples
-from netfdr._io.files.unpack import check_shape
-from netfdr._io.results.columns import Affix, own_columns, pvalue_columns
+from netfdr._io.files.notes import derived
 from netfdr._names import free_name, id_columns, squeeze
 
 CONTRAST_NAME = re.compile(
     r"compari|contrast|cluster|^group$|celltype|^cond|perturb|^coef|^test$|^term$"
 )
-MOST_SIDE_BY_SIDE = 1000
 
 
-def unstack(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Cut a table into the contrasts that lie side by side, each with the shared columns.
-
-    A table with one contrast, or with several that nothing names, is returned whole under "".
-    """
-    columns = pvalue_columns(table)
-    if len(columns) > MOST_SIDE_BY_SIDE:
-        raise InputError(
-            f"{len(columns):,} columns hold p-values, past the limit of {MOST_SIDE_BY_SIDE:,}."
-            " Stack the contrasts, or give those columns to netfdr.adjust_many."
-        )
-    affixes = [Affix.of(column) for column in columns]
-    if len(columns) > 1 and [affix.after for affix in affixes] == [
-        "",
-        *map(str, range(1, len(columns))),
-    ]:
-        # A header that repeats its names, which were numbered when it was read.
-        table = table.rename(columns=lambda name: f"{name}.0" if f"{name}.1" in table else name)
-        affixes[0] = Affix("", "0")
-    names = _names(affixes)
-    if len(columns) < 2 or "" in names or len(set(names)) < len(names):
-        return {"": table}
-    stems = own_columns(table.columns, affixes)
-    labelled = set().union(*stems)
-    shared = [name for name in table.columns if name not in labelled]
-    check_shape(
-        "The table, once its contrasts are stacked,", len(table) * len(names), len(shared) + 1
-    )
-    parts = {}
-    for name, own in zip(names, stems, strict=True):
-        # A contrast's own column outranks a shared one of the same name.
-        part = table[[*(column for column in shared if column not in own.values()), *own]]
-        part = part.rename(columns=own)
-        parts[name] = part.loc[:, ~part.columns.duplicated()]
-    return parts
-
-
-def _names(affixes: list[Affix]) -> list[str]:
-    """Leave out a side that all contrasts share, such as the name of the test."""
-    before, after = [affix.before for affix in affixes], [affix.after for affix in affixes]
-    return (
-        after
-        if len(set(before)) == 1
-        else before
-        if len(set(after)) == 1
-        else list(map(str, affixes))
-    )
+# In a stack, the usual contrast has at least this share of the genes. Columns that tell a gene's
+# rows apart only by chance, as with probes, cut the table into smaller groups.
+LEAST_SHARED = 0.2
+MOST_TRIED, MOST_JOINED = 8, 3  # columns that may name the contrasts, and that do so together
 
 
 def stack(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -88,6 +44,7 @@ def stack(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
     table.attrs = next(iter(parts.values())).attrs | {
         "netfdr_columns": roles | {"contrast": "contrast"}
     }
+    derived(table, "contrast", "the file's layout")
     return table
 
 
@@ -103,35 +60,74 @@ def split_contrasts(
             f"There is no column {column!r}. Choose among {examples(table.columns, 30)}."
         )
     known = table.attrs.get("netfdr_columns", {}).get("contrast")
-    pending = [name for name in dict.fromkeys([known, column]) if name in table]
-    columns, first = [], table
-    while name := pending.pop(0) if pending else _contrast_column(first):
-        if table[name].isna().any():
-            raise InputError(
-                f"Some rows have no value in {name!r}, which names the contrast. Fill it in on"
-                " every row."
-            )
-        columns.append(name)
-        first = first[first[name] == first[name].iloc[0]]
+    columns: list[Hashable] = [name for name in dict.fromkeys([known, column]) if name in table]
+    genes = table[table.index != ""]
+    while more := _by_name(keys := _keys(genes, columns), genes) or stacking_columns(keys, genes):
+        columns += more
     if not columns:
         return None, {}
-    labels = reduce(lambda a, b: a + ", " + b, (table[name].astype(str) for name in columns))
+    certain = (x for x in columns if x in (known, column) or CONTRAST_NAME.search(squeeze(x)))
+    for name in (name for name in certain if table[name].isna().any()):
+        raise InputError(
+            f"Some rows have no value in {name!r}, which names the contrast. Fill it in on every"
+            " row."
+        )
+    texts = (table[name].astype(str).where(table[name].notna(), "NA") for name in columns)
+    labels = reduce(lambda a, b: a + ", " + b, texts)
     rows = labels.groupby(labels.to_numpy()).indices
     return " and ".join(map(str, columns)), {name: rows[name] for name in labels.unique()}
 
 
-def _contrast_column(table: pd.DataFrame) -> Hashable | None:
-    """Find the column within whose groups the ids stop repeating."""
-    repeats = table.index.duplicated().sum()
-    if repeats < len(table) / 5:
-        return None
-    found, ids = [], id_columns(table)
-    for name in table:
-        if name not in ids and 1 < (count := table[name].nunique()) <= len(table) / 10:
-            left = pd.MultiIndex.from_arrays([table.index, table[name]]).duplicated().sum()
-            called = bool(CONTRAST_NAME.search(squeeze(name)))
-            if left <= repeats * (0.9 if called else 0.05) and (
-                called or table[name].dtype.kind != "f"
-            ):
-                found.append((not called, left, count, name))
-    return min(found)[-1] if found else None
+def _by_name(keys: np.ndarray, table: pd.DataFrame) -> list[Hashable]:
+    """Find a column that is named like one of contrasts, and tells some repeats apart."""
+    codes = _labels(keys, table)
+    left = {n: _repeats(_joined(keys, codes[n])) for n in codes if CONTRAST_NAME.search(squeeze(n))}
+    useful = [name for name in left if left[name] <= 0.9 * _repeats(keys)]
+    return sorted(useful, key=lambda name: (left[name], codes[name].max()))[:1]
+
+
+def stacking_columns(keys: np.ndarray, table: pd.DataFrame) -> list[Hashable]:
+    """Find the fewest columns within whose groups the keys, such as genes, stop repeating."""
+    codes, repeats = _labels(keys, table), _repeats(keys)
+    useful = [name for name in codes if _repeats(_joined(keys, codes[name])) < repeats]
+    tried = sorted(useful, key=lambda name: codes[name].max())[:MOST_TRIED]
+    for size in range(1, MOST_JOINED + 1):
+        for names in combinations(tried, size):
+            groups = reduce(_joined, (codes[name] for name in names))
+            large = len(keys) / (groups.max() + 1) >= LEAST_SHARED * (len(keys) - repeats)
+            if large and _repeats(_joined(keys, groups)) <= 0.05 * repeats:
+                return [name for name in codes if name in names]
+    return []
+
+
+def _labels(keys: np.ndarray, table: pd.DataFrame) -> dict[Hashable, np.ndarray]:
+    """Code each column that has few values, if many keys repeat."""
+    if not len(keys) or _repeats(keys) < len(keys) / 5:
+        return {}
+    ids = id_columns(table)
+    return {
+        name: _codes(column)
+        for name, column in table.items()
+        if name not in ids and not is_nested(column) and 1 < column.nunique() <= len(table) / 10
+    }
+
+
+def is_nested(column: pd.Series) -> bool:
+    """Tell a column whose cells are lists or the like, and so cannot be compared."""
+    return column.dtype == object and not all(map(pd.api.types.is_hashable, column.tolist()))
+
+
+def _keys(table: pd.DataFrame, columns: list[Hashable]) -> np.ndarray:
+    return reduce(_joined, (_codes(table[name]) for name in columns), _codes(table.index))
+
+
+def _codes(values: pd.Series | pd.Index | np.ndarray) -> np.ndarray:
+    return pd.factorize(values, use_na_sentinel=False)[0]
+
+
+def _joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return _codes(first * (second.max(initial=0) + 1) + second)
+
+
+def _repeats(codes: np.ndarray) -> int:
+    return len(codes) - 1 - int(codes.max(initial=-1))

@@ -1,28 +1,34 @@
-"""Evidence from elsewhere: another study's results, or scores of genes."""
+"""What is known from elsewhere: another study's results, scores of genes, and controls."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError, examples
+from netfdr._errors import InputError, examples, without_options
 from netfdr._io.files.numbers import as_numbers
 from netfdr._io.files.unpack import existing_file
 from netfdr._io.input_file import InputFile
-from netfdr._io.results.columns import find_columns
+from netfdr._io.results.columns import find_columns, pvalue_columns
 from netfdr._io.results.contrasts import split_contrasts
-from netfdr._io.results.read import may_hold_pvalues, read_tables, recognised, tidy
-from netfdr._names import IDS, id_columns, is_statistic, names_pvalues, squeeze
+from netfdr._io.results.extras import on_log_scale
+from netfdr._io.results.headers import read_any_genes, unique_columns
+from netfdr._io.results.ids import could_be_ids
+from netfdr._io.results.read import recognised, tidy
+from netfdr._names import id_columns, is_row_names, is_statistic, names_pvalues
 from netfdr._network.matching import is_numbered
 
 MOST_COLUMNS = 100
+FEWEST_LISTED = 10
 OneEvidence: TypeAlias = pd.DataFrame | pd.Series | str | os.PathLike[str]
 EvidenceLike: TypeAlias = OneEvidence | Sequence[OneEvidence] | Mapping[str, OneEvidence] | None
+ControlsLike: TypeAlias = Iterable[Hashable] | str | os.PathLike[str] | None
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ def as_evidence(given: Any) -> list[Evidence]:
     """Take a table, a Series or a file; or a list of such, or a mapping from names to such."""
     if given is None:
         return []
+    if _is_list_of_genes(given):
+        given = pd.DataFrame({"gene": list(given)})
     if isinstance(given, Mapping) and not any(map(np.isreal, filter(np.isscalar, given.values()))):
         sources = [(str(name), one) for name, one in given.items()]
     else:
@@ -58,10 +66,18 @@ def as_evidence(given: Any) -> list[Evidence]:
     return [replace(one, name=name) for one, name in zip(found, unique[3:], strict=True)]
 
 
+def _is_list_of_genes(given: Any) -> bool:
+    """Tell it from a list of files, which is short."""
+    if isinstance(given, list | tuple):
+        names = len(given) >= FEWEST_LISTED and all(isinstance(one, str) for one in given)
+        return names and not any(Path(one).expanduser().exists() for one in given)
+    return isinstance(given, Set | pd.Index)
+
+
 def _columns(source: Any, name: str) -> Iterator[Evidence]:
     if isinstance(source, str | os.PathLike):
         path = existing_file(source)
-        source, name = _read(InputFile(path)), name or path.name
+        source, name = _read(path), name or path.name
     source = source if isinstance(source, pd.DataFrame) else getattr(source, "table", source)
     if isinstance(source, pd.Series | Mapping):
         series = pd.Series(source)
@@ -71,9 +87,7 @@ def _columns(source: Any, name: str) -> Iterator[Evidence]:
             f"Evidence cannot be {type(source).__name__} {source!r:.40}. Give a table of results, a"
             " table or Series of scores by gene, or a file of either."
         )
-    if source.attrs.get("netfdr_columns", {}).get("pvalue") not in source and not any(
-        map(names_pvalues, source)
-    ):
+    if not _has_pvalues(source):
         yield from _scores(source, name)
         return
     table = recognised(source)
@@ -82,19 +96,37 @@ def _columns(source: Any, name: str) -> Iterator[Evidence]:
         yield _study(table.iloc[rows], ", ".join(filter(None, (name or "evidence", label))))
 
 
-def _read(file: InputFile) -> pd.DataFrame:
-    """Parse the file once, and take it as a study's results if it has p-values."""
+def as_controls(given: ControlsLike) -> pd.DataFrame | None:
+    """Take ids, or a file or table that lists them. The columns are kinds of id."""
+    if given is None:
+        return None
+    if isinstance(given, str | os.PathLike):
+        given = _read(existing_file(given))
+    if isinstance(given, pd.DataFrame):
+        ids, rest = _genes(given)
+        texts = (column for _, column in rest.items() if could_be_ids(column))
+        return pd.concat(
+            [ids, *(x.reset_index(drop=True) for x in texts)], axis=1, ignore_index=True
+        )
+    if not isinstance(given, Iterable):
+        raise InputError(f"controls must be a list of gene ids, or a file; got {given!r:.40}.")
+    return pd.DataFrame({0: list(given)}, dtype=object)
 
-    def is_header(cells: list[str]) -> bool:
-        return any(squeeze(cell) in IDS or names_pvalues(cell) for cell in cells)
 
-    tables = read_tables(file, {}, is_header)
-    if any(may_hold_pvalues(table) for table in tables.values()):
-        return tidy(tables, {}, file.path.name)
-    return tables[""]
+def _read(path: Path) -> pd.DataFrame:
+    with without_options(path.name):
+        tables = read_any_genes(InputFile(path))
+        return (
+            tidy(tables, {}, path.name) if any(map(_has_pvalues, tables.values())) else tables[""]
+        )
 
 
-def _ids(table: pd.DataFrame, columns: list[Hashable]) -> pd.DataFrame:
+def _has_pvalues(table: pd.DataFrame) -> bool:
+    chosen = table.attrs.get("netfdr_columns", {}).get("pvalue")
+    return chosen in table or any(map(names_pvalues, table)) or bool(pvalue_columns(table))
+
+
+def _ids(table: pd.DataFrame, columns: Sequence[Hashable]) -> pd.DataFrame:
     parts = [table[name] for name in columns]
     if not (parts and is_numbered(table)):
         parts.insert(0, table.index.to_flat_index())
@@ -109,24 +141,41 @@ def _study(table: pd.DataFrame, name: str) -> Evidence:
             f"In the evidence {name!r}, {columns.pvalue!r} does not hold p-values between 0 and 1."
             " Mend it or, if it is a score, rename it."
         )
-    effect = None if columns.effect is None else as_numbers(table[columns.effect]).to_numpy(float)
-    return Evidence(name, _ids(table, columns.ids), p, True, effect)
+    effect = None if columns.effect is None else on_log_scale(table[columns.effect])
+    values = None if effect is None else as_numbers(effect).to_numpy(float)
+    return Evidence(name, _ids(table, columns.ids), p, True, values)
+
+
+def _genes(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the ids, and the other columns. Saved row numbers are neither."""
+    table = unique_columns(table)
+    saved = [name for name, column in table.items() if is_row_names(name) and _are_whole(column)]
+    texts = [name for name, column in table.items() if could_be_ids(column)]
+    called = [*filter(is_row_names, texts), *id_columns(table)]
+    ids = [name for name in dict.fromkeys(called) if name not in saved] or texts[:1] or saved[-1:]
+    return _ids(table, ids), table.drop(columns=[*ids, *saved])
+
+
+def _are_numbers(column: pd.Series) -> bool:
+    return bool(as_numbers(column).count() > column.count() / 2)
+
+
+def _are_whole(column: pd.Series) -> bool:
+    numbers = as_numbers(column).dropna()  # a footnote may stand among them
+    return bool((numbers % 1 == 0).all() and numbers.nunique() > len(column) / 20)
 
 
 def _scores(table: pd.DataFrame, name: str) -> Iterator[Evidence]:
-    ids, scores = id_columns(table), {}
-    for label, column in table.items():
-        numbers = as_numbers(column)
-        if label not in ids and numbers.notna().sum() > column.notna().sum() / 2:
-            scores[label] = numbers.to_numpy(float)
-    if not ids and table.columns[0] not in scores:
-        ids = [table.columns[0]]
+    genes, rest = _genes(table)
+    if not rest.shape[1]:
+        yield Evidence(name or "list of genes", genes, np.ones(len(genes)))
+        return
+    scores = {label: as_numbers(column) for label, column in rest.items() if _are_numbers(column)}
     if not scores:
         raise InputError(
             f"The evidence {name!r} has neither p-values nor a column of numbers, but"
-            f" {examples(table.columns)}. Add a score for each gene; for a list of genes, 1."
+            f" {examples(table.columns)}. Add a score for each gene, or give a bare list of genes."
         )
-    genes = _ids(table, ids)
     for label, values in scores.items():
         title = ", ".join(filter(None, (name, str(label))))
-        yield Evidence(title, genes, values, is_statistic=is_statistic(label))
+        yield Evidence(title, genes, values.to_numpy(float), is_statistic=is_statistic(label))

@@ -1,6 +1,6 @@
 """One contrast's columns by their meaning, which is all that the analysis sees of a table."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,15 @@ import pandas as pd
 
 from netfdr._errors import InputError, examples
 from netfdr._io.results.columns import find_columns
-from netfdr._io.results.contrasts import split_contrasts, unstack
+from netfdr._io.results.contrasts import split_contrasts
+from netfdr._io.results.extras import on_log_scale
+from netfdr._io.results.ids import could_be_ids
+from netfdr._io.results.leftovers import other_genes, other_pvalues, repeated_genes
 from netfdr._io.results.read import recognised
+from netfdr._io.results.side_by_side import unstack
 from netfdr._io.results.tools import MLE, POSITION
-from netfdr._names import is_raw_pvalue, named
-from netfdr._network.matching import are_row_numbers
+from netfdr._names import id_columns, is_raw_pvalue, named
+from netfdr._network.matching import are_row_numbers, is_numbered
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,14 @@ class Roles:
     table: pd.DataFrame  # whole, for the covariates that the user names
     pvalues: pd.Series
     ids: pd.DataFrame  # beside the index
+    spare_ids: pd.DataFrame  # text under unknown names, which a network may know better
     extras: dict[str, pd.Series]  # those that it has of: effect, mean, adjusted and guides
     direction: np.ndarray | None
     positions: pd.DataFrame | None
     counted: bool
+    mean_was_named: bool  # by the user
+    control_pvalues: np.ndarray | None  # of a screen's rows that are no genes; NaN for the others
+    doubts: list[str]
 
 
 def by_role(table: pd.DataFrame) -> Roles:
@@ -47,15 +55,40 @@ def by_role(table: pd.DataFrame) -> Roles:
         table = table.set_index(columns.ids[0], drop=False)
     extras["guides"] = roles.get("guides")
     direction = table[roles["direction"]] if "direction" in roles else None
+    found = {role: table[name] for role, name in extras.items() if name is not None}
+    if "effect" in found:
+        found["effect"] = on_log_scale(found["effect"])
+    chosen, spare = table.attrs.get("netfdr_named", ()), spare_ids(table, columns.ids)
+    genes, others = table.index.to_flat_index().to_series(), table[[*columns.ids, *spare]]
+    doubts = [*repeated_genes(genes, others, table)]
+    if table.attrs.get("netfdr_only_id"):
+        spare = spare.iloc[:, :0]
+    else:
+        doubts += other_genes(genes, others)
+    if "pvalue" not in chosen and not table.attrs.get("netfdr_tool"):
+        doubts += other_pvalues(table, table[columns.pvalue])
     return Roles(
-        table,
-        table[columns.pvalue],
-        table[columns.ids],
-        {role: table[name] for role, name in extras.items() if name is not None},
-        None if direction is None else direction.map({"down": -1, "up": 1}).fillna(0).to_numpy(int),
-        _positions(table, roles) if set(POSITION) <= set(roles) else None,
-        direction is not None and table.attrs.get("netfdr_tool") == MLE,
+        table=table,
+        pvalues=table[columns.pvalue],
+        ids=table[columns.ids],
+        spare_ids=spare,
+        extras=found,
+        direction=None if direction is None else _signs(direction),
+        positions=_positions(table, roles) if set(POSITION) <= set(roles) else None,
+        counted=direction is not None and table.attrs.get("netfdr_tool") == MLE,
+        mean_was_named="mean" in chosen,
+        control_pvalues=table[roles["control"]].to_numpy(float) if "control" in roles else None,
+        doubts=doubts,
     )
+
+
+def spare_ids(table: pd.DataFrame, known: Sequence[Hashable]) -> pd.DataFrame:
+    wanted = [name not in known and could_be_ids(column) for name, column in table.items()]
+    return table.loc[:, np.array(wanted, bool)]
+
+
+def _signs(direction: pd.Series) -> np.ndarray:
+    return direction.eq("up").to_numpy(int) - direction.eq("down").to_numpy(int)
 
 
 def _positions(table: pd.DataFrame, roles: Mapping[str, Hashable]) -> pd.DataFrame:
@@ -76,6 +109,8 @@ def contrasts_of(table: pd.DataFrame) -> Mapping[Hashable, pd.Series | pd.DataFr
         raw = [is_raw_pvalue(name) for name in table.columns]
         side_by_side = unstack(table) if sum(raw) > 1 and not all(raw) else {"": table}
         return dict(table.items() if "" in side_by_side else side_by_side.items())
+    if is_numbered(table) and (ids := id_columns(table)):
+        table = table.set_index(ids[0], drop=False)
     column, parts = split_contrasts(table)
     if column is None:
         raise InputError("This is a table of results for one contrast. Use netfdr.adjust.")

@@ -1,21 +1,16 @@
 """Gene summaries of CRISPR screens: one row per gene, with its direction."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from netfdr._errors import examples
+from netfdr._io.files.notes import note
 from netfdr._io.files.numbers import has_decimal_comma, require_numbers
 from netfdr._names import free_name, named, squeeze
+from netfdr._network.controls import find_controls
 
 GUIDES = ("num", "sgrna", "numobs")
-_CONTROL = re.compile(
-    r".*(non?[\W_]*target|control|intergenic|scrambl|safe[\W_]*harbou?r|non[\W_]*gene).*"
-    r"|(sg|neg|non)?[\W_]*(ctrl|ntc|nt(?=[\W_]|$)|no[\W_]site|safe|neg)([\W_].*|\d*)"
-    r"|(sg)?[\W_]*(e?gfp|lacz|luc|luciferase|aavs1|rosa26)([\W_].*)?|chr10(promiscuous|rand)?",
-    re.IGNORECASE,
-)
+CONTROL_PVALUE = "netfdr_control_p"
 
 
 def _add(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
@@ -42,37 +37,29 @@ def both_directions(table: pd.DataFrame, down: str, up: str) -> pd.DataFrame:
     return _add(table, **new)
 
 
-def conditions(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Cut MAGeCK MLE's table by condition. Its permutation p-value is twice the smaller tail."""
-    betas = [name for name in table if re.fullmatch(r".+[\W_]beta", name, re.IGNORECASE)]
-    # One condition's name can begin with another's, so the longest claims its columns first.
-    prefixes = sorted((beta[: -len("beta")] for beta in betas), key=len, reverse=True)
-    owner = {name: next(filter(name.startswith, prefixes), "") for name in table}
-    parts = {}
-    for beta in betas:
-        prefix = beta[: -len("beta")]
-        own = {name: name[len(owner[name]) :] for name in table if owner[name] in ("", prefix)}
-        effect = require_numbers(table[beta], has_decimal_comma(table[betas]))
-        part = table[list(own)].rename(columns=own)
-        parts[prefix[:-1]] = _add(part, direction=_words(effect < 0, effect))
-    return parts
+def with_direction(table: pd.DataFrame) -> pd.DataFrame:
+    """Take it from MAGeCK MLE's beta. That tool's p-value is twice the smaller tail already."""
+    beta = table[named(table, ("beta",))[:1]]
+    effect = require_numbers(beta.iloc[:, 0], has_decimal_comma(beta))
+    return _add(table, direction=_words(effect < 0, effect))
 
 
 def _words(falls: pd.Series, known: pd.Series) -> pd.Series:
     return pd.Series(np.where(falls, "down", "up"), falls.index, object).where(known.notna())
 
 
-def find_controls(genes: pd.Index, guides: pd.Series | None) -> np.ndarray:
-    """Find entries that are no genes. A few names are genes, unless they have far more guides."""
-    matches = np.array([bool(_CONTROL.fullmatch(gene)) for gene in genes])
-    many = False if guides is None else (guides > 3 * guides.median()).to_numpy()
-    names = genes.str.upper()
-    real = ["CTRL", "NTC20", *["LACZ"] * ("LACY" in names)]  # in mammals, yeast and bacteria
-    return matches & (~names.isin(real) | many)
-
-
-def describe_controls(controls: pd.Index, file: str) -> str:
-    return (
-        f"Control guides in {file} are not genes, and were left out as untested ({len(controls):,}"
-        f" in all): {examples(controls)}."
-    )
+def without_controls(table: pd.DataFrame, file: str) -> pd.DataFrame:
+    """Move the p-values of control guides to a column of their own, so that they are no tests."""
+    roles = table.attrs["netfdr_columns"]
+    controls = find_controls(table.index, table.get(roles.get("guides")))
+    if controls.any():
+        table[CONTROL_PVALUE] = table[roles["pvalue"]].where(controls)
+        table.loc[controls, [roles["pvalue"], roles["direction"]]] = np.nan
+        table.attrs["netfdr_columns"] = roles | {"control": CONTROL_PVALUE}
+        names = table.index[controls].unique()
+        note(
+            table.attrs,
+            f"Control guides in {file} are not genes, and were left out as untested"
+            f" ({len(names):,} in all): {examples(names)}.",
+        )
+    return table

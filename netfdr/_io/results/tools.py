@@ -2,34 +2,59 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from netfdr._errors import InputError
+from netfdr._io.files.notes import derived
 from netfdr._io.files.numbers import as_numbers
-from netfdr._io.results.contrasts import unstack
-from netfdr._io.results.screens import GUIDES, both_directions, conditions
-from netfdr._names import named
+from netfdr._io.results.affixes import Affix
+from netfdr._io.results.screens import GUIDES, both_directions, with_direction
+from netfdr._io.results.side_by_side import Blocks, unstack
+from netfdr._names import GAP, named
 
 
 @dataclass(frozen=True)
 class Tool:
-    name: str
-    marks: tuple[str, ...]  # patterns that must each match a whole column name, in any case
+    name: str  # empty for a layout that several tools share
+    # Patterns that must each match a whole column name, in any case; `~` is any punctuation.
+    # The first also shows the prefix or suffix that the tool's columns may have been given.
+    marks: tuple[str, ...]
     tidy: Callable[[pd.DataFrame], pd.DataFrame] = lambda table: table
     # Columns of the tidy table, by their squeezed names, where the usual names would miss them.
     roles: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     split: Callable[[pd.DataFrame], dict[str, pd.DataFrame]] = unstack  # into its contrasts
+    labels_columns: bool = False  # it adds its own affixes, which `split` reads
 
     @property
     def is_screen(self) -> bool:
         return "direction" in self.roles
 
-    def wrote(self, table: pd.DataFrame) -> bool:
-        return all(_matching(table, mark) for mark in self.marks)
+    def blocks(self, names: list[str]) -> Blocks:
+        """Find each set of this tool's columns, by its first mark and the affix around that."""
+        marks = [_pattern(mark) for mark in self.marks]
+        found = [list(filter(mark.search, names)) for mark in marks]
+
+        def has_marks(affix: Affix) -> bool:
+            return all(
+                any(mark.fullmatch(affix.stem(name) or name) for name in some)
+                for mark, some in zip(marks, found, strict=True)
+            )
+
+        if self.labels_columns or not all(found):
+            return {found[0][0]: Affix("", "")} if has_marks(Affix("", "")) else {}
+        affixes = ((name, Affix.around(x)) for name in found[0] for x in marks[0].finditer(name))
+        return {name: affix for name, affix in affixes if has_marks(affix)}
+
+
+PLAIN = Tool("", ())
+
+
+def _pattern(mark: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z0-9])(?:{mark.replace('~', GAP)})(?![a-z0-9])", re.IGNORECASE)
 
 
 def _whole(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -37,7 +62,7 @@ def _whole(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 
 def _matching(table: pd.DataFrame, pattern: str) -> list[str]:
-    return [name for name in table.columns if re.fullmatch(pattern, name, re.IGNORECASE)]
+    return [name for name in table.columns if _pattern(pattern).fullmatch(name)]
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.Series:
@@ -51,19 +76,30 @@ def _atlas(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _guides(table: pd.DataFrame) -> pd.DataFrame:
+    raise InputError(
+        "The rows of this table from MAGeCK are guides, and not genes. Give the gene summary"
+        " (gene_summary.txt) from the same run."
+    )
+
+
 def _cuffdiff(table: pd.DataFrame) -> pd.DataFrame:
     """Cuffdiff writes p = 1 for the genes that it did not test."""
     p = _column(table, "pvalue")
     table = table.assign(**{str(p.name): p.where(_column(table, "status").str.upper() == "OK")})
     if len(values := named(table, ("value1", "value2"))) == 2:
         table["mean_expression"] = table[values].apply(as_numbers).mean(axis=1)
+        derived(table, "mean", "the two samples' values")
     pairs = _column(table, "sample2").astype(str) + " vs " + _column(table, "sample1").astype(str)
-    return table.assign(contrast=pairs) if pairs.nunique() > 1 else table
+    if pairs.nunique() > 1:
+        table["contrast"] = pairs
+        derived(table, "contrast", "the pairs of samples")
+    return table
 
 
 def _limma(table: pd.DataFrame) -> pd.DataFrame:
     """Leave out the F test and the intercept, which are no contrasts."""
-    table = table.drop(columns=_matching(table, r"F\.p\.value.*|.*\.(X\.|\()?Intercept[.)]?"))
+    table = table.drop(columns=_matching(table, r"F[\W_]p~value.*|.*[\W_]Intercept[.)]?"))
     return table.rename(columns={"A": "AveExpr"})
 
 
@@ -92,81 +128,88 @@ def _perseus(table: pd.DataFrame) -> pd.DataFrame:
     """Drop the rows and prefixes that give the columns' types. Its "-Log" is to base 10."""
 
     def plain(name: str) -> str:
-        name = re.sub(r"^[CNTM]: ", "", name)
-        return re.sub(r"^-log(?: (.*?) ?|\()p.value\)?", r"\1 -log10 p", name, flags=re.I).strip()
+        name = re.sub(r"^[CNTM](: |\.\.)", "", name)
+        logged = rf"^(?:-|X\.)log[\W_]+(.*?){GAP}p.value\)?"
+        return re.sub(logged, r"\1 -log10 p", name, flags=re.IGNORECASE).strip()
 
-    marked = table.select_dtypes(object).astype(str).apply(lambda cells: cells.str[:3]) == "#!{"
+    marked = (
+        table.select_dtypes(exclude="number").astype(str).apply(lambda cells: cells.str[:3])
+        == "#!{"
+    )
     return table[~marked.any(axis=1)].rename(columns=plain)
 
 
 SCREEN = {"pvalue": ("pvalue",), "direction": ("direction",), "guides": GUIDES}
 POSITION = {"chromosome": ("chr",), "start": ("start",), "stop": ("stop",)}
-MLE = "MAGeCK MLE"
+MLE, GUIDE_SUMMARY = "MAGeCK MLE", "MAGeCK's summary of guides"
+
+_LIMMA = (r"Coef([\W_].+)?", r"P[\W_]value([\W_].+)?")
+_GENES_ON_CHROMOSOMES = ("NSNPS", "GENE", "CHR", "START", "STOP")
+_MAGMA = POSITION | {"pvalue": ("p", "pmulti", "pjoint")}
 
 TOOLS = (
     Tool(
         "MAGeCK RRA",
-        ("neg.p.?value", "pos.p.?value"),
+        ("neg~p~val(ue)?", "pos~p~val(ue)?"),
         partial(both_directions, down="neg {}", up="pos {}"),
         SCREEN | {"effect": ("neglfc", "poslfc")},
         _whole,
     ),
     Tool(
         "drugZ",
-        ("pval.synth", "pval.supp"),
+        ("pval~synth", "pval~supp"),
         partial(both_directions, down="{} synth", up="{} supp"),
         SCREEN | {"effect": ("normz",)},
         _whole,
     ),
     Tool(
-        MLE,
-        ("sg.?RNA", r".+[\W_]beta", r".+[\W_]p.?value"),
-        roles=SCREEN | {"effect": ("beta",)},
-        split=conditions,
+        MLE, ("beta", "sg~RNA", "p~value"), with_direction, SCREEN | {"effect": ("beta",)}, _whole
     ),
-    Tool(
-        "MAGMA",
-        ("GENE", "CHR", "START", "STOP", "NSNPS"),
-        roles=POSITION | {"pvalue": ("p", "pmulti", "pjoint")},
-        split=_whole,
+    Tool(GUIDE_SUMMARY, ("p~low", "p~high", "sg~RNA"), _guides),
+    Tool("MAGMA", (*_GENES_ON_CHROMOSOMES, "NPARAM"), roles=_MAGMA, split=_whole),
+    Tool("", _GENES_ON_CHROMOSOMES, roles=_MAGMA, split=_whole),
+    Tool("Cuffdiff", ("p~value", "sample~1", "sample~2", "status"), _cuffdiff),
+    Tool("MAST", ("component", "primerid"), _mast),
+    Tool("MAST", ("coef", "primerid"), roles={"effect": ("coef",)}),
+    Tool("dNdScv", ("pglobal~cv", "pallsubs~cv"), roles={"pvalue": ("pglobalcv",)}, split=_whole),
+    Tool("sleuth", ("se~b", "b", "target~id"), roles={"effect": ("b",)}),
+    *(
+        replace(tool, labels_columns=True)
+        for tool in (
+            Tool("Expression Atlas", (r"g\d+_g\d+~p~value|'.+' vs '.+\.pValue",), _atlas),
+            Tool("limma", (*_LIMMA, "A|AveExpr"), _limma, {"effect": ("coef",)}),
+            Tool("", _LIMMA, _limma, {"effect": ("coef",)}),
+            Tool("Partek", (r"p-value ?\(.* vs\.? .*\)",), _partek),
+            Tool(
+                "Perseus",
+                (
+                    r"(N~)?((-|X\.)log[\W_].*|.*(t~test|anova)~)p~value.*",
+                    r".*(difference|(test|anova)~significant).*",
+                ),
+                _perseus,
+            ),
+        )
     ),
-    Tool("Expression Atlas", (r"g\d+_g\d+\.p.value|'.+' vs '.+\.pValue",), _atlas),
-    Tool("Cuffdiff", ("sample_1", "sample_2", "status", "p_value"), _cuffdiff),
-    Tool("limma", (r"Coef(\..+)?", r"P\.value(\..+)?"), _limma, {"effect": ("coef",)}),
-    Tool("MAST", ("primerid", "component"), _mast),
-    Tool("MAST", ("primerid", "coef"), roles={"effect": ("coef",)}),
-    Tool("Partek", (r"p-value ?\(.* vs\.? .*\)",), _partek),
-    Tool(
-        "Perseus",
-        (r"(N: )?(-log.*|.*(t-test|anova) )p.value.*", r".*(difference|significant).*"),
-        _perseus,
-    ),
-    Tool("sleuth", ("target_id", "b", "se_b"), roles={"effect": ("b",)}),
 )
 
 GALAXY_DESEQ2 = ("gene", "baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue", "padj")
 
 
-def find_tool(table: pd.DataFrame) -> Tool:
-    return next((tool for tool in TOOLS if tool.wrote(table)), Tool("", ()))
+def find_tool(table: pd.DataFrame) -> tuple[Tool, Blocks]:
+    names = list(map(str, table.columns))
+    return next(((tool, found) for tool in TOOLS if (found := tool.blocks(names))), (PLAIN, {}))
 
 
-def name_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """Name a table in which no header was recognised: Galaxy's DESeq2, or else by its first row."""
-    if table.shape[1] >= len(GALAXY_DESEQ2):
-        numbers = table.iloc[:, 1:7].apply(as_numbers)
-        mean, _, error, _, p, adjusted = (column for _, column in numbers.items())
-        wrong = (mean < 0) | (error < 0) | (p < 0) | (adjusted > 1) | (adjusted < 0.99 * p)
-        if pd.notna(mean.iloc[0]) and adjusted.notna().any() and not wrong.any():
-            annotation = ["chromosome", "start", "end", "strand", "biotype", "gene_name"]
-            more = table.shape[1] - len(GALAXY_DESEQ2)
-            rest = (
-                annotation if more == len(annotation) else [f"column {i + 8}" for i in range(more)]
-            )
-            return table.set_axis([*GALAXY_DESEQ2, *rest], axis=1)
-    if as_numbers(table.iloc[0, 1:]).notna().mean() > 0.5 and table.shape[1] < 12:
-        raise InputError(
-            "The table has no header. Add a first line that names its columns, such as gene and"
-            " pvalue. If this is a matrix of counts, give --samples and --contrast."
-        )
-    return table.iloc[1:].set_axis(table.iloc[0].fillna("").astype(str), axis=1)
+def name_galaxy_columns(table: pd.DataFrame) -> pd.DataFrame | None:
+    """Name a table without a header, if its numbers are those of DESeq2 in Galaxy."""
+    if table.shape[1] < len(GALAXY_DESEQ2):
+        return None
+    numbers = table.iloc[:, 1:7].apply(as_numbers)
+    mean, _, error, _, p, adjusted = (column for _, column in numbers.items())
+    wrong = (mean < 0) | (error < 0) | (p < 0) | (adjusted > 1) | (adjusted < 0.99 * p)
+    if pd.isna(mean.iloc[0]) or adjusted.isna().all() or wrong.any():
+        return None
+    annotation = ["chromosome", "start", "end", "strand", "biotype", "gene_name"]
+    more = table.shape[1] - len(GALAXY_DESEQ2)
+    rest = annotation if more == len(annotation) else [f"column {i + 8}" for i in range(more)]
+    return table.set_axis([*GALAXY_DESEQ2, *rest], axis=1)

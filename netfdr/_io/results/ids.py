@@ -1,0 +1,82 @@
+"""Which column of a table names its genes."""
+
+from collections.abc import Hashable
+
+import pandas as pd
+
+from netfdr._errors import OptionError, examples
+from netfdr._io.files.numbers import parse_numbers
+from netfdr._io.results.contrasts import is_nested, stacking_columns
+from netfdr._io.results.row_names import have_suffixes
+from netfdr._names import id_columns, is_row_names
+from netfdr._network.matching import are_row_numbers
+
+SAMPLE = 200
+
+
+def choose_ids(table: pd.DataFrame, file: str) -> Hashable:
+    """Take the first column if it names the genes, else one that is called like an id."""
+    first, called = table.columns[0], id_columns(table)
+    varied = [name for name, column in table.items() if _is_varied_text(column)]
+    unnamed = first in ("", "X") and not (varied and _has_few_values(table[first]))
+    leading = (
+        [first] if (unnamed or first in (*called, *varied)) and not _is_prose(table[first]) else []
+    )
+    # R makes the row names of stacked tables unique. Another column may hold the real ids.
+    if "gene" in table and "cluster" in table:
+        leading = ["gene"]
+    elif called[:1] not in ([], [first]) and _only_labels_rows(table, first, called[0]):
+        return called[0]
+    for name in (*leading, *called, *varied):
+        if table[name].notna().any() and not are_row_numbers(table[name]):
+            return name
+    raise OptionError(
+        f"{file} has no gene ids: its columns are {examples(table.columns, 8)}, and its first holds"
+        f" {examples(table[first], 3)}, where a network has ids such as 'TP53' or"
+        " 'ENSG00000141510'. Save the table with its row names (row.names=TRUE in R, index=True in"
+        " pandas).",
+        "Or name the column with --id-column.",
+    )
+
+
+def _only_labels_rows(table: pd.DataFrame, name: Hashable, genes: Hashable) -> bool:
+    """Tell file names, counters, and labels that were made up to tell stacked rows apart."""
+    labels = table[name].dropna().astype(str)
+    if labels.head(SAMPLE).str.fullmatch(r".*[/\\].*\.[A-Za-z]\w*").mean() > 0.5:
+        return True
+    if not is_row_names(name):
+        return False
+    counted = labels.str.extract(r"^(.*\D)[._ ]([1-9]\d{0,8})$").dropna()
+    dense = len(counted) == len(labels) and counted[1].astype(int).max() <= 2 * len(labels)
+    if (dense and counted[0].nunique() <= len(labels) / 10) or have_suffixes(labels, table):
+        return True
+    named = table[table[genes].notna() & table[name].notna()]
+    columns = stacking_columns(pd.factorize(named[genes])[0], named) if labels.is_unique else []
+    some = named[[name, *columns]].head(SAMPLE).map(str).to_numpy()
+    return bool(columns) and all(cell in row[0] for row in some for cell in row)
+
+
+def could_be_ids(column: pd.Series) -> bool:
+    return _is_varied_text(column) and not _is_prose(column)
+
+
+def same_genes(first: pd.Series, second: pd.Series) -> bool:
+    """Tell whether two columns list much the same ids, in whatever order."""
+    one, other = (set(column.dropna().astype(str).str.upper()) for column in (first, second))
+    return len(one & other) > min(len(one), len(other)) / 4
+
+
+def _is_varied_text(column: pd.Series) -> bool:
+    if column.dtype.kind != "O" or is_nested(column):
+        return False
+    some = column.dropna().head(50).astype(str)
+    texts = len(parse_numbers(some, True)[1])
+    return texts > len(some) / 2 and not _has_few_values(column)
+
+
+def _has_few_values(column: pd.Series) -> bool:
+    return column.nunique() <= len(column) / 20
+
+
+def _is_prose(column: pd.Series) -> bool:
+    return bool(column.dropna().head(SAMPLE).astype(str).str.contains(r"[a-z] [a-z]").mean() > 0.3)
