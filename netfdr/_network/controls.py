@@ -7,8 +7,7 @@ import pandas as pd
 
 from netfdr._names import squeeze
 
-# These two are matched against an id's letters, with 0 for any number, so that all
-# of it must say "control".
+# Matched against an id's letters, with 0 for any number, so that all of it must say "control".
 _FILLER = r"(neg(ative)?|control|ctrl|sg|sh|si|g?rna|guide|gene|for|human|mouse|ing|ed?|0)*"
 _PLAINLY = re.compile(
     rf"([a-z0]*(non?target|scrambl|safeharbou?r)|(neg(ative)?|sg|sh|si|non|0)*"
@@ -30,7 +29,7 @@ FEWEST_NAMED = 10
 def find_controls(genes: pd.Index, guides: pd.Series | None) -> np.ndarray:
     """Find a screen's entries that are no genes. A few names are genes, but for many guides."""
     many = False if guides is None else (guides > 3 * guides.median()).to_numpy()
-    found = _matches(_IN_SCREENS, genes) | (_say_control(genes))
+    found = _matches(_IN_SCREENS, genes) | _say_control(genes)
     return found & (~_are_genes(genes) | many)
 
 

@@ -1,12 +1,12 @@
-"""The one way to the network, and the cache behind it."""
+"""The one way to the network."""
 
 import os
 import re
 import shutil
 import time
 import zlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from pathlib import Path
@@ -15,16 +15,13 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 import requests
-from filelock import FileLock
-from platformdirs import user_cache_path
 from urllib3.exceptions import HTTPError, InvalidHeader, ProtocolError
 from urllib3.util import Retry
 
 from netfdr._errors import DownloadError
-from netfdr._formats import CACHE_FORMAT
-from netfdr._io.files.atomic import atomic
 from netfdr._io.files.unpack import head, open_unpacked
 from netfdr._progress import progress
+from netfdr.datasets._cache import cached
 
 TIMEOUT = (10.0, 30.0)  # seconds to connect, and between two pieces of a reply
 WAITS = (0.5, 1.0, 2.0, 4.0)  # seconds before each further try
@@ -44,39 +41,6 @@ class BadReplyError(Exception):
     def __init__(self, problem: str, wait: float = 0.0) -> None:
         super().__init__(problem)
         self.wait = wait
-
-
-def cache_path(*parts: str) -> Path:
-    root = os.environ.get("NETFDR_CACHE_DIR") or user_cache_path("netfdr")
-    return Path(root).expanduser().joinpath(f"v{CACHE_FORMAT}", *parts)
-
-
-def cached(path: Path, build: Callable[[Path], None]) -> Path:
-    """Return a cache file, which one process builds while any others wait."""
-    if not path.exists():
-        with writing(path), FileLock(f"{path}.lock"):
-            if not path.exists():
-                for orphan in path.parent.glob(f".part-*-{path.name}"):
-                    orphan.unlink()
-                with atomic(path) as scratch:
-                    build(scratch)
-    return path
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Explain a failure to write into the cache."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield
-    except DownloadError:
-        raise
-    except OSError as error:
-        raise DownloadError(
-            f"Could not write {path}: {error.strerror or error}. Free some disk space, or set"
-            " NETFDR_CACHE_DIR to another folder. Whole files are kept, so the next run goes on"
-            " from here."
-        ) from error
 
 
 def service(name: str, default: str) -> str:

@@ -18,7 +18,8 @@ from anndata import AnnData
 from netfdr._errors import DownloadError, InputError
 from netfdr._progress import progress
 from netfdr.datasets._aliquots import Aliquot, Wanted, choose, primary_diagnosis
-from netfdr.datasets._download import BadReplyError, ask_json, cache_path, download, service
+from netfdr.datasets._cache import cache_path
+from netfdr.datasets._download import BadReplyError, ask_json, download, service
 from netfdr.datasets._parsed import Arrays, cached_arrays, cached_json, pack, unpack
 from netfdr.datasets._star import gene_table, read_star, stack
 from netfdr.datasets._study import study

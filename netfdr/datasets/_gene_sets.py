@@ -9,7 +9,8 @@ from netfdr._errors import InputError
 from netfdr._io.files.unpack import read_bytes
 from netfdr._io.networks import read_gmt
 from netfdr._io.ontology import read_ontology
-from netfdr.datasets._download import BadReplyError, begins, cache_path, fetch, service
+from netfdr.datasets._cache import cache_path
+from netfdr.datasets._download import BadReplyError, begins, fetch, service
 
 MSIGDB = "https://data.broadinstitute.org/gsea-msigdb/msigdb/release"
 GO = "https://purl.obolibrary.org/obo/go"

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from netfdr._io.files.atomic import atomic
-from netfdr.datasets._download import cached, writing
+from netfdr.datasets._cache import cached, writing
 
 Arrays = dict[str, Any]
 

@@ -16,7 +16,8 @@ from netfdr._io.files.unpack import open_unpacked
 from netfdr._network.aliases import resolve_aliases
 from netfdr._network.network import Network
 from netfdr._progress import progress
-from netfdr.datasets._download import begins, cache_path, fetch, service
+from netfdr.datasets._cache import cache_path
+from netfdr.datasets._download import begins, fetch, service
 from netfdr.datasets._parsed import Arrays, cached_arrays, pack, unpack
 
 SERVICE = "https://stringdb-downloads.org"

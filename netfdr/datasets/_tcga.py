@@ -7,7 +7,8 @@ from anndata import AnnData
 
 from netfdr._errors import InputError
 from netfdr.datasets._aliquots import Wanted
-from netfdr.datasets._download import ask_json, cache_path, service
+from netfdr.datasets._cache import cache_path
+from netfdr.datasets._download import ask_json, service
 from netfdr.datasets._gdc import from_gdc
 from netfdr.datasets._parsed import cached_json
 from netfdr.datasets._xena import from_xena

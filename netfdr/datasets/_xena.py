@@ -12,7 +12,8 @@ from netfdr._errors import DownloadError, InputError, NetfdrWarning
 from netfdr._io.files.unpack import open_unpacked
 from netfdr._progress import progress
 from netfdr.datasets._aliquots import Aliquot, Wanted, choose, primary_diagnosis
-from netfdr.datasets._download import Check, begins, cache_path, fetch, service
+from netfdr.datasets._cache import cache_path
+from netfdr.datasets._download import Check, begins, fetch, service
 from netfdr.datasets._parsed import Arrays, cached_arrays, pack, unpack
 from netfdr.datasets._star import gene_table, real_genes
 from netfdr.datasets._study import day_of, study

@@ -120,7 +120,7 @@ def _untested(info: Mapping[str, Any]) -> list[str]:
     rest = "with too few reads" if _is_robust(info) else "without a p-value"
     kinds = {
         amount(rare, "gene") + " expressed in too few cells": rare,
-        amount(controls, "row") + " named as controls": controls,
+        amount(controls, "row named as a control", "rows named as controls"): controls,
         f"{amount(others := info['n_missing'] - rare - controls, 'row')} {rest}": others,
     }
     found = [text for text, count in kinds.items() if count]

@@ -105,7 +105,8 @@ def find_columns(
         fitting = (c for c in filled if role != "adjusted" or could_adjust(table[c], p))
         return chosen.get(role, next(fitting, None))
 
-    means = (column.name for column in free if is_mean(own.get(column.name, column.name)))
+    likely = (column for column in free if is_mean(own.get(column.name, column.name)))
+    means = (column.name for column in likely if as_numbers(column).count() == column.count())
     return Columns(
         pvalue=tested,
         ids=([chosen["id"]] if "id" in chosen else []) if only_id else id_columns(table),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -116,14 +117,18 @@ def as_controls(given: ControlsLike) -> pd.DataFrame | None:
 def _read(path: Path) -> pd.DataFrame:
     with without_options(path.name):
         tables = read_any_genes(InputFile(path))
-        return (
-            tidy(tables, {}, path.name) if any(map(_has_pvalues, tables.values())) else tables[""]
-        )
+        if any(map(_has_pvalues, tables.values())):
+            return tidy(tables, {}, path.name)
+    table = tables[""]
+    if pvalue_columns(table):  # under a name such as `TWAS.P`, which a score may have too
+        with suppress(InputError):
+            return tidy(tables, {}, path.name)
+    return table
 
 
 def _has_pvalues(table: pd.DataFrame) -> bool:
     chosen = table.attrs.get("netfdr_columns", {}).get("pvalue")
-    return chosen in table or any(map(names_pvalues, table)) or bool(pvalue_columns(table))
+    return chosen in table or any(map(names_pvalues, table))
 
 
 def _ids(table: pd.DataFrame, columns: Sequence[Hashable]) -> pd.DataFrame:

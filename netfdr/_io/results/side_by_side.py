@@ -1,7 +1,7 @@
 """Contrasts that lie side by side in one table."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -70,23 +70,39 @@ def ids_of_blocks(table: pd.DataFrame, anchors: Sequence[Hashable]) -> list[Hash
     candidates = [
         name for name, column in table.items() if could_be_ids(column) or _plain(name) in IDS
     ]
+    if len(candidates) < len(anchors):
+        return []
+    found = (*_twins(table, anchors, candidates), _at_one_offset(table, anchors, candidates))
+    whole = (ids for ids in found if len(ids) == len(anchors))
+    return next((ids for ids in whole if not all(table[ids[0]].equals(table[x]) for x in ids)), [])
+
+
+def _twins(
+    table: pd.DataFrame, anchors: Sequence[Hashable], candidates: list[Hashable]
+) -> Iterator[list[Hashable]]:
+    """Yield columns with much the same genes: one before each anchor, or one after."""
     places = table.columns.get_indexer(anchors)
-    for first in candidates if len(candidates) >= len(anchors) else ():
-        twins = [name for name in candidates if same_genes(table[first], table[name])]
+    while len(candidates) >= len(anchors):
+        first, *others = candidates
+        twins = [first, *(name for name in others if same_genes(table[first], table[name]))]
+        candidates = [name for name in others if name not in twins]
         gaps = np.searchsorted(places, table.columns.get_indexer(twins)).tolist()
         beside = dict(zip(gaps, twins, strict=True))
-        for side in (0, 1):  # before each anchor, or after
-            ids = [beside[gap + side] for gap in range(len(anchors)) if gap + side in beside]
-            if len(ids) == len(anchors) and not all(table[ids[0]].equals(table[x]) for x in ids):
-                return ids
-    # Different genes in each block: the first column of ids recurs at the same place in all.
-    offset = table.columns.get_loc(candidates[0]) - places[0] if candidates else 0
-    ids = [table.columns[place] for place in places + offset if place < table.shape[1]]
+        for side in (0, 1):
+            yield [beside[gap + side] for gap in range(len(anchors)) if gap + side in beside]
+
+
+def _at_one_offset(
+    table: pd.DataFrame, anchors: Sequence[Hashable], candidates: list[Hashable]
+) -> list[Hashable]:
+    """Find ids, of whatever genes, at the place that the first ones have in the first block."""
+    places = table.columns.get_indexer(anchors)
+    offset = table.columns.get_loc(candidates[0]) - places[0]
+    if not -np.diff(places).min() < offset < 0:
+        return []
+    ids = list(table.columns[places + offset])
     foreign = (Affix.of(anchor).stem(name) for anchor, name in zip(anchors, ids[1:], strict=False))
-    apart = len(ids) == len(anchors) and -np.diff(places).min() < offset < 0 and not any(foreign)
-    if apart and set(ids) <= set(candidates) and not table[ids[0]].equals(table[ids[1]]):
-        return ids
-    return []
+    return ids if set(ids) <= set(candidates) and not any(foreign) else []
 
 
 def _share_out(columns: pd.Index, stems: list[dict[Hashable, str]], ids: list[Hashable]) -> None:
