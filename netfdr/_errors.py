@@ -25,10 +25,12 @@ class WriteError(OSError):
     """A file could not be written. The message names it."""
 
     def __str__(self) -> str:
-        return (
-            f"Could not write {self.filename}: {self.strerror}. Check the path, its permissions and"
-            " the free disk space."
+        remedy = (
+            "Check the path, its permissions and the free disk space."
+            if self.errno
+            else "The fault lies in the software. Install netfdr again in a new environment."
         )
+        return f"Could not write {self.filename}: {self.strerror}. {remedy}"
 
 
 class NetfdrWarning(UserWarning):

@@ -1,5 +1,6 @@
 """A run loses nothing: not its input, not another's file, and not by failing."""
 
+import importlib
 import json
 import os
 import shutil
@@ -164,6 +165,13 @@ def test_a_failed_write_of_any_format_names_its_file(run, table, network_file):
         f"Could not write out/{name}" for name in names
     ]
     assert sorted(contents(".")) == ["edges.tsv", "in.csv", "in.h5ad"]
+
+
+def test_a_broken_library_is_not_reported_as_a_full_disk(run, monkeypatch):
+    monkeypatch.setattr(publish, "render_report", lambda *_: importlib.import_module("absent"))
+    done = run()
+    assert "No module named 'absent'. The fault lies in the software" in done.err
+    assert "disk" not in done.err
 
 
 def test_sigterm_cleans_up(run, monkeypatch):

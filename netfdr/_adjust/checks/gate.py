@@ -141,7 +141,7 @@ def _set_aside(tests: Tests, kind: str, name: object, finding: Finding) -> Tests
 
 def _refused_evidence(name: str, finding: Finding) -> InputError:
     return InputError(
-        f"The evidence {name!r} {finding.text}. So it seems to come from the"
-        " same study, or to share its samples or controls. A gene that looks good by chance would"
-        " then vouch for itself, and the FDR would not hold. Give evidence from other samples."
+        f"The evidence {name!r} {finding.text}. So it seems to come from the same study, or to"
+        " share its samples or controls. A gene that looks good by chance would then vouch for"
+        " itself, and the FDR would not hold. Give evidence from other samples."
     )

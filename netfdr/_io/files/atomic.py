@@ -1,5 +1,6 @@
 """Write a file whole or not at all."""
 
+import errno
 import os
 import re
 import uuid
@@ -38,4 +39,5 @@ def naming_failures(path: Path) -> Iterator[None]:
         quoted = re.search(r"errno\W+(\d+)", str(error), re.IGNORECASE)
         number = getattr(error, "errno", None) or (int(quoted[1]) if quoted else None)
         reason = os.strerror(number) if number else str(error).partition("\n")[0][:200]
+        number = number or (errno.EIO if isinstance(error, OSError) else None)
         raise WriteError(number, reason, str(path)) from error
