@@ -97,4 +97,4 @@ def unique_columns(table: pd.DataFrame) -> pd.DataFrame:
     stems = names.str.replace(r"(?<=.)\.\.\.\d+$", "", regex=True)
     names = stems.where(stems.duplicated(keep=False), names)
     repeat = names.groupby(names).cumcount()
-    return table.set_axis(names.where(repeat == 0, names + "." + repeat.map(str)), axis=1)
+    return table.set_axis(names.where(repeat == 0, names + "." + repeat.map(str)).tolist(), axis=1)
