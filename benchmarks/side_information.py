@@ -51,7 +51,7 @@ CAUGHT = {
     "row numbers in the evidence": partial(with_row_numbers, name="Unnamed: 0"),
     "the same, under another name": partial(with_row_numbers, name="No."),
 }
-# The checks are rules of thumb, and this is about the worst that gets past them.
+# The checks are rules of thumb, and this gets past them.
 SCENARIOS = CAUGHT | {
     "correlates 0.5, without the effect's column": partial(with_mean, share=0.5, dropped=("logFC",))
 }

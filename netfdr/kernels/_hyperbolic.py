@@ -173,7 +173,8 @@ def _upward(tree: Any) -> nx.DiGraph:
         return tree.reverse(copy=False) if points_down else tree
     graph = nx.create_empty_copy(nx.DiGraph(tree))
     for component in nx.connected_components(tree):
-        graph.add_edges_from(nx.bfs_predecessors(tree, min(component, key=str)))
+        edges = nx.bfs_edges(tree, min(component, key=str))
+        graph.add_edges_from((child, parent) for parent, child in edges)
     return graph
 
 
