@@ -22,7 +22,7 @@ _IN_SCREENS = re.compile(
 )
 _POSITIVE = re.compile(r".*(pos(?!t)|(?<!non)(?<!non.)essential|lethal).*", re.IGNORECASE)
 _OLFACTORY = re.compile(r"(OR\d+[A-Z]\d+|Olfr\d+|Or\d+[a-z]+\d+[a-z]?)([_:].*)?")  # human, mouse
-_HINT = re.compile(r".*(targ|scram|safe|control|ctrl|nt|no.?site).*", re.IGNORECASE)
+_HINT = re.compile("targ|scram|safe|control|ctrl|nt|site")  # a quick first look
 FEWEST_NAMED = 10
 
 
@@ -46,7 +46,7 @@ def positive_controls(ids: pd.Index) -> np.ndarray:
 
 
 def _say_control(ids: pd.Index) -> np.ndarray:
-    found = _matches(_HINT, ids)
+    found = np.array([bool(_HINT.search(str(one).lower())) for one in ids.tolist()], bool)
     letters = [re.sub(r"\d+", "0", squeeze(one)) for one in ids[found]]
     found[found] = _matches(_PLAINLY, pd.Index(letters))
     return found

@@ -135,7 +135,8 @@ class Matcher:
 
     def _by_stems(self, texts: list[str], node: np.ndarray) -> np.ndarray:
         """Take suffixes of any form off, if that finds so many more genes that it is the custom."""
-        stems, rest = node.copy(), np.flatnonzero(node == UNKNOWN)
+        stems = node.copy()
+        rest = [row for row in np.flatnonzero(node == UNKNOWN).tolist() if not texts[row].isalnum()]
         stems[rest] = [_find_stem(texts[row], self._known) for row in rest]
         return stems if count_nodes(stems) >= MORE_BY_STEMS * count_nodes(node) + 1 else node
 

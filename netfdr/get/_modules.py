@@ -95,10 +95,12 @@ def find_modules(
     called = called.assign(degree=np.bincount(edges.row, within, len(called)))
     p = called["pvalue"].to_numpy()
     groups.sort(key=lambda members: (-len(members), p[members].min(), members[0]))
-    parts = [called.iloc[members] for members in groups]
-    index = pd.RangeIndex(1, len(parts) + 1, name="module")
-    table = pd.DataFrame(list(map(_describe, parts)), index, COLUMNS)
+    index = pd.RangeIndex(1, len(groups) + 1, name="module")
+    columns = [called[name].to_numpy() for name in ("name", "lfdr", "pvalue", "degree", "sign")]
+    rows = [_describe(*(column[members] for column in columns)) for members in groups]
+    table = pd.DataFrame(rows, index, COLUMNS)
     if gene_sets is not None:
+        parts = [called.iloc[members] for members in groups]
         table = table.join(
             pd.DataFrame(_best_sets(parts, tested, gene_sets), index, ["gene_set", "overlap"])
         )
@@ -107,13 +109,12 @@ def find_modules(
     return table
 
 
-def _describe(part: pd.DataFrame) -> tuple[object, ...]:
-    names, lfdr, p, degree, sign = (
-        part[column].to_numpy() for column in ("name", "lfdr", "pvalue", "degree", "sign")
-    )
+def _describe(
+    names: np.ndarray, lfdr: np.ndarray, p: np.ndarray, degree: np.ndarray, sign: np.ndarray
+) -> tuple[object, ...]:
     central = names[np.lexsort((p, -degree))]
     return (
-        len(part),
+        len(names),
         central[0],
         np.median(lfdr),
         names[np.lexsort((p, lfdr))].tolist(),
