@@ -5,6 +5,7 @@ theme:
 nav:
   - Getting started: index.md
   - inputs.md
+  - designs.md
   - results.md
   - screens.md
   - evidence.md

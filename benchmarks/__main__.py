@@ -7,6 +7,7 @@ import netfdr as nf
 from benchmarks import (
     beyond_networks,
     counts,
+    designs,
     paper,
     real_data,
     real_samples,
@@ -19,6 +20,7 @@ from benchmarks.tables import RESULTS
 
 BENCHMARKS = {
     "real-samples": real_samples.real_samples,
+    "designs": designs.other_designs,
     "error-rates": simulations.error_rates,
     "discrete": simulations.discrete_tests,
     "pipelines": simulations.real_pipelines,
@@ -34,6 +36,7 @@ BENCHMARKS = {
     "replication": real_data.replication,
     "speed": speed.against_peers,
     "from-counts": counts.against_deseq2,
+    "one-fit": counts.one_fit,
     "large-counts": counts.large_inputs,
     "shared-cpus": speed.under_load,
     "predict": speed.prediction,

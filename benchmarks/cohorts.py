@@ -119,7 +119,7 @@ def _neighbourhoods() -> np.ndarray:
     return neighbourhoods(data.string_with_ids(), np.random.default_rng(0), 300).T
 
 
-def _chance(setting: Setting, genes: np.ndarray, rng) -> np.ndarray:
+def chances(setting: Setting, genes: np.ndarray, rng) -> np.ndarray:
     """Give 0.7 to the genes of one module after another, and 0.02 to the rest, up to the share."""
     if not setting.modules:
         return np.full(len(genes), setting.share)
@@ -146,7 +146,7 @@ def draw(setting: Setting, rng, most_genes: int | None = None) -> AnnData:
         rows = rng.permutation(pool.n_obs)[:total]
     genes = np.sort(rng.permutation(np.flatnonzero(pool.X.any(axis=0)))[:most_genes])
     tested = np.repeat([False, True], setting.sizes)
-    truth = rng.random(len(genes)) < _chance(setting, genes, rng)
+    truth = rng.random(len(genes)) < chances(setting, genes, rng)
     change = truth * rng.normal(0, EFFECT, len(genes))
     kept = 2 ** np.where(tested[:, None], change, -change).clip(max=0)
     kept[~tested] *= setting.depth

@@ -42,15 +42,23 @@ TABLES = {"DESeq2": "DESeq2", "edgeR": "edgeR QL", "voom": "voom"}
 
 def in_r(studies: list[AnnData], tools: str) -> list[pd.DataFrame]:
     """Run "voom", or "all" tools, which takes far longer."""
+    designs = [pd.get_dummies(x.obs[_terms(x)], drop_first=True, dtype=int) for x in studies]
+    for design in designs:
+        design.insert(0, "Intercept", 1)
+    return through_r(R_SCRIPT, tools, studies, designs)
+
+
+def through_r(
+    script: str, option: str, studies: list[AnnData], designs: list[pd.DataFrame]
+) -> list[pd.DataFrame]:
+    """Run a script that puts its results in place of each file of counts."""
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder) / f"{i}.csv" for i in range(len(studies))]
-        for file, adata in zip(files, studies, strict=True):
+        for file, adata, design in zip(files, studies, designs, strict=True):
             pd.DataFrame(adata.X.T).to_csv(file, index=False)
-            design = pd.get_dummies(adata.obs[_terms(adata)], drop_first=True, dtype=int)
-            design.insert(0, "Intercept", 1)
             design.to_csv(f"{file}.design", index=False)
         if files:
-            command = ["Rscript", "-e", R_SCRIPT.strip(), tools, *files]
+            command = ["Rscript", "-e", script.strip(), option, *files]
             subprocess.run(command, check=True, capture_output=True)
         tables = map(pd.read_csv, files)
         return [table.set_axis(one.var_names) for table, one in zip(tables, studies, strict=True)]

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import anndata
@@ -89,6 +90,24 @@ def one_study(name: str, design: str) -> dict[str, str]:
 def against_deseq2(scale: float) -> Iterator[str]:
     table = pd.DataFrame({name: one_study(name, design) for name, design in STUDIES.items()})
     yield section("From counts", table)
+
+
+def one_fit(scale: float) -> Iterator[str]:
+    """Three treatments against mock at four times, all from one fit."""
+    counts, samples = data.study_files("t84_cytokine")
+    contrasts = [
+        ["--contrast", "group", f"{treatment}_{time}", f"Mock_{time}"]
+        for time in ("3h", "6h", "12h", "24h")
+        for treatment in ("IFNL", "IL22", "IL22_IFNL")
+    ]
+
+    def timed(some: list[list[str]]) -> float:
+        return run_command(counts, "--samples", samples, *chain(*some))[0]
+
+    rounds = [(timed([one]), timed(contrasts)) for one in contrasts[::4]]
+    one, all_of_them = np.mean(rounds, 0)
+    times = {"one contrast, s": one, "twelve, s": all_of_them, "ratio": all_of_them / one}
+    yield section("Twelve contrasts from one fit", pd.DataFrame(times, ["whole command"]).round(1))
 
 
 def fit_cohort(samples: int, genes: int) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from joblib import delayed
 from benchmarks import cohorts, data, methods
 from benchmarks.cohorts import COHORTS, Setting
 from benchmarks.count_tools import in_r, qvalues
+from benchmarks.designs import other_designs
 from benchmarks.peers import classic
 from benchmarks.scenarios import t_tests
 from benchmarks.simulations import gather, seeds
@@ -162,3 +163,4 @@ def real_samples(scale: float) -> Iterator[str]:
     yield section("Every tool, on the first draws", every_tool(runs))
     yield section("Real contrasts, scored on the samples left out", real_contrasts(scale))
     yield section("netfdr's FDR in its worst settings", worst_again(runs, settings, scale))
+    yield from other_designs(scale)

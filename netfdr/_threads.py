@@ -58,11 +58,19 @@ def in_threads(
 
     With `split`, threads that have no task help with the others' operations, which should be large.
     """
+    return list(each_in_threads(tasks, threads, split))
+
+
+def each_in_threads(
+    tasks: Sequence[Callable[[], T]], threads: int | None = None, split: bool = False
+) -> Iterator[T]:
+    """Do as `in_threads`, and yield each result as soon as its turn comes."""
     threads = threads or available_threads()
     workers = max(1, min(threads, len(tasks)))
     each = threads // workers if split else 1
     with torch_threads(each):
         if workers == 1:
-            return [task() for task in tasks]
+            yield from (task() for task in tasks)
+            return
         with _pool(workers, each) as pool:
-            return [future.result() for future in [pool.submit(task) for task in tasks]]
+            yield from (future.result() for future in [pool.submit(task) for task in tasks])

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from scipy import stats
 
 import netfdr as nf
 from benchmarks import scenarios
+from netfdr._differential.plan import plan_fits
+from netfdr._differential.questions import Questions
 
 
 def small_network(size=1200):
@@ -57,6 +60,32 @@ def like_deseq2(seed, size=6000, share=0.04):
     reach = mean / (mean + 3)
     z = (rng.standard_t(22, size) + truth * rng.uniform(2, 8, size)) * np.sqrt(reach)
     return pd.DataFrame({"pvalue": 2 * stats.norm.sf(abs(z)), "baseMean": mean}), truth
+
+
+def planned(obs, *arguments, **options):
+    """The one fit that these arguments of `tl.deseq2` ask for."""
+    return plan_fits(obs, Questions.of(*arguments, **options)).fits[""]
+
+
+def factorial_study(seed=0, genes=600):
+    """24 samples. A tenth of the genes follows each of age, time, the drug and its interaction."""
+    rng = np.random.default_rng(seed)
+    obs = pd.DataFrame(
+        {
+            "genotype": pd.Categorical(["WT", "KO"] * 12, ["WT", "KO"]),
+            "treatment": pd.Categorical(
+                np.tile(["mock", "mock", "drug", "drug"], 6), ["mock", "drug"]
+            ),
+            "time": np.repeat(["3h", "6h", "12h"], 8),
+            "age": rng.uniform(20, 80, 24).round(),
+        }
+    ).rename(index="s{}".format)
+    drug, knocked = obs["treatment"] == "drug", obs["genotype"] == "KO"
+    causes = np.c_[obs["age"] / 40, obs["time"] == "6h", drug, drug & knocked]
+    effects = (rng.random((4, genes)) < 0.1) * rng.normal(0, 1, (4, genes))
+    means = np.exp(rng.normal(5.5, 1, genes) + causes @ effects)
+    counts = rng.poisson(rng.gamma(25, means / 25))
+    return AnnData(counts, obs, pd.DataFrame(index=[f"g{i}" for i in range(genes)]))
 
 
 def noisy_counts(seed, sizes=(6, 6), genes=3000, share=0, shared=0, outliers=0, depth=1, spread=1):

@@ -34,7 +34,17 @@ def _readers_folder(server, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     results_table(network).to_csv("results.csv")
     adata.to_df().T.to_csv("counts.tsv", sep="\t")
-    adata.obs.to_csv("samples.tsv", sep="\t")
+    sheet = {
+        "patient": [f"P{i}" for i in range(6)] * 2,
+        "treatment": ["mock", "drugA", "drugB"] * 4,
+        "time": np.tile(np.repeat(["3h", "6h"], 3), 2),
+        "genotype": ["WT", "KO"] * 6,
+        "diet": np.repeat(["chow", "fat", "chow", "fat"], 3),
+        "sex": ["F", "M"] * 6,
+        "age": np.arange(12) * 7 % 12 + 40,
+        "hours": np.tile([0, 2, 4, 8, 16, 24], 2),
+    }
+    adata.obs.assign(**sheet).to_csv("samples.tsv", sep="\t")
     results_table(network, 1).to_csv("earlier_study.csv")
     rng = np.random.default_rng(0)
     screen = rra_table(

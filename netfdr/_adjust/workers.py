@@ -5,6 +5,7 @@ from __future__ import annotations
 import pickle
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +19,7 @@ from netfdr._adjust.outcome.info import describe
 from netfdr._adjust.result import Result
 from netfdr._errors import InputError
 from netfdr._network.matching import Match
+from netfdr._threads import LARGE, each_in_threads
 
 if TYPE_CHECKING:
     from dask.distributed import Client
@@ -52,13 +54,18 @@ def on_cores(
 ) -> Iterator[Done]:
     on_cpu = settings.device == "cpu"
     workers = n_jobs or (cpu_count() if on_cpu and len(jobs) >= FEWEST_FOR_WORKERS else 1)
-    workers = 1 if len(jobs) == 1 else workers
-    size = 1 if workers == 1 else int(np.clip(len(jobs) // (4 * cpu_count()), 1, BATCH))
-    tasks = (
-        delayed(_run)(jobs[start : start + size], structure, settings)
-        for start in range(0, len(jobs), size)
-    )
-    for batch in Parallel(workers, return_as="generator_unordered", max_nbytes=None)(tasks):
+    if workers == 1 or len(jobs) == 1:
+        # One contrast alone keeps under two cores busy. Large ones would double the memory.
+        together = on_cpu and not n_jobs and all(len(job[1].pvalues) < LARGE for job in jobs)
+        each = [partial(_run, [job], structure, settings) for job in jobs]
+        batches = each_in_threads(each, split=True) if together else (task() for task in each)
+    else:
+        size = int(np.clip(len(jobs) // (4 * cpu_count()), 1, BATCH))
+        batches = Parallel(workers, return_as="generator_unordered", max_nbytes=None)(
+            delayed(_run)(jobs[start : start + size], structure, settings)
+            for start in range(0, len(jobs), size)
+        )
+    for batch in batches:
         yield from batch
 
 

@@ -1,13 +1,5 @@
 """The command line: options only. The work is imported late, so that help is instant."""
 
-import atexit
-import gc
-import signal
-import sys
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,7 +8,8 @@ import typer
 from typer import Argument, Option
 
 import netfdr
-from netfdr._errors import DownloadError, InputError, WriteError
+from netfdr._cli.repeats import Command, as_given, unlisted
+from netfdr._cli.running import running
 
 app = typer.Typer(
     help="Control the false discovery rate with the help of a gene network.",
@@ -82,7 +75,7 @@ def _options(
     pass
 
 
-@app.command()
+@app.command(cls=Command)
 def run(
     file: Annotated[
         Path, Argument(metavar="INPUT", help="A table of results, counts, an h5ad or an R object.")
@@ -105,9 +98,31 @@ def run(
         str | None, Option(help='For counts: a formula such as "~batch + group".')
     ] = None,
     contrast: Annotated[
-        tuple[str, str, str] | None,
-        Option(metavar="COLUMN TESTED REFERENCE", help="For counts: the groups to compare."),
+        list[object] | None,
+        Option(
+            metavar="COLUMN TESTED REFERENCE",
+            parser=as_given,
+            help="For counts: two groups to compare; may be repeated.",
+        ),
     ] = None,
+    reference: Annotated[
+        list[object] | None,
+        Option(
+            metavar="COLUMN LEVEL",
+            parser=as_given,
+            help="For counts: compare every other level with this one; may be repeated.",
+        ),
+    ] = None,
+    term: Annotated[
+        list[str] | None,
+        Option(
+            help="For counts: test a slope, an interaction, or all levels of a factor at once; may"
+            " be repeated."
+        ),
+    ] = None,
+    min_lfc: Annotated[
+        float, Option(help="For counts: test that the log2 fold change exceeds this, either way.")
+    ] = 0.0,
     test: Annotated[
         Test | None,
         Option(help="For counts: 'robust', the default, or 'wald' for DESeq2's own p-values."),
@@ -170,6 +185,7 @@ def run(
 ) -> None:
     """Analyse a table of results or raw counts."""
     from netfdr._adjust.checks.settings import Settings
+    from netfdr._differential.questions import Questions
     from netfdr._workflow import publish
     from netfdr._workflow.request import NetworkChoice, Request
 
@@ -195,17 +211,17 @@ def run(
             columns={role: name for role, name in columns.items() if name is not None},
             contrast_column=contrast_column,
             samples=samples,
-            design=design,
-            contrast=contrast,
+            questions=Questions.of(
+                design, unlisted(contrast), reference, unlisted(term), min_lfc, groupby
+            ),
             sample_column=sample_column,
-            groupby=groupby,
             permutations=permutations,
             test=test.value if test else None,
         )
     )
 
 
-@app.command()
+@app.command(cls=Command)
 def demo(output: Output = Path("netfdr-demo"), fdr: Fdr = 0.1, seed: Seed = 0) -> None:
     """Run the whole pipeline offline, on a simulated study with known truth."""
     from netfdr._workflow.demo import run_demo
@@ -213,7 +229,7 @@ def demo(output: Output = Path("netfdr-demo"), fdr: Fdr = 0.1, seed: Seed = 0) -
     run_demo(output, fdr, seed)
 
 
-@fetch.command("string")
+@fetch.command("string", cls=Command)
 def fetch_string(
     species: Species = "human",
     string_version: Annotated[
@@ -226,7 +242,7 @@ def fetch_string(
     print(f"In the cache: {netfdr.datasets.string(species, string_version, min_score, physical)}")
 
 
-@fetch.command("tcga")
+@fetch.command("tcga", cls=Command)
 def fetch_tcga(
     project: Annotated[str, Argument(help="Such as TCGA-BRCA.")],
     source: Annotated[
@@ -254,53 +270,6 @@ def fetch_tcga(
     save_study(lambda: netfdr.datasets.tcga(project, **options), output)
 
 
-@contextmanager
-def _stopping_cleanly() -> Iterator[None]:
-    """Let SIGTERM, which a cluster's scheduler sends, unwind the work as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
-@contextmanager
-def _collecting_rarely() -> Iterator[None]:
-    """Spare the libraries' million objects most garbage collections, as they load and at exit."""
-    before = gc.get_threshold()
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*before)
-
-
 def main() -> None:
-    """Run a command. Bad input ends with a short message and status 2."""
-    with warnings.catch_warnings(), _collecting_rarely(), _stopping_cleanly():
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", netfdr.NetfdrWarning)
-        warnings.showwarning = lambda message, *_, **__: print(
-            f"Warning: {message}", file=sys.stderr
-        )
-        try:
-            app(prog_name="netfdr")
-        except (InputError, DownloadError, WriteError) as error:
-            print(f"Error: {error}", file=sys.stderr)
-            sys.exit(2)
-        except MemoryError:
-            print(
-                "Error: The memory ran out. Use a smaller input, or a larger machine.",
-                file=sys.stderr,
-            )
-            sys.exit(2)
-        except OSError as error:
-            print(
-                f"Error: {error}. Check the path, its permissions and the free disk space.",
-                file=sys.stderr,
-            )
-            sys.exit(2)
+    with running():
+        app(prog_name="netfdr")

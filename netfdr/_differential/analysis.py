@@ -1,17 +1,23 @@
-"""The robust test of a design's contrasts, with what it shows of the samples."""
+"""Both tests of a design's hypotheses, with what the robust one shows of the samples."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from netfdr._adjust.checks.tests import DOUBTS, OwnNoise
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design
+from netfdr._differential.hypotheses import Hypothesis
 from netfdr._differential.robust import robust_test
+from netfdr._differential.wald import Fitter
 from netfdr._stored.noise import SampleView
+from netfdr._threads import alongside
 
 # An outlier has so many times the median sample's scatter, and stands apart as in a box plot.
 OUTLIER, WHISKER = 2.5, 2
+MOST_AT_ONCE = 2**24  # counts for which both tests run together; past that, memory matters more
 
 
 @dataclass(frozen=True)
@@ -21,18 +27,35 @@ class RobustContrast:
     samples: SampleView
 
 
-def robust_contrasts(counts: np.ndarray, design: Design, blocks: Blocks) -> list[RobustContrast]:
-    matrix, vectors = design.matrix(), list(map(design.vector, design.contrasts))
-    fit = robust_test(counts, matrix, vectors, blocks)
+def both_tests(
+    counts: np.ndarray, design: Design, hypotheses: Sequence[Hypothesis], fit: Fitter
+) -> list[tuple[pd.DataFrame, RobustContrast]]:
+    """Run the robust test meanwhile, since much of pydeseq2's work takes one core only."""
+    tables, robust = alongside(
+        lambda: fit(counts, design, hypotheses),
+        lambda: robust_contrasts(counts, design, hypotheses, replace(fit.blocks, threads=1)),
+        fit.blocks.threads if counts.size <= MOST_AT_ONCE else 1,
+    )
+    for table, found, one in zip(tables, robust, hypotheses, strict=True):
+        # No gene is called beyond a threshold that its fold change does not pass.
+        within = table["log2FoldChange"].abs() < one.threshold
+        table["pvalue_robust"] = np.maximum(found.pvalue, 0.5 * within)
+    return list(zip(tables, robust, strict=True))
+
+
+def robust_contrasts(
+    counts: np.ndarray, design: Design, hypotheses: Sequence[Hypothesis], blocks: Blocks
+) -> list[RobustContrast]:
+    fit = robust_test(counts, design.matrix, hypotheses, blocks)
     samples = fit.samples.set_axis(design.samples.index.astype(str)).rename_axis(None)
     low, high = samples["scatter"].quantile([0.25, 0.75])
     samples["outlier"] = samples["scatter"] > max(OUTLIER, high + WHISKER * (high - low))
     outliers, sizes = samples.index[samples["outlier"]].tolist(), samples["size_factor"].to_numpy()
     found = []
-    for vector, test in zip(vectors, fit.tests, strict=True):
+    for one, test in zip(hypotheses, fit.tests, strict=True):
         doubts = {
             "few_reads": np.isnan(test.pvalue),
-            "one_sample": _rests_on_one_sample(counts, sizes, matrix, vector),
+            "one_sample": _rests_on_one_sample(counts, sizes, design.matrix, one.weights[0]),
             "shared_noise": test.kept < 2 / 3,
         }
         places = np.select([*doubts.values()], [*map(list(DOUBTS).index, doubts)]).astype(np.uint8)

@@ -1,12 +1,13 @@
-"""pydeseq2's analysis, with the two steps that do not scale done on arrays and in blocks.
+"""pydeseq2's analysis, with the steps that do not scale done on arrays and in blocks.
 
-Both give pydeseq2's own numbers, which the tests check.
+All give pydeseq2's own numbers, which the tests check.
 """
 
 import numpy as np
 import pandas as pd
 from pydeseq2.dds import DeseqDataSet
-from pydeseq2.utils import robust_method_of_moments_disp
+from pydeseq2.ds import DeseqStats
+from pydeseq2.utils import lowess, robust_method_of_moments_disp
 
 BLOCK = 2**21  # counts
 
@@ -43,3 +44,26 @@ class LeanDataSet(DeseqDataSet):
             pearson = (self.X[:, genes] - mu) ** 2 / (mu + alpha * mu**2)
             distances[:, genes] = pearson / design.shape[1] * leverage / (1 - leverage) ** 2
         self.layers["cooks"] = distances
+
+
+class LeanStats(DeseqStats):
+    def _independent_filtering(self) -> None:
+        """Leave out the weakest genes, up to where the number of calls levels off."""
+        p, mean = self.p_values.to_numpy(), self.base_mean.to_numpy()
+        order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+
+        def adjusted(least: float) -> np.ndarray:
+            kept, q = order[mean[order] >= least], np.full(len(p), np.nan)
+            ratios = p[kept] * (len(kept) / np.arange(1, len(kept) + 1))
+            q[kept] = np.minimum.accumulate(ratios[::-1])[::-1].clip(max=1)
+            return q
+
+        unread = np.mean(mean == 0)
+        shares = np.linspace(unread, 0.95 if unread < 0.95 else 1, 50)
+        cutoffs, chosen = np.quantile(mean, shares), 0
+        calls = np.array([np.count_nonzero(adjusted(least) < self.alpha) for least in cutoffs])
+        if calls.max() > 10:
+            smooth = lowess(shares, calls, frac=1 / 5)
+            scatter = np.sqrt(np.mean((calls - smooth)[calls > 0] ** 2))
+            chosen = int(np.argmax(calls > smooth.max() - scatter))
+        self.padj = pd.Series(adjusted(cutoffs[chosen]), self.p_values.index)

@@ -4,6 +4,8 @@ A logarithm of few reads is too low on average, so it would show a difference wh
 fewer reads. The values here have the same mean at every depth. Counts are samples x genes.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.special import digamma, exp1
@@ -48,13 +50,29 @@ def thinned_harmonic(counts: np.ndarray, share: float) -> np.ndarray:
 
 def fair_values(counts: np.ndarray, sizes: np.ndarray, mean: np.ndarray) -> np.ndarray:
     """Return each count's departure from its gene's mean, about as a natural log of a ratio."""
+    return _departures(lambda i, share: thinned_harmonic(counts[i], share), sizes, mean)
+
+
+def expected_values(expected: np.ndarray, sizes: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Return the means of the `fair_values` of Poisson counts that have the given means."""
+    return _departures(lambda i, share: _mean_harmonic(expected[i] * share), sizes, mean)
+
+
+def _mean_harmonic(rate: np.ndarray) -> np.ndarray:
+    """Return the mean harmonic number of a Poisson count."""
+    rate = rate.clip(min=1e-12)
+    return np.euler_gamma + np.log(rate) + exp1(rate)
+
+
+def _departures(
+    harmonic: Callable[[int, float], np.ndarray], sizes: np.ndarray, mean: np.ndarray
+) -> np.ndarray:
+    """Centre each sample's harmonic numbers, and scale them by their slope in the log rate."""
     common = min(MOST_STRETCH * _shallowest(sizes), float(np.median(sizes)))
     depths = np.minimum(common, MOST_STRETCH * sizes)
-    values = np.empty(counts.shape, np.float32)
+    values = np.empty((len(sizes), len(mean)), np.float32)
     for depth in np.unique(depths):
-        # The mean harmonic number of a Poisson count, and its slope in the log of the rate.
-        rate = mean * depth
-        centre, slope = np.euler_gamma + np.log(rate) + exp1(rate), -np.expm1(-rate)
-        for i in np.flatnonzero(depths == depth):
-            values[i] = (thinned_harmonic(counts[i], depth / sizes[i]) - centre) / slope
+        centre, slope = _mean_harmonic(mean * depth), -np.expm1(-mean * depth)
+        for i in np.flatnonzero(depths == depth).tolist():
+            values[i] = (harmonic(i, depth / sizes[i]) - centre) / slope
     return values

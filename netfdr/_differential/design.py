@@ -1,217 +1,224 @@
-"""Check a design formula and its contrasts against the samples."""
+"""A design formula on some samples: its matrix, and why it may not be fitted."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import ModelMatrix, model_matrix
+from natsort import natsorted
+from scipy.linalg import solve_triangular
 
-from netfdr._differential.formula import Formula, parse_formula
-from netfdr._errors import InputError, examples
+from netfdr._differential.formula import Formula, Term
+from netfdr._errors import InputError, examples, listed
 
-Contrast = tuple[str, str, str]
+TINY = 1e-10  # the part of a column that must be its own, and not follow from the others
 
 
 @dataclass(frozen=True)
 class Design:
     formula: Formula
-    samples: pd.DataFrame  # only the columns that the formula uses
-    contrasts: list[Contrast]
+    samples: pd.DataFrame  # only the columns that the formula uses: numbers, or categorical text
 
-    def doubts(self) -> list[str]:
-        """Point out numbered patients or batches, which would be fitted as a trend."""
+    @classmethod
+    def of(
+        cls,
+        formula: Formula,
+        obs: pd.DataFrame,
+        factors: Collection[str] = (),
+        baselines: Mapping[str, str] | None = None,
+    ) -> Design:
+        """Take `factors` as labels even if they are numbers. Levels keep their order."""
+        require_columns(obs, formula.aliases)
+        samples = obs[sorted(formula.aliases)].copy()
+        for name, column in samples.items():
+            if column.isna().any():
+                raise InputError(
+                    f"{name!r} is missing for the samples {examples(obs.index[column.isna()])}."
+                    " Fill it in, or drop them."
+                )
+            if name in factors or column.dtype.kind not in "iuf":
+                samples[name] = _factor(column, (baselines or {}).get(name))
+            else:  # powers of whole numbers would overflow
+                samples[name] = column.astype(float)
+        return cls(formula, samples)
+
+    def of_samples(self, rows: np.ndarray) -> Design:
+        return Design.of(self.formula, self.samples.iloc[rows])
+
+    def numbered(self) -> list[str]:
+        """List the quantities that look like numbered patients or batches."""
         return [
-            f"The design takes {name!r} as a quantity, since it holds numbers. If these are labels,"
-            " such as of patients or batches, write them as text (P1, P2, ...) or make the column"
-            " categorical."
+            name
             for name, column in self.samples.select_dtypes("number").items()
             if (column % 1 == 0).all()
             and 2 < column.nunique() <= len(column) / 2
             and name in self.formula.bare
         ]
 
-    def of_samples(self, rows: np.ndarray) -> "Design":
-        """Keep to some samples, which must have two replicates of each compared level."""
-        samples = self.samples.iloc[rows]
-        for factor, *levels in self.contrasts:
-            sizes = samples[factor].value_counts()[levels]
-            if sizes.min() < 2:
-                raise InputError(
-                    f"It has {sizes.min()} samples of {sizes.idxmin()!r}, and a test needs 2 or"
-                    " more."
-                )
-        return _checked(self.formula, samples, self.contrasts)
-
     @cached_property
     def _model(self) -> ModelMatrix:
         data = self.samples.rename(columns=self.formula.aliases)
-        with np.errstate(all="ignore"):
-            return model_matrix(
-                self.formula.code, data, context=self.formula.context, na_action="ignore"
-            )
+        try:
+            with np.errstate(all="ignore"):
+                return model_matrix(
+                    self.formula.code, data, context=self.formula.context, na_action="ignore"
+                )
+        except Exception as error:  # formulaic passes on whatever a transform raises
+            raise InputError(
+                f"The design {self.formula.text!r} cannot be used"
+                f" ({self.formula.in_own_words(str(error))[:200]}). Write one like"
+                " '~batch + group'."
+            ) from error
 
-    def matrix(self) -> np.ndarray:
+    @cached_property
+    def coded(self) -> np.ndarray:
+        """Return the matrix as the formula has it, which gives its coefficients their meaning."""
         return np.asarray(self._model, dtype=float)
 
-    def vector(self, contrast: Contrast) -> np.ndarray:
-        """Return the weights of the coefficients that turn the reference into the tested level.
-
-        Under an interaction this is, as in DESeq2, the effect at the other terms' baselines. A
-        factor that is only nested in others has no such effect, and gets its mean one.
-        """
-        factor, *levels = contrast
-        numbers = self.formula.bare.intersection(self.samples.select_dtypes("number"))
-        nested = {factor} not in self.formula.terms
-        base = self.samples if nested else self.samples.assign(**dict.fromkeys(numbers, 0))
-        tested, reference = (self._as_if(base, factor, level) for level in levels)
-        with np.errstate(all="ignore"):
-            effects = np.nan_to_num(tested - reference, posinf=0, neginf=0)
-        involved = np.count_nonzero(effects, axis=1)
-        return effects.mean(0) if nested else effects[involved == involved.min()].mean(0)
-
-    def _as_if(self, samples: pd.DataFrame, factor: str, level: str) -> np.ndarray:
-        column = pd.Categorical([level] * len(samples), samples[factor].cat.categories)
-        data = samples.assign(**{factor: column}).rename(columns=self.formula.aliases)
+    def as_if(self, samples: pd.DataFrame) -> np.ndarray:
+        """Return what `coded` would be for other values of the samples."""
+        data = samples.rename(columns=self.formula.aliases)
         with np.errstate(all="ignore"):
             rows = self._model.model_spec.get_model_matrix(data, context=self.formula.context)
         return np.asarray(rows, dtype=float)
 
+    @cached_property
+    def places(self) -> dict[Term, list[int]]:
+        """Map each term to its columns of `coded`."""
+        found = {str(term): places for term, places in self._model.model_spec.term_indices.items()}
+        return {term: found.get(term.code, []) for term in self.formula.terms}
 
-def check_design(obs: pd.DataFrame, formula: str | None, contrast: Sequence[Any]) -> Design:
-    several = len(contrast) > 0 and not isinstance(contrast, str) and np.ndim(contrast[0]) == 1
-    triples = list(contrast) if several else [contrast]
-    if any(isinstance(triple, str) or len(triple) != 3 for triple in triples):
-        raise InputError(
-            "A contrast is (column, tested level, reference level), such as ('group', 'tumor',"
-            f" 'normal'); got {contrast!r}."
-        )
-    contrasts = [
-        (str(factor), str(tested), str(reference)) for factor, tested, reference in triples
-    ]
-    parsed = parse_formula(formula) if formula else Formula.of_column(contrasts[0][0])
-    used = sorted(parsed.aliases)
-    factors = [factor for factor, _, _ in contrasts]
-    for name in (*used, *factors):
-        if name not in obs:
+    @cached_property
+    def codings(self) -> dict[str, pd.DataFrame]:
+        """Map each factor that has levels to those levels x its columns."""
+        return {
+            self.formula.in_own_words(factor.expr): state.get_coding_matrix(reduced_rank=True)
+            for factor, state in self._model.model_spec.factor_contrasts.items()
+        }
+
+    @cached_property
+    def _order(self) -> tuple[np.ndarray, int]:
+        """List the columns, with those of quantities last, and count the others."""
+        measured = np.zeros(self.coded.shape[1], bool)
+        for term, places in self.places.items():
+            measured[places] = not set(term.factors) <= set(self.codings)
+        return np.argsort(measured, kind="stable"), int(np.count_nonzero(~measured))
+
+    @cached_property
+    def rescaling(self) -> np.ndarray:
+        """Return the change of coefficients from `matrix` to `coded`.
+
+        Each quantity loses what the labels and the earlier quantities explain, and gets a mean
+        square of 1. So no fit depends on its unit or its zero.
+        """
+        (order, labels), (rows, width) = self._order, self.coded.shape
+        triangle = np.linalg.qr(self.coded[:, order]).R
+        change = solve_triangular(triangle, np.diag(np.sign(triangle.diagonal()) * rows**0.5))
+        change[:, :labels] = np.eye(width, labels)
+        return change[np.ix_(np.argsort(order), np.argsort(order))]
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        """Return the matrix to fit. Equal rows stay exactly equal: DESeq2 counts replicates."""
+        distinct, row = np.unique(self.coded, axis=0, return_inverse=True)
+        return (distinct @ self.rescaling)[row.ravel()]
+
+    def require_estimable(self) -> None:
+        # Count before anything is built: two columns of sample names would make a huge matrix.
+        levels = self.samples.select_dtypes("category").nunique()
+        sizes = {
+            term: prod(levels.get(name, 2) - 1 for name in term.columns)
+            for term in self.formula.terms
+        }
+        if (width := max(sizes.values())) < len(self.samples):
+            sizes = {term: len(places) for term, places in self.places.items()}
+            width = self.coded.shape[1]
+        if width > len(self.samples):
+            raise self._no_replicates(width, sizes)
+        if (bad := ~np.isfinite(self.coded).all(axis=1)).any():
             raise InputError(
-                f"The samples have no column {name!r}. They have {examples(obs.columns, 20)}."
+                f"The design {self.formula.text!r} has no value for the samples"
+                f" {examples(self.samples.index[bad])}, as with the log of 0. Change the transform,"
+                " or drop those samples."
             )
-        if name not in used:
+        if terms := self._confounded():
             raise InputError(
-                f"The contrast is on {name!r}, which is not in the design {parsed.text!r}. Add it"
-                " there."
+                f"The design {self.formula.text!r} cannot be fitted. {self._why(terms)}"
             )
-        if obs[name].isna().any():
-            raise InputError(
-                f"{name!r} is missing for the samples {examples(obs.index[obs[name].isna()])}. Fill"
-                " it in, or drop them."
+        if width == len(self.samples):
+            raise self._no_replicates(width, sizes)
+
+    def _no_replicates(self, width: int, sizes: Mapping[Term, int]) -> InputError:
+        largest = max(sizes, key=sizes.__getitem__)
+        return InputError(
+            f"The design {self.formula.text!r} has at least {width} coefficients for"
+            f" {len(self.samples)} samples, which leaves no replicates: the noise is confounded"
+            f" with {_named(self.formula.terms)}. {str(largest)!r} alone takes {sizes[largest]}."
+            " Add samples or drop terms."
+        )
+
+    def _confounded(self) -> list[Term]:
+        """Find the first column that follows from the earlier ones, and name the terms in that."""
+        order = self._order[0]
+        columns = self.coded[:, order]
+        triangle = np.linalg.qr(columns / np.linalg.norm(columns, axis=0).clip(min=1e-300)).R
+        if not (dependent := np.flatnonzero(abs(triangle.diagonal()) < TINY)).size:
+            return []
+        first = dependent[0]
+        shares = np.linalg.solve(triangle[:first, :first], triangle[:first, first])
+        involved = {order[first], *order[:first][abs(shares) > 1e3 * TINY]}
+        return [term for term, places in self.places.items() if involved.intersection(places)]
+
+    def _why(self, terms: list[Term]) -> str:
+        """Name a combination of levels that no sample has, if that is the cause."""
+        for term in (term for term in terms if len(term.columns) > 1):
+            labels = self.samples[sorted(term.columns)].select_dtypes("category")
+            if labels.shape[1] > 1:
+                sizes = labels.groupby(list(labels), observed=False).size()
+                if not sizes.all():
+                    cell = listed([*map("{} {!r}".format, labels, sizes.idxmin())])
+                    return (
+                        f"No sample has {cell}, so the term {str(term)!r} is confounded with its"
+                        f" parts, {_named(sorted(term.columns))}. Drop it, or join these columns"
+                        " into one, and compare its levels."
+                    )
+        if len(terms) == 1:
+            return (
+                f"The term {_named(terms)} takes too few different values, so it is confounded"
+                " with the intercept. Drop it."
             )
-    return _checked(parsed, obs[used], contrasts)
-
-
-def split_by_group(
-    obs: pd.DataFrame, design: Design, groupby: str | None
-) -> tuple[dict[str, tuple[np.ndarray | slice, Design]], dict[str, str]]:
-    """Return each cell type's rows and design, and the reason for each that cannot be tested."""
-    if groupby is None:
-        return {"": (slice(None), design)}, {}
-    if groupby not in obs:
-        raise InputError(
-            f"The samples have no column {groupby!r}. They have {examples(obs.columns, 20)}."
-        )
-    if groupby in design.formula.aliases:
-        raise InputError(f"Each level of {groupby!r} is fitted alone. Take it out of the design.")
-    parts: dict[str, tuple[np.ndarray | slice, Design]] = {}
-    left_out = {}
-    for name, rows in obs.groupby(groupby, observed=True).indices.items():
-        try:
-            parts[str(name)] = rows, design.of_samples(rows)
-        except InputError as error:
-            left_out[str(name)] = str(error)
-    if not parts:
-        reason = next(iter(left_out.values()), "It has no values.")
-        raise InputError(f"No level of {groupby!r} can be tested. For the first: {reason}")
-    return parts, left_out
-
-
-def _checked(formula: Formula, obs: pd.DataFrame, contrasts: list[Contrast]) -> Design:
-    factors = [factor for factor, _, _ in contrasts]
-    categorical = [name for name in obs if name in factors or obs[name].dtype.kind not in "iuf"]
-    samples = obs.assign(**{name: pd.Categorical(obs[name].astype(str)) for name in categorical})
-    for triple in contrasts:
-        _check_levels(samples, *triple)
-    design = Design(formula, samples, contrasts)
-    _check_estimable(design)
-    return design
-
-
-def _check_levels(samples: pd.DataFrame, factor: str, tested: str, reference: str) -> None:
-    levels = samples[factor].cat.categories
-    for level in (tested, reference):
-        if level not in levels:
-            raise InputError(
-                f"The contrast level {level!r} does not occur in {factor!r}. Choose among"
-                f" {examples(levels, 20)}."
-            )
-    spelled = levels.str.normalize("NFKC").str.casefold().str.rstrip(".")
-    if spelled.has_duplicates:
-        raise InputError(
-            f"{factor!r} has levels that differ only in spelling:"
-            f" {examples(levels[spelled.duplicated(keep=False)])}. Write them alike, or give them"
-            " clearly different names."
-        )
-    if tested == reference:
-        raise InputError(
-            f"The contrast compares {tested!r} with itself. Give two different levels."
+        return (
+            f"The terms {_named(terms)} are confounded: one follows from the rest. Drop one of"
+            " them. If each donor or batch is in one group only, drop the donor or batch."
         )
 
 
-def _check_estimable(design: Design) -> None:
-    text, rows = design.formula.text, len(design.samples)
-    # Count before anything is built: two columns of sample names would make a huge matrix.
-    sizes = {
-        name: column.nunique() - 1
-        for name, column in design.samples.select_dtypes("category").items()
-    }
-    columns = max(prod(sizes.get(name, 1) for name in term) for term in design.formula.terms)
-    if columns < rows:
-        matrix = _finite_matrix(design)
-        columns = matrix.shape[1]
-    if rows <= columns:
+def require_columns(obs: pd.DataFrame, names: Collection[str]) -> None:
+    if missing := [name for name in names if name not in obs]:
         raise InputError(
-            f"The design {text!r} has at least {columns} coefficients for {rows} samples, which"
-            " leaves no replicates. Add samples or drop terms."
+            f"The samples have no column {examples(missing)}. They have"
+            f" {examples(obs.columns, 20)}."
         )
-    if np.linalg.matrix_rank(matrix) < columns:
-        raise InputError(
-            f"Terms of the design {text!r} are confounded: one follows from the others. Drop one of"
-            " them."
-        )
-    for contrast in design.contrasts:
-        if not design.vector(contrast).any():
-            raise InputError(
-                f"The design {text!r} does not tell {contrast[1]!r} from {contrast[2]!r}. Add"
-                f" {contrast[0]!r} as a term of its own."
-            )
 
 
-def _finite_matrix(design: Design) -> np.ndarray:
-    text = design.formula.text
-    try:
-        matrix = design.matrix()
-    except Exception as error:  # formulaic passes on whatever a transform raises
-        raise InputError(
-            f"The design {text!r} cannot be used ({design.formula.in_own_words(str(error))})."
-            " Write one like '~batch + group'."
-        ) from error
-    if (bad := ~np.isfinite(matrix).all(axis=1)).any():
-        raise InputError(
-            f"The design {text!r} has no value for the samples"
-            f" {examples(design.samples.index[bad])}, as with the log of 0. Change the transform,"
-            " or drop those samples."
-        )
-    return matrix
+def for_reading(levels: Iterable[str]) -> list[str]:
+    """Put 3h before 12h, unless the levels have been given an order."""
+    levels = list(levels)
+    return natsorted(levels) if levels == sorted(levels) else levels
+
+
+def _factor(column: pd.Series, baseline: str | None) -> pd.Categorical:
+    """Keep the order of a factor's levels. Those of other columns are sorted, as in R."""
+    factor = pd.Categorical(column).remove_unused_categories()
+    levels = factor.categories.astype(str)
+    order = sorted(levels.unique(), key=lambda level: level != baseline)
+    return pd.Categorical(levels[factor.codes], order)
+
+
+def _named(terms: Collection[object]) -> str:
+    return listed([repr(str(term)) for term in terms])

@@ -56,6 +56,16 @@ _TOKEN = re.compile(
 )
 
 
+@dataclass(frozen=True)
+class Term:
+    code: str  # as formulaic prints it
+    factors: tuple[str, ...]  # in the user's words, such as ("log(dose)", "group")
+    columns: frozenset[str]
+
+    def __str__(self) -> str:
+        return ":".join(self.factors)
+
+
 @dataclass
 class Formula:
     text: str
@@ -63,7 +73,7 @@ class Formula:
     aliases: dict[str, str] = field(default_factory=dict)  # of the columns, in `code`
     mentions: list[str] = field(default_factory=list)  # the columns, as they come in the text
     bare: set[str] = field(default_factory=set)  # columns that enter without a transform
-    terms: list[set[str]] = field(default_factory=list)  # the columns in each term
+    terms: list[Term] = field(default_factory=list)  # without the intercept
     # What else `code` names: the text's strings, and transforms that formulaic lacks.
     context: dict[str, object] = field(
         default_factory=lambda: {"sqrt": np.sqrt, "log1p": np.log1p, "abs": np.abs}
@@ -71,12 +81,17 @@ class Formula:
 
     @classmethod
     def of_column(cls, name: str) -> Formula:
-        text = f"~{name}" if name.isidentifier() else f"~`{name}`"
-        return cls(text, "~v0_", {name: "v0_"}, [name], {name}, [{name}])
+        term = Term("v0_", (name,), frozenset([name]))
+        return cls(f"~{quoted(name)}", "~v0_", {name: "v0_"}, [name], {name}, [term])
 
-    def in_own_words(self, message: str) -> str:
+    def in_own_words(self, code: str) -> str:
         names = {alias: name for name, alias in self.aliases.items()}
-        return re.sub(r"v\d+_", lambda found: names.get(found[0], found[0]), message)[:200]
+        names |= {alias: repr(text) for alias, text in self.context.items()}
+        return re.sub(r"v\d+_|\bs\d+\b", lambda found: names.get(found[0], found[0]), code)
+
+
+def quoted(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
 
 
 def parse_formula(text: str) -> Formula:
@@ -114,9 +129,15 @@ class _Parser:
             self._refuse("its operators do not fit together")
         names = {alias: name for name, alias in formula.aliases.items()}
         formula.terms = [
-            {names[found] for found in re.findall(r"v\d+_", str(term))} for term in terms
+            Term(
+                str(term),
+                tuple(formula.in_own_words(factor.expr) for factor in term.factors),
+                frozenset(names[alias] for alias in aliases),
+            )
+            for term in terms
+            if (aliases := re.findall(r"v\d+_", str(term)))
         ]
-        if not any(formula.terms):
+        if not formula.terms:
             self._refuse("it names no column")
         return formula
 

@@ -1,7 +1,7 @@
 """One weighted linear model for each gene, and any number of hypotheses about its coefficients."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import torch
@@ -19,6 +19,9 @@ class Variances:
     mean: np.ndarray
     size: np.ndarray  # of each sample
     quality: np.ndarray
+
+    def of_genes(self, genes: np.ndarray) -> "Variances":
+        return replace(self, dispersion=self.dispersion[genes], mean=self.mean[genes])
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,18 @@ class LinearModel:
             np.linalg.solve(self._triangle.T, np.atleast_2d(hypothesis).T), full_matrices=False
         )
         return left @ right
+
+    def least_change(self, hypothesis: np.ndarray) -> np.ndarray:
+        """Return the least change of the samples that adds 1 to the first weighted sum."""
+        estimator = self.basis @ np.linalg.solve(self._triangle.T, hypothesis[0])
+        return estimator / (estimator @ estimator)
+
+    def effects(
+        self, values: np.ndarray, variances: Variances, hypothesis: np.ndarray
+    ) -> np.ndarray:
+        """Return just the `Effects.values` of one hypothesis."""
+        tested = self._blocks.tensor(self.coordinates(hypothesis))
+        return self._map(lambda block: block.effects(tested)[:1], values, variances)[0].T
 
     def dispersions(self, values: np.ndarray, variances: Variances) -> np.ndarray:
         """Estimate each gene's dispersion by its moments, starting from the given ones."""
@@ -118,6 +133,15 @@ class _Block:
         )
         return self.residuals - self._in_samples(shift.result[..., 0])
 
+    def _freedom(self, counted: Tensor) -> Tensor:
+        """Return the degrees of freedom of a weighted sum of squared residuals with mean 1.
+
+        This is Satterthwaite's figure, as Bell and McCaffrey (2002) use it.
+        """
+        overlap = self._whitener @ self._regression.gram(self.weights * counted) @ self._whitener.mT
+        spread = (counted**2 * (1 - 2 * self.leverage)).sum(1) + (overlap**2).sum((1, 2))
+        return 1 / spread.clamp(min=1e-9)
+
     def effects(self, tested: Tensor) -> list[Tensor]:
         """Return the fields of `Effects`."""
         axes = self._whitener @ tested
@@ -130,7 +154,7 @@ class _Block:
         return [
             values,
             (counted * self.residuals**2).sum(1),
-            1 / (counted * share**2).sum(1),
+            self._freedom(counted),
             (share**2 * self.weights * self.counting).sum(1),
             ((share * self._root) ** 3 * self.counting**2).sum(1),
         ]

@@ -1,7 +1,8 @@
 """The robust test: a moderated F-test that is fair to depth, with shared noise taken out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ from scipy.special import chdtrc, fdtrc
 
 from netfdr._differential import samples
 from netfdr._differential.blocks import Blocks
+from netfdr._differential.boundary import null_effects
 from netfdr._differential.depth import fair_values, size_factors
+from netfdr._differential.hypotheses import Hypothesis
 from netfdr._differential.linear import Effects, LinearModel, Variances
 from netfdr._differential.moderation import fit_prior, trend
 from netfdr._differential.shared_noise import Cleaned, SharedNoise
@@ -38,13 +41,9 @@ class RobustFit:
 
 
 def robust_test(
-    counts: np.ndarray, matrix: np.ndarray, hypotheses: Sequence[np.ndarray], blocks: Blocks
+    counts: np.ndarray, matrix: np.ndarray, hypotheses: Sequence[Hypothesis], blocks: Blocks
 ) -> RobustFit:
-    """Test samples x genes of counts under a design matrix.
-
-    A hypothesis is a vector of weights on the coefficients, or several rows of such, and says that
-    each weighted sum is 0.
-    """
+    """Test samples x genes of counts under a design matrix."""
     total, genes = counts.shape[1], _in_order(counts)
     if not len(genes):
         return _untested(counts, len(hypotheses))
@@ -53,7 +52,7 @@ def robust_test(
     mean = counts.sum(0) / sizes.sum()
     values, model = fair_values(counts, sizes, mean), LinearModel(matrix, blocks)
     variances = _variances(model, values, mean, sizes)
-    residuals, effects = model.fit(values, variances, hypotheses)
+    residuals, effects = model.fit(values, variances, [one.weights for one in hypotheses])
     noise = SharedNoise(residuals, np.log(mean))
 
     def by_gene(found: np.ndarray, missing: float) -> np.ndarray:
@@ -61,11 +60,27 @@ def robust_test(
         full[genes] = found
         return full
 
-    def test(one: Effects) -> Tested:
-        cleaned = noise.clean(one.values)
-        kept = (cleaned.effects * one.values).sum(1) / (one.values**2).sum(1).clip(min=1e-300)
+    def at_null(hypothesis: Hypothesis, some: np.ndarray, shift: float = 0.0) -> np.ndarray:
+        part = variances.of_genes(some)
+        return null_effects(counts[:, some], part, model, blocks, hypothesis.weights, shift)
+
+    def test(hypothesis: Hypothesis, one: Effects) -> Tested:
+        origin = at_null(hypothesis, np.arange(len(genes))) if hypothesis.interaction else 0.0
+        seen = one.values - origin
+        cleaned = noise.clean(seen)
+        kept = (cleaned.effects * seen).sum(1) / (seen**2).sum(1).clip(min=1e-300)
+        way = np.sign((cleaned.effects * one.values).sum(1))
+        pvalues = partial(_pvalues, one, cleaned, noise, np.log(mean), way)
+        if hypothesis.threshold:
+            edge = np.zeros_like(seen)
+            for sign in (-1, 1):
+                some = np.flatnonzero(np.sign(cleaned.effects[:, 0]) == sign)
+                edge[some] = at_null(hypothesis, some, sign * hypothesis.threshold * np.log(2))
+            p = _beyond(pvalues, abs(cleaned.effects[:, 0]), abs(edge - origin)[:, 0])
+        else:
+            p = pvalues((cleaned.effects**2).sum(1))
         return Tested(
-            by_gene(_pvalues(one, cleaned, noise, np.log(mean), np.sign(kept)), np.nan),
+            by_gene(p, np.nan),
             by_gene(_null_grades(noise, cleaned), 0),
             by_gene(kept, np.nan),
             cleaned.share,
@@ -79,7 +94,7 @@ def robust_test(
         weight=variances.quality,
         scatter=samples.scatter(residuals, model.residual_basis, variances.quality),
     )
-    return RobustFit(list(map(test, effects)), table, explained)
+    return RobustFit(list(map(test, hypotheses, effects)), table, explained)
 
 
 def _untested(counts: np.ndarray, hypotheses: int) -> RobustFit:
@@ -115,10 +130,26 @@ def _variances(
     return Variances(np.interp(np.log(mean), expression, found), mean, sizes, quality)
 
 
-def _pvalues(
-    effects: Effects, cleaned: Cleaned, noise: SharedNoise, expression: np.ndarray, way: np.ndarray
+def _beyond(
+    pvalues: Callable[[np.ndarray], np.ndarray], size: np.ndarray, edge: np.ndarray
 ) -> np.ndarray:
-    """Return the largest of three p-values, each against another estimate of the variance.
+    """Return the chance of an effect of this size, either way, if the true one is at the edge.
+
+    This is limma's `treat` (McCarthy and Smyth 2009).
+    """
+    near, far = pvalues((size - edge) ** 2) / 2, pvalues((size + edge) ** 2) / 2
+    return (np.where(size > edge, near, 1 - near) + far).clip(max=1)
+
+
+def _pvalues(
+    effects: Effects,
+    cleaned: Cleaned,
+    noise: SharedNoise,
+    expression: np.ndarray,
+    way: np.ndarray,
+    squares: np.ndarray,
+) -> np.ndarray:
+    """Test squared effects by the largest of three p-values, each against another variance.
 
     The first is that of all samples. The second is that of the compared ones, which may vary more,
     as a small group or tumours beside normal tissue do; the rest then give only a prior, which
@@ -129,8 +160,8 @@ def _pvalues(
     own = own_freedom * effects.own_variance
     rest = noise.prior.posterior((noise.squares - own).clip(min=0), noise.freedom - own_freedom)
     prior = fit_prior(own, own_freedom, expression, rest)
-    squares = (cleaned.effects**2).sum(1)
-    squares *= _deviance_over_square(np.sqrt(squares / cleaned.variance) * effects.skewness * way)
+    excess = np.sqrt(squares / cleaned.variance) * effects.skewness * way
+    squares = squares * _deviance_over_square(excess)
     statistic = squares / width / cleaned.variance
     by_all = fdtrc(width, cleaned.freedom, statistic)
     by_own = prior.pvalues(statistic * noise.variance, width, own, own_freedom)

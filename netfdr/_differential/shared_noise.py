@@ -5,6 +5,7 @@ of the effects, and any unit mix of them is a study with no signal and the true 
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy import stats
@@ -98,8 +99,8 @@ class SharedNoise:
         remainders = white_mixes @ np.linalg.inv(triangle).mT
 
         def squares(directions: np.ndarray) -> np.ndarray:
-            flat = directions.mT.reshape(-1, self.freedom).astype(np.float32)
-            return ((flat @ self._white.T) ** 2).reshape(count, width, -1).sum(1)
+            each = np.ascontiguousarray(directions.transpose(2, 0, 1), np.float32)
+            return reduce(np.add, ((one @ self._white.T) ** 2 for one in each))
 
         def others(prior: Prior, total: np.ndarray, directions: np.ndarray) -> np.ndarray:
             single = replace(prior, variance=prior.variance.astype(np.float32))

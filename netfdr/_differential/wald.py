@@ -1,31 +1,36 @@
 """DESeq2's analysis and its Wald test, by pydeseq2."""
 
 import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from joblib import cpu_count
+from scipy.special import ndtr
 
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design
+from netfdr._differential.hypotheses import Hypothesis
 from netfdr._errors import InputError, examples
 from netfdr._process import computing
 
 Inference = Literal["batched", "pydeseq2"]
+COLUMNS = ["baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue", "padj"]
 # For pydeseq2's own code: below this many genes, starting worker processes costs more than it
 # saves.
 FEWEST_GENES_FOR_WORKERS = 5000
 
 
 class Fitter:
-    """Runs pydeseq2, and returns a table for each contrast of a design."""
+    """Runs pydeseq2, and returns a table for each hypothesis."""
 
     def __init__(self, blocks: Blocks, inference: Inference = "batched") -> None:
         if inference not in get_args(Inference):
             raise InputError(f"inference must be 'batched' or 'pydeseq2'; got {inference!r}.")
-        self._blocks, self._batched = blocks, inference == "batched"
+        self.blocks, self._batched = blocks, inference == "batched"
 
     def _inference(self, genes: int) -> Any:
         from pydeseq2.default_inference import DefaultInference
@@ -33,16 +38,18 @@ class Fitter:
         from netfdr._differential.batched import BatchedInference
 
         if self._batched:
-            return BatchedInference(self._blocks)
+            return BatchedInference(self.blocks)
         many = genes >= FEWEST_GENES_FOR_WORKERS
-        return DefaultInference(n_cpus=self._blocks.threads or (cpu_count() if many else 1))
+        return DefaultInference(n_cpus=self.blocks.threads or (cpu_count() if many else 1))
 
     @computing()
-    def __call__(self, counts: np.ndarray, design: Design) -> list[pd.DataFrame]:
+    def __call__(
+        self, counts: np.ndarray, design: Design, hypotheses: Iterable[Hypothesis]
+    ) -> list[pd.DataFrame]:
         from pydeseq2.dds import DeseqDataSet
         from pydeseq2.ds import DeseqStats
 
-        from netfdr._differential.dataset import LeanDataSet
+        from netfdr._differential.dataset import LeanDataSet, LeanStats
 
         shared = {"inference": self._inference(counts.shape[1]), "quiet": True}
         # Median-of-ratios needs genes that every sample has; sparse data has too few.
@@ -53,22 +60,36 @@ class Fitter:
                 " compared with the others. Drop them."
             )
         # pydeseq2 alters the object that it is given, and copies the counts.
-        own, tables = AnnData(np.array(counts, order="F", copy=None)), []
+        own = AnnData(np.array(counts, order="F", copy=None))
         for category in (RuntimeWarning, FutureWarning, DeprecationWarning):
             warnings.filterwarnings("ignore", category=category, module="(?!netfdr)")
         warnings.filterwarnings("ignore", module="pydeseq2")
         with np.errstate(all="ignore"):
             dataset = (LeanDataSet if self._batched else DeseqDataSet)(
                 adata=own,
-                design=pd.DataFrame(design.matrix(), own.obs_names).rename(columns=str),
+                design=pd.DataFrame(design.matrix, own.obs_names).rename(columns=str),
                 size_factors_fit_type="ratio" if complete else "poscounts",
                 low_memory=True,
                 **shared,
             )
             del own
             dataset.deseq2()
-            for contrast in design.contrasts:
-                test = DeseqStats(dataset, contrast=design.vector(contrast), alpha=0.1, **shared)
-                test.summary()
-                tables.append(test.results_df.astype(float))
-        return tables
+            stats = partial(LeanStats if self._batched else DeseqStats, alpha=0.1, **shared)
+            return [_table(dataset, one, stats) for one in hypotheses]
+
+
+def _table(dataset: Any, hypothesis: Hypothesis, stats: Callable[..., Any]) -> pd.DataFrame:
+    """Several coefficients at once have no fold change, and pydeseq2 has no test for them."""
+    if not hypothesis.has_direction:
+        return dataset.var["_normed_means"].to_frame("baseMean").reindex(columns=COLUMNS)
+    test = stats(dataset, contrast=hypothesis.weights[0])
+    if hypothesis.threshold:
+        # DESeq2's "greaterAbs". pydeseq2's own holds each coefficient against the threshold, which
+        # is wrong for a contrast of two.
+        test.run_wald_test()
+        effect = test.LFC @ hypothesis.weights[0]
+        excess = (effect.abs() - hypothesis.threshold * np.log(2)) / test.SE
+        test.statistics = np.sign(effect) * excess.clip(lower=0)
+        test.p_values = 2 * ndtr(-excess.clip(lower=0))
+    test.summary()
+    return test.results_df.astype(float)

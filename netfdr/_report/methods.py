@@ -18,15 +18,18 @@ REFERENCES = {
     " testing with side information. J R Stat Soc B.",
     "Love et al.": "Love MI, Huber W, Anders S (2014). Moderated estimation of fold change and"
     " dispersion for RNA-seq data with DESeq2. Genome Biol.",
+    "McCarthy and Smyth": "McCarthy DJ, Smyth GK (2009). Testing significance relative to a"
+    " fold-change threshold is a TREAT. Bioinformatics.",
     "Muzellec et al.": "Muzellec B et al. (2023). PyDESeq2: a Python package for bulk RNA-seq"
     " differential expression analysis. Bioinformatics.",
     "Perets and Mannor": "Perets B, Mannor S (2026). Controlling false discovery in arbitrarily"
     " structured hypothesis spaces via reproducing kernels.",
-    "Smyth": "Smyth GK (2004). Linear models and empirical Bayes methods for assessing"
+    "Smyth 2004": "Smyth GK (2004). Linear models and empirical Bayes methods for assessing"
     " differential expression in microarray experiments. Stat Appl Genet Mol Biol.",
     "Szklarczyk et al.": "Szklarczyk D et al. (2023). The STRING database in 2023. Nucleic Acids"
     " Res.",
 }
+MOST_NAMED = 12
 GUIDES, MEAN = "the number of guides", "mean expression"
 
 
@@ -48,22 +51,27 @@ def _tests(given: Mapping[str, Any]) -> Iterator[str]:
             f" {given['pseudobulk']['sums']:,} pseudobulk samples."
         )
     if deseq2 := given.get("deseq2"):
-        _, tested, reference = deseq2["contrast"]
         apart = ", separately for each " + deseq2["groupby"] if deseq2.get("groupby") else ""
         pydeseq2 = f"PyDESeq2 {deseq2['pydeseq2']} (Muzellec et al. 2023; Love et al. 2014)"
         robust = given.get("test") == "robust"
         test = "the robust test of netfdr" if robust else f"the Wald test of {pydeseq2}"
         yield (
-            f"Differential expression ({tested} against {reference}) was tested with {test} under"
-            f" the design {deseq2['design']}{apart}."
+            f"Differential expression was tested with {test} under the design"
+            f" {deseq2['design']}{apart}. The test was of {_subjects(deseq2)}."
         )
+        units = deseq2["units"].values()
         if robust:
+            kind = "t" if all(units) else "t- or F" if any(units) else "F"
             yield (
-                "That is a moderated t-test (Smyth 2004) on counts transformed to be comparable"
-                " across depths, with weights for the samples' quality and a correction for noise"
-                f" shared by genes. Genes with under {FEWEST_READS} reads in all were not tested."
-                f" Fold changes were estimated by {pydeseq2}."
+                f"That is a moderated {kind}-test (Smyth 2004) on counts transformed to be"
+                " comparable across depths, with weights for the samples' quality and a correction"
+                f" for noise shared by genes. Genes with under {FEWEST_READS} reads in all were not"
+                " tested."
             )
+            if deseq2["min_lfc"]:
+                yield "The threshold was part of the null hypothesis (McCarthy and Smyth 2009)."
+            if any(units):
+                yield f"Fold changes were estimated by {pydeseq2}."
     elif "direction" in given.get("columns", {}):
         yield (
             f"Each gene's p-value was twice the smaller of its one-sided p-values from"
@@ -71,6 +79,11 @@ def _tests(given: Mapping[str, Any]) -> Iterator[str]:
         )
     elif "tool" in given:
         yield f"P-values were taken from {given['tool']}."
+
+
+def _subjects(run: Mapping[str, Any]) -> str:
+    distinct = list(dict.fromkeys(run["tested"].values()))
+    return "; ".join(distinct) if len(distinct) <= MOST_NAMED else f"{len(distinct):,} contrasts"
 
 
 def _adjustment(runs: list[Any], given: Mapping[str, Any]) -> Iterator[str]:

@@ -9,55 +9,73 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._differential.design import Design, check_design, split_by_group
+from netfdr._differential.design import Design, for_reading
+from netfdr._differential.hypotheses import Hypothesis
+from netfdr._differential.plan import plan_fits
+from netfdr._differential.questions import Questions
 from netfdr._report.payload import LONGEST_ID, pack, ranks, rounded
 from netfdr._stored import Stored
 from netfdr._stored.noise import SampleView, read_noise
 from netfdr.tl._anndata import matrix_of
 
 STEPS = 63  # between a gene's least and largest count, on the log scale
+MOST_NUMBERS = 8  # that are shown as they are
 BYTES_PER_GENE = 8  # at most, beside a little over one for each sample
 
 
 def pack_samples(adata: AnnData, contrasts: Mapping[str, Stored], room: int) -> dict[str, str]:
     """Give each contrast an equal part of the room, for the genes with the smallest p-values."""
     run = adata.uns["deseq2"]
-    whole = check_design(adata.obs, run["design"], run["contrast"])
-    parts, _ = split_by_group(adata.obs, whole, run["groupby"] or None)
+    fits = plan_fits(adata.obs, Questions.from_record(run)).by_name
     matrix, share, packed = matrix_of(adata, run["layer"] or None), room // len(contrasts), {}
     for name, stored in contrasts.items():
         if found := read_noise(adata, "deseq2", name):
-            (rows, design), view = parts[name], found[1]
-            data = _samples(view, design)
+            fit, view = fits[name], found[1]
+            data = _samples(view, fit.design, fit.hypotheses[name])
             count = int((share - len(pack(data))) / (1.1 * len(view.table) + BYTES_PER_GENE))
             if count > 0:
                 genes = np.argsort(ranks(stored))[: min(count, stored.info["n_tests"])]
-                packed[name] = pack(data | _counts(matrix[rows][:, genes], view))
+                packed[name] = pack(data | _counts(matrix[fit.rows][:, genes], view))
     return packed
 
 
-def _samples(view: SampleView, design: Design) -> dict[str, Any]:
-    factor, *compared = design.contrasts[0]
-    columns = [factor, *design.samples.columns.drop(factor)]
+def _samples(view: SampleView, design: Design, tested: Hypothesis) -> dict[str, Any]:
+    """Describe the samples. A gene's counts are drawn by the first of the columns."""
+    columns = {name: _levels(column) for name, column in design.samples.items()}
+    first = _crossed([columns[name] for name in tested.columns])
+    columns = {" / ".join(tested.columns): first} | columns
+    shown = first.categories.get_indexer(tested.levels) if tested.levels else np.unique(first.codes)
     return {
         "names": view.table.index.str[:LONGEST_ID].tolist(),
         "points": view.table[["pc1", "pc2"]].round(2).to_numpy().tolist(),
         "explained": view.explained.round(2).tolist(),
         "outlier": view.table["outlier"].tolist(),
-        "columns": [_levels(design.samples[column]) for column in columns],
-        "compared": design.samples[factor].cat.categories.get_indexer(compared[::-1]).tolist(),
+        "columns": [
+            {
+                "name": name[:LONGEST_ID],
+                "levels": [str(level)[:LONGEST_ID] for level in levels.categories],
+                "codes": levels.codes.tolist(),
+            }
+            for name, levels in columns.items()
+        ],
+        "compared": shown.tolist(),
     }
 
 
-def _levels(column: pd.Series) -> dict[str, Any]:
-    """Describe a column of the design. One of many numbers is cut at its quartiles."""
-    many = column.dtype.kind in "iuf" and column.nunique() > 6
-    levels = pd.Categorical(pd.qcut(column, 4, duplicates="drop") if many else column)
-    return {
-        "name": str(column.name)[:LONGEST_ID],
-        "levels": [str(level)[:LONGEST_ID] for level in levels.categories],
-        "codes": levels.codes.tolist(),
-    }
+def _levels(column: pd.Series) -> pd.Categorical:
+    """Cut a column of many numbers at its quartiles."""
+    if column.dtype == "category":
+        return pd.Categorical(column, for_reading(column.cat.categories))
+    if column.nunique() > MOST_NUMBERS:
+        return pd.qcut(column.to_numpy(), 4, duplicates="drop")
+    return pd.Categorical(column).rename_categories("{:.15g}".format)
+
+
+def _crossed(factors: list[pd.Categorical]) -> pd.Categorical:
+    if len(factors) == 1:
+        return factors[0]
+    codes, cells = pd.MultiIndex.from_arrays(factors).factorize(sort=True)
+    return pd.Categorical.from_codes(codes, [" / ".join(map(str, cell)) for cell in cells])
 
 
 def _counts(matrix: Any, view: SampleView) -> dict[str, str]:

@@ -16,7 +16,8 @@ from netfdr._adjust.checks.inputs import id_frame
 from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.many import LONE, adjust_all, check_table, messages
 from netfdr._differential.formula import parse_formula
-from netfdr._errors import InputError, examples, warn
+from netfdr._differential.plan import plan_fits
+from netfdr._errors import InputError, warn
 from netfdr._io.counts.read import as_whole_counts, counts_layer, counts_of
 from netfdr._io.files.h5ad import read_h5ad
 from netfdr._io.files.notes import DERIVED, NOTES
@@ -26,7 +27,7 @@ from netfdr._io.results.contrasts import split_contrasts
 from netfdr._io.results.evidence import as_controls, as_evidence
 from netfdr._io.results.read import results_of
 from netfdr._io.results.roles import spare_ids
-from netfdr._names import free_name, named, symbol_column
+from netfdr._names import free_name, symbol_column
 from netfdr._network.network import Network
 from netfdr._stored import (
     COLUMNS,
@@ -61,8 +62,8 @@ class Analysis:
 def analyse_file(request: Request) -> Analysis:
     """Read the input first, and only then the network, which may have to be downloaded."""
     resolve_device(request.settings.device)
-    if request.design:
-        parse_formula(request.design)
+    if request.questions.design:
+        parse_formula(request.questions.design)
     data, are_counts = _read(request)
     sides = {"evidence": as_evidence(request.evidence), "controls": as_controls(request.controls)}
     if isinstance(data, pd.DataFrame):
@@ -95,9 +96,15 @@ def _read(request: Request) -> tuple[pd.DataFrame | AnnData, bool]:
 def analyse_counts(
     adata: AnnData, request: Request, sides: Sides, network: Network | None = None
 ) -> Analysis:
-    design = request.design or adata.uns.get("design")
-    design = design if isinstance(design, str) else None
-    contrast = request.contrast or _default_contrast(adata.obs, design)
+    asked, own = request.questions, adata.uns.get("design")
+    if not asked.design and isinstance(own, str):
+        asked = replace(asked, design=own)
+    if not adata.obs.shape[1]:
+        raise InputError(
+            "Counts need their samples described. Give --samples FILE and --contrast COLUMN TESTED"
+            " REFERENCE."
+        )
+    plan_fits(adata.obs, asked)  # a wrong design should not wait for a download
     network = network or request.network.load()
     structure = None if network is None else Structure(network)
     if structure:  # a wrong species should not wait for the slow step
@@ -111,9 +118,7 @@ def analyse_counts(
     )
     tl.deseq2(
         adata,
-        design=design,
-        contrast=contrast,
-        groupby=request.groupby,
+        **asked.record(),
         layer=counts_layer(adata),
         device=request.settings.device,
         n_jobs=request.jobs,
@@ -123,37 +128,25 @@ def analyse_counts(
         adata, structure, request, sides, pvalues, dict(adata.uns["deseq2"])
     )
     for name, stored in analysis.contrasts.items() if request.permutations else ():
-        table = tl.permutation_check(
-            adata,
-            structure,
-            n_permutations=request.permutations,
-            seed=request.settings.seed,
-            group=name or None,
-        )
-        stored.info["permutations"] = {
-            "discoveries": table["netfdr"].iloc[1:].tolist(),
-            "labels_kept": table["labels_kept"].iloc[1:].tolist(),
-        }
+        stored.info.update(_permuted(adata, structure, request, name))
     return analysis
 
 
-def _default_contrast(obs: pd.DataFrame, design: str | None) -> tuple[str, str, str]:
-    """Compare the two levels of the design's last term, as DESeq2 does when none are named."""
-    usual = named(obs, ("group", "condition", "treatment"))
-    last = parse_formula(design).mentions[-1:] if design else list(map(str, usual))
-    if not obs.shape[1]:
-        raise InputError(
-            "Counts need their samples described. Give --samples FILE and --contrast COLUMN TESTED"
-            " REFERENCE."
-        )
-    for name in (name for name in last if name in obs):
-        levels = pd.Categorical(obs[name]).remove_unused_categories().categories
-        if len(levels) == 2:
-            return name, str(levels[1]), str(levels[0])
-    raise InputError(
-        "Say which groups to compare: --contrast COLUMN TESTED REFERENCE. The samples have the"
-        f" columns {examples(obs.columns, 20)}."
-    )
+def _permuted(
+    adata: AnnData, structure: Structure | None, request: Request, name: str
+) -> dict[str, Any]:
+    """Return entries for `info`. A check that cannot be made does not lose the results."""
+    options: dict[str, Any] = {
+        "n_permutations": request.permutations,
+        "seed": request.settings.seed,
+    }
+    try:
+        table = tl.permutation_check(adata, structure, group=name or None, **options).iloc[1:]
+    except InputError as error:
+        warn([f"{f'For {name!r}: ' if name else ''}--permutations was not done. {error}"])
+        return {"not_permuted": str(error)}
+    found = {"discoveries": table["netfdr"].tolist(), "labels_kept": table["labels_kept"].tolist()}
+    return {"permutations": found}
 
 
 def _analyse_anndata(
@@ -192,7 +185,7 @@ def _analyse_anndata(
         _add_symbols(stored, given)
         own = _own_columns(adata, name, stored, bool(deseq2)) if name else None
         parts.append(given if own is None else _side_by_side(given, own))
-        if deseq2:
+        if deseq2 and stored.info["baseline"]["name"] == "padj":
             stored.info["discoveries"]["padj"] = stored.info["baseline"]["calls"]
     given = pd.concat(parts)
     if "pvalue_robust" in given:

@@ -9,7 +9,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._differential.formula import parse_formula
+from netfdr._differential.plan import formula_of
+from netfdr._differential.questions import Questions
 from netfdr._errors import InputError
 from netfdr._io.counts.read import COUNT_LAYERS, counts_layer, counts_of
 from netfdr._io.files.h5ad import matrices_on_disk
@@ -21,8 +22,8 @@ from netfdr.tl._pseudobulk import sum_cells
 
 def read_pseudobulk(file: InputFile, request: Request, sample: str) -> AnnData:
     with _cells(file, request) as (matrix, obs, var):
-        keys = [sample, *_within_samples(obs, sample, request)]
-        return sum_cells(matrix, obs, var, keys, request.groupby)
+        keys = [sample, *_within_samples(obs, sample, request.questions)]
+        return sum_cells(matrix, obs, var, keys, request.questions.groupby)
 
 
 @contextmanager
@@ -49,17 +50,14 @@ def _starts_whole(matrix: Any) -> bool:
     return not np.any((start.data if sparse.issparse(start) else start) % 1)
 
 
-def _within_samples(obs: pd.DataFrame, sample: str, request: Request) -> list[str]:
+def _within_samples(obs: pd.DataFrame, sample: str, asked: Questions) -> list[str]:
     """List the design's labels that vary within a donor, such as before and after a treatment."""
-    used = [
-        *(parse_formula(request.design).aliases if request.design else ()),
-        *(request.contrast or ())[:1],
-    ]
+    used = formula_of(asked, obs.columns).aliases if asked.design or asked.says_what else ()
     return [
         name
-        for name in dict.fromkeys(used)
+        for name in used
         if {name, sample} <= set(obs)
-        and name != request.groupby
+        and name != asked.groupby
         and obs[name].dtype.kind != "f"
         and obs.groupby(sample, observed=True)[name].nunique().max() > 1
     ]

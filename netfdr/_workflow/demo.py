@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from netfdr._adjust.checks.settings import Settings
+from netfdr._differential.questions import Questions
 from netfdr._workflow.analyse import analyse_counts
 from netfdr._workflow.publish import run
 from netfdr._workflow.request import Request
@@ -10,8 +11,8 @@ from netfdr.datasets._simulate import simulated_study
 
 
 def run_demo(folder: Path, fdr: float, seed: int) -> None:
-    contrast = ("group", "treated", "control")
-    request = Request(Path("a simulated study"), folder, Settings(fdr, seed), contrast=contrast)
+    asked = Questions.of(contrast=("group", "treated", "control"))
+    request = Request(Path("a simulated study"), folder, Settings(fdr, seed), questions=asked)
     adata, network = simulated_study(seed=seed)
     truth = adata.var["is_signal"].to_numpy()
     print(

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from netfdr._adjust.outcome.source import describe_input
-from netfdr._adjust.outcome.summary import summarise
+from netfdr._adjust.outcome.summary import summarise, what_was_tested
 from netfdr._errors import examples, warn
 from netfdr._io.files.atomic import naming_failures
 from netfdr._io.files.h5ad import write_h5ad
@@ -104,6 +104,6 @@ def _print_summary(analysis: Analysis) -> None:
         elif len(analysis.contrasts) <= MOST_SUMMARIES:
             print(f"{name}:", *lines, sep="\n  ")
         else:
-            print(f"{name}: {lines[0]}")
+            print(f"{name}: {lines[0]} {what_was_tested(stored.info)}".rstrip())
     if line := describe_input(analysis.info):
         print(line)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from netfdr import datasets
 from netfdr._adjust.checks.settings import Settings
+from netfdr._differential.questions import Questions
 from netfdr._io.networks import read_network
 from netfdr._network.network import Network
 
@@ -48,23 +49,14 @@ class Request:
     contrast_column: str | None = None
     # For counts:
     samples: Path | None = None
-    design: str | None = None
-    contrast: tuple[str, str, str] | None = None
+    questions: Questions = field(default_factory=Questions)
     sample_column: str | None = None  # the input is single cells, to be summed by this
-    groupby: str | None = None
     permutations: int = 0
     test: str | None = None  # "robust", which is the default, or "wald"
 
     @property
     def asks_for_counts(self) -> bool:
-        return bool(
-            self.samples
-            or self.design
-            or self.contrast
-            or self.groupby
-            or self.permutations
-            or self.test
-        )
+        return bool(self.samples or self.permutations or self.test) or self.questions != Questions()
 
     @property
     def inputs(self) -> list[Path]:

@@ -19,6 +19,8 @@ class Axis:
 
 
 def effect_label(stored: Stored) -> str:
+    if "tested" in stored.info:
+        return stored.info["tested"]["unit"]
     name = str(stored.info.get("effect", "log2FoldChange"))
     key = squeeze(name)
     is_log2 = "log2f" in key or key in ("logfoldchanges", "neglfc", "poslfc")

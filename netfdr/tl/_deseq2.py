@@ -1,7 +1,6 @@
 """P-values from counts: by the robust test, and by pydeseq2."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
@@ -10,10 +9,12 @@ from anndata import AnnData
 from scipy import sparse
 
 from netfdr._adjust.checks.device import resolve_device
+from netfdr._adjust.checks.tests import Meaning
 from netfdr._counts import require_counts
-from netfdr._differential.analysis import RobustContrast, robust_contrasts
+from netfdr._differential.analysis import both_tests
 from netfdr._differential.blocks import Blocks
-from netfdr._differential.design import Design, check_design, split_by_group
+from netfdr._differential.plan import plan_fits
+from netfdr._differential.questions import Questions
 from netfdr._differential.wald import Fitter, Inference
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
@@ -22,17 +23,18 @@ from netfdr._process import computing
 from netfdr._progress import progress
 from netfdr._stored import storable
 from netfdr._stored.noise import noise_records
-from netfdr._threads import alongside
+from netfdr._stored.tested import tested_record
 from netfdr.tl._anndata import annotate, matrix_of, require_anndata
-
-MOST_AT_ONCE = 2**24  # counts for which both tests run together; past that, memory matters more
 
 
 def deseq2(
     adata: AnnData,
     *,
     design: str | None = None,
-    contrast: Sequence[str] | Sequence[Sequence[str]],
+    contrast: Sequence[str] | Sequence[Sequence[str]] | None = None,
+    reference: Sequence[str] | Sequence[Sequence[str]] | None = None,
+    term: str | Sequence[str] | None = None,
+    min_lfc: float = 0.0,
     groupby: str | None = None,
     layer: str | None = None,
     inference: Inference = "batched",
@@ -51,9 +53,19 @@ def deseq2(
     adata
         Samples x genes of raw counts, dense or sparse.
     design
-        A formula over `.obs`, such as `"~batch + group"`. The default is the contrast's column.
+        A formula over `.obs`, such as `"~batch + group"`. The default holds just what is tested.
     contrast
-        `(column, tested level, reference level)`, or a list of such.
+        `(column, tested level, reference level)`, or a list of such. With no `contrast`,
+        `reference` or `term`, the design's last column is tested if it has two levels or numbers.
+    reference
+        `(column, level)`, to test every other level against this one; or a list of such. The level
+        also becomes the column's baseline, at which the terms that interact with it are tested.
+    term
+        A term of the design, or a list of such: a slope such as `"age"`, an interaction such as
+        `"genotype:treatment"`, or all levels of a factor or spline at once.
+    min_lfc
+        Test that the log2 fold change exceeds this in either direction. Filtering the calls by
+        their fold changes afterwards would void the FDR.
     groupby
         A column of `.obs`, such as the cell type after `pseudobulk`. Each of its levels is fitted
         alone, and gives a contrast. One with too few samples is left out, with a warning.
@@ -76,56 +88,46 @@ def deseq2(
     -------
     AnnData or None
         Writes pydeseq2's `baseMean`, `log2FoldChange`, `lfcSE`, `stat`, `pvalue` and `padj`, and
-        `pvalue_robust`, to `.var` (for a list of contrasts or with `groupby`, as genes x contrasts
-        frames in `.varm`), and the settings to `.uns["deseq2"]`. `pvalue` is NaN for a gene without
-        counts or with a Cook's outlier, and `pvalue_robust` for one with under 10 reads in all.
+        `pvalue_robust`, to `.var` (for a list, `reference` or `groupby`, as genes x contrasts
+        frames in `.varm`). The settings go to `.uns["deseq2"]`, where `"tested"` says in words
+        what each contrast tests. `pvalue` is NaN for a gene without counts or with a Cook's
+        outlier, and `pvalue_robust` for one with under 10 reads in all. A term of several
+        coefficients has only `baseMean` and `pvalue_robust`.
         What the samples show of their noise is kept for `netfdr.tl.netfdr`, in
         `.uns["deseq2_noise"]`, `.varm["deseq2_null_studies"]` and `.varm["deseq2_doubts"]`.
     """
     require_anndata(adata)
     blocks = Blocks(resolve_device(device), n_jobs if n_jobs and n_jobs > 0 else None)
-    fit = Fitter(blocks, inference)
+    fitter = Fitter(blocks, inference)
+    asked = Questions.of(design, contrast, reference, term, min_lfc, groupby)
     with computing():
         counts = dense_counts(adata, layer)
-        whole = check_design(adata.obs, design, contrast)
-        warn([*whole.doubts(), *_repeated(counts, adata.obs_names)])
-        several = np.ndim(contrast[0]) == 1
-        parts, left_out = split_by_group(adata.obs, whole, groupby)
-        warn(f"{name!r} was left out: {reason}" for name, reason in left_out.items())
+        plan = plan_fits(adata.obs, asked)
+        warn([*plan.doubts, *_repeated(counts, adata.obs_names)])
+        warn(f"{name!r} was left out: {reason}" for name, reason in plan.left_out.items())
         tables, noises = {}, {}
-        with progress("Testing the counts", len(parts) if groupby else None) as advance:
-            for group, (rows, part) in parts.items():
-                both = _both_tests(counts[rows], part, fit, blocks)
-                for name, table, robust in zip(_names(part), *both, strict=True):
-                    label = f"{group}, {name}" if groupby and several else group or name
-                    tables[label] = table.assign(pvalue_robust=robust.pvalue)
-                    noises[label if several or groupby else ""] = robust.noise, robust.samples
+        with progress("Testing the counts", len(plan.fits) if groupby else None) as advance:
+            for fit in plan.fits.values():
+                both = both_tests(counts[fit.rows], fit.design, [*fit.hypotheses.values()], fitter)
+                for name, (table, robust) in zip(fit.hypotheses, both, strict=True):
+                    tables[name], noises[name] = table, (robust.noise, robust.samples)
                 advance(1)
+    tested = {name: fit.hypotheses[name] for name, fit in plan.by_name.items()}
     record = {
         "format_version": RESULT_FORMAT,
-        "design": whole.formula.text,
-        "contrast": list(map(list, whole.contrasts)) if several else list(whole.contrasts[0]),
+        **plan.questions.record(),
+        **tested_record(
+            {name: Meaning(x.words, x.unit, x.threshold) for name, x in tested.items()}
+        ),
         "layer": layer or "",
-        "groupby": groupby or "",
-        "left_out": {storable(name): reason for name, reason in left_out.items()},
+        "left_out": {storable(name): reason for name, reason in plan.left_out.items()},
         "inference": inference,
         "pydeseq2": version("pydeseq2"),
     }
-    found = tables if several or groupby else tables.popitem()[1]
+    found = tables.get("", tables)
     key, prefix = key_added or "deseq2", f"{key_added}_" if key_added else ""
     varm, uns = noise_records(key, noises)
     return annotate(adata, found, prefix, {key: record} | uns, copy, varm)
-
-
-def _both_tests(
-    counts: np.ndarray, design: Design, fit: Fitter, blocks: Blocks
-) -> tuple[list[pd.DataFrame], list[RobustContrast]]:
-    """Run the robust test meanwhile, since much of pydeseq2's work takes one core only."""
-    return alongside(
-        lambda: fit(counts, design),
-        lambda: robust_contrasts(counts, design, replace(blocks, threads=1)),
-        blocks.threads if counts.size <= MOST_AT_ONCE else 1,
-    )
 
 
 def _repeated(counts: np.ndarray, names: pd.Index) -> list[str]:
@@ -138,13 +140,6 @@ def _repeated(counts: np.ndarray, names: pd.Index) -> list[str]:
         f"Among the samples {examples(names[twice])}, some have exactly the same counts. A copy is"
         " no replicate, and with it the FDR does not hold. Keep one of each."
     ]
-
-
-def _names(design: Design) -> list[str]:
-    names = [f"{tested}_vs_{reference}" for _, tested, reference in design.contrasts]
-    if len(set(names)) == len(names):
-        return names
-    return [f"{triple[0]}_{name}" for triple, name in zip(design.contrasts, names, strict=True)]
 
 
 def dense_counts(adata: AnnData, layer: str | None) -> np.ndarray:

@@ -22,7 +22,7 @@ from netfdr._io.results.evidence import ControlsLike, EvidenceLike, as_controls,
 from netfdr._io.results.roles import spare_ids
 from netfdr._stored import COLUMNS, FLAGS, by_gene, fit_record, run_record, storable
 from netfdr.tl._anndata import annotate, require_anndata
-from netfdr.tl._sources import Source, find_source, other_ids
+from netfdr.tl._sources import NO_WALD, Source, find_source, other_ids
 
 
 def netfdr(
@@ -108,10 +108,13 @@ def check_contrasts(
 
     def check(name: Hashable) -> Tests:
         column = names[0] if name is LONE else name
+        if (meaning := source.meanings.get(column)) and not (meaning.unit or source.robust):
+            raise InputError(NO_WALD)
         tests = as_tests(source.pvalues[column], covariates, ids)
         tests = with_extras(tests, **source.extras_of(column))
         tests = with_mean_covariate(tests) if with_mean or covariates is None else tests
-        return replace(tests, robust=source.robust, noise=source.noise.get(column), spare_ids=spare)
+        noise = source.noise.get(column)
+        return replace(tests, robust=source.robust, noise=noise, meaning=meaning, spare_ids=spare)
 
     return check_each([LONE] if source.single else names, check)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
@@ -15,9 +15,12 @@ from netfdr._adjust.checks.inputs import as_tests, with_extras, with_mean_covari
 from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.many import adjust_all
-from netfdr._differential.analysis import robust_contrasts
+from netfdr._differential.analysis import both_tests, robust_contrasts
 from netfdr._differential.blocks import Blocks
-from netfdr._differential.design import Design, check_design, split_by_group
+from netfdr._differential.hypotheses import hypothesis
+from netfdr._differential.plan import Fit, plan_fits
+from netfdr._differential.questions import Questions
+from netfdr._differential.relabel import relabellings
 from netfdr._differential.wald import Fitter
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
@@ -26,9 +29,10 @@ from netfdr._names import ROBUST, id_columns
 from netfdr._network.network import Network
 from netfdr._process import computing
 from netfdr._progress import progress
-from netfdr._stored import contrast_names, read_stored
+from netfdr._stored import contrast_names, read_stored, storable
 from netfdr.tl._anndata import require_anndata
 from netfdr.tl._deseq2 import dense_counts
+from netfdr.tl._sources import NO_WALD
 
 Test = Literal["auto", "robust", "deseq2", "linear"]
 
@@ -64,7 +68,8 @@ def permutation_check(
     n_permutations
         Distinct relabellings to try; fewer if the design has fewer.
     design, contrast
-        As in `deseq2`. The defaults are those of that run.
+        As in `deseq2`. The default is whatever that run tested, with its `min_lfc`. For a slope or
+        all levels of a factor, that column's values move. An interaction cannot be checked so.
     blocks
         Columns of `.obs` within which labels move. The default is the design's other
         categorical terms, such as patient or batch.
@@ -76,7 +81,7 @@ def permutation_check(
     seed
         Seeds the permutations.
     group
-        The cell type to check, after `deseq2` with `groupby`.
+        The contrast or cell type to check, where `deseq2` tested several.
     key
         The `key_added` of the `netfdr` run.
 
@@ -93,59 +98,51 @@ def permutation_check(
             "test must be 'auto', 'robust' or 'deseq2', and n_permutations at least 1."
         )
     earlier = adata.uns.get("deseq2", {})
-    if np.shape(contrast := earlier.get("contrast") if contrast is None else contrast) != (3,):
-        raise InputError(
-            "Give one contrast=(column, tested, reference), or run netfdr.tl.deseq2 with one first."
-        )
     counts = dense_counts(adata, earlier.get("layer") or None)
-    real = check_design(adata.obs, design or earlier.get("design"), contrast)
-    parts, _ = split_by_group(adata.obs, real, earlier.get("groupby") or None)
-    if (group or "") not in parts:
-        choice = "Leave group out" if "" in parts else f"Choose a group among {examples(parts, 20)}"
-        raise InputError(f"The permutation check takes one fit of deseq2 at a time. {choice}.")
-    samples, real = parts[group or ""]
-    counts, obs = counts[samples], adata.obs.iloc[samples]
+    real, name = _chosen(adata.obs, earlier, design, contrast, group)
+    counts, obs, tested = counts[real.rows], adata.obs.iloc[real.rows], real.hypotheses[name]
     structure, genes, settings = _as_before(adata, structure, key, fdr)
     if test == "auto":
         used = str(adata.uns.get(key, {}).get("pvalues", ROBUST))
         test = "robust" if used.endswith(ROBUST) else "deseq2"
+    if test == "deseq2" and not tested.has_direction:
+        raise InputError(NO_WALD)
 
-    permuted = list(
-        _permutations(real, _blocks(obs, real, blocks), n_permutations, np.random.default_rng(seed))
-    )
-    if not permuted:
-        raise InputError(
-            "No label can move: each block holds one group only. Give other blocks, or blocks=[]."
-        )
-    designs = {"real": real} | {f"permutation {i}": one for i, one in enumerate(permuted, start=1)}
+    rng = np.random.default_rng(seed)
+    permuted = relabellings(obs, real.design, tested, blocks, n_permutations, rng)
+    designs = {"real": real.design} | {f"permutation {i + 1}": x for i, x in enumerate(permuted)}
     tests: dict[Any, Any] = {}
     engine, ids = Blocks(resolve_device(settings.device)), adata.var[id_columns(adata.var)]
     spare = spare_ids(adata.var, list(ids))
     with progress("Permuting labels", len(designs)) as advance, computing():
-        fit = Fitter(engine)
-        table = fit(counts, real)[0].set_axis(genes)
-        for name, one in designs.items():
-            if test == "deseq2":
-                table = table if one is real else fit(counts, one)[0].set_axis(genes)
-                p, noise = table["pvalue"], None
-            else:
-                (found,) = robust_contrasts(counts, one, engine)
-                p, noise = pd.Series(found.pvalue, genes), found.noise
+        for label, one in designs.items():
+            asked = [hypothesis(one, real.questions[name], tested.threshold)]
+            if one is real.design or test == "deseq2" or tested.threshold:
+                ((table, found),) = both_tests(counts, one, asked, Fitter(engine))
+            else:  # pydeseq2 would only give the same means again
+                (found,) = robust_contrasts(counts, one, asked, engine)
+                table = table.assign(pvalue_robust=found.pvalue)
+            table = table.set_axis(genes)
+            p, noise = (
+                (table["pvalue"], None)
+                if test == "deseq2"
+                else (table["pvalue_robust"], found.noise)
+            )
             checked = with_mean_covariate(
                 with_extras(as_tests(p, None, ids), mean=table["baseMean"])
             )
-            tests[name] = replace(checked, robust=test != "deseq2", noise=noise, spare_ids=spare)
+            tests[label] = replace(checked, robust=test != "deseq2", noise=noise, spare_ids=spare)
             advance(1)
     results = adjust_all(tests, structure, settings)
 
-    factor = real.contrasts[0][0]
+    labels = real.design.samples[list(tested.columns)]
     rows = {
         name: {
             **{
                 method: result.info["discoveries"][method]
                 for method in ("bh", "without_network", "netfdr")
             },
-            "labels_kept": (designs[str(name)].samples[factor] == real.samples[factor]).mean(),
+            "labels_kept": designs[str(name)].samples[list(labels)].eq(labels).all(axis=1).mean(),
             "test": test,
         }
         for name, result in results.items()
@@ -158,6 +155,26 @@ def permutation_check(
         "table": table.copy(),
     }
     return table
+
+
+def _chosen(
+    obs: pd.DataFrame, earlier: Any, design: str | None, contrast: Any, group: str | None
+) -> tuple[Fit, str]:
+    """Return the fit that is to be checked, and the name of its result."""
+    if contrast is None and not earlier:
+        raise InputError(
+            "Give one contrast=(column, tested, reference), or run netfdr.tl.deseq2 first."
+        )
+    other = {} if contrast is None else {"contrast": contrast, "reference": None, "term": None}
+    asked = Questions.from_record({**earlier, **other, "design": design or earlier.get("design")})
+    fits = plan_fits(obs, asked).by_name
+    if group is None and len(fits) == 1:
+        return next(iter(fits.values())), next(iter(fits))
+    for name, fit in fits.items():
+        if storable(name) == storable(group):
+            return fit, name
+    choice = "Leave group out" if "" in fits else f"Choose a group among {examples(fits, 20)}"
+    raise InputError(f"The permutation check takes one contrast at a time. {choice}.")
 
 
 def _as_before(
@@ -183,53 +200,6 @@ def _as_before(
         node = stored.extras["node"].to_numpy()
         structure, genes = network, pd.Index(np.where(node >= 0, network.nodes[node], genes))
     return structure, genes, settings
-
-
-def _blocks(obs: pd.DataFrame, design: Design, names: str | Sequence[str] | None) -> np.ndarray:
-    if names is None:
-        names = [
-            name
-            for name in design.samples.select_dtypes("category")
-            if name != design.contrasts[0][0]
-        ]
-    names = [names] if isinstance(names, str) else list(names)
-    if missing := set(names).difference(obs):
-        raise InputError(
-            f"The samples have no column {examples(missing)}. They have"
-            f" {examples(obs.columns, 20)}."
-        )
-    return (
-        obs.groupby(names, observed=True, dropna=False).ngroup().to_numpy()
-        if names
-        else np.zeros(len(obs))
-    )
-
-
-def _permutations(
-    design: Design, block: np.ndarray, count: int, rng: np.random.Generator
-) -> Iterator[Design]:
-    """Yield distinct relabellings. Swapping the two groups outright is no new one."""
-    factor, tested, reference = design.contrasts[0]
-    labels = design.samples[factor].astype(str).to_numpy()
-    compared = np.flatnonzero(np.isin(labels, [tested, reference]))
-    seen = {(labels[compared] == labels[compared[0]]).tobytes()}
-    for _ in range(100 * count):
-        moved = labels.copy()
-        for value in np.unique(block[compared]):
-            rows = compared[block[compared] == value]
-            moved[rows] = rng.permutation(labels[rows])
-        split = (moved[compared] == moved[compared[0]]).tobytes()
-        candidate = replace(
-            design, samples=design.samples.assign(**{factor: pd.Categorical(moved)})
-        )
-        if (
-            split not in seen
-            and np.linalg.matrix_rank(matrix := candidate.matrix()) == matrix.shape[1]
-        ):
-            seen.add(split)
-            yield candidate
-            if len(seen) > count:
-                return
 
 
 def _doubts(found: pd.Series, fdr: float) -> list[str]:

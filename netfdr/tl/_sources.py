@@ -1,24 +1,26 @@
 """Find the p-values in an AnnData: in `.var`, in `.varm`, or from `rank_genes_groups`."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust.checks.tests import OwnNoise
+from netfdr._adjust.checks.tests import Meaning, OwnNoise
 from netfdr._errors import InputError, examples
 from netfdr._io.results.columns import find_columns
 from netfdr._io.results.extras import on_log_scale
 from netfdr._names import ROBUST, id_columns, is_adjusted, is_raw_pvalue
 from netfdr._stored.noise import read_noise
+from netfdr._stored.tested import read_tested
 from netfdr.tl._anndata import column_means, expressing_cells, matrix_of
 
 RANKED = "rank_genes_groups"
 # The normal approximation of scanpy's tests needs about so many expressing cells in each group.
 FEWEST_EXPECTED_CELLS = 5
+NO_WALD = "pydeseq2 has no Wald test of several coefficients at once. Use the robust test."
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Source:
     labels: tuple[str, str] = ("log2FoldChange", "padj")  # of the effects and the adjusted ones
     robust: bool = False
     noise: Mapping[Hashable, OwnNoise] = field(default_factory=dict)  # by contrast
+    meanings: Mapping[Hashable, Meaning | None] = field(default_factory=dict)
 
     def extras_of(self, contrast: Hashable) -> dict[str, pd.Series | None]:
         frames = zip(
@@ -138,15 +141,16 @@ def _from_columns(adata: AnnData, name: str) -> Source:
         mean = var[mean_name]
     else:
         mean = _mean_expression(adata.X, var.index)
-    contrasts = [name] if name in var else pd.DataFrame(adata.varm[name]).columns
-    noise = {
-        contrast: found[0]
-        for contrast in (contrasts if wald == f"{prefix}pvalue" else ())
-        if (found := read_noise(adata, prefix[:-1] or "deseq2", "" if name in var else contrast))
-    }
-    return Source(
-        name, pvalues, effects, mean, var, name in var, {}, adjusted, labels, robust, noise
-    )
+    source = Source(name, pvalues, effects, mean, var, name in var, {}, adjusted, labels, robust)
+    return _with_deseq2s_records(source, adata, prefix) if wald == f"{prefix}pvalue" else source
+
+
+def _with_deseq2s_records(source: Source, adata: AnnData, prefix: str) -> Source:
+    key = prefix[:-1] or "deseq2"
+    names = {column: "" if source.single else column for column in source.pvalues}
+    noise = {x: found[0] for x, name in names.items() if (found := read_noise(adata, key, name))}
+    meanings = {x: read_tested(adata.uns.get(key, {}), name) for x, name in names.items()}
+    return replace(source, noise=noise, meanings=meanings)
 
 
 def _mean_expression(matrix: Any, genes: pd.Index) -> pd.Series | None:

@@ -14,7 +14,7 @@ from scipy import stats
 
 import netfdr as nf
 from netfdr._differential import batched, blocks, dataset, glm
-from netfdr._differential.design import check_design
+from tests.studies import planned
 
 pytestmark = pytest.mark.xdist_group("batched")
 CONTRAST = ("group", "b", "a")
@@ -104,7 +104,7 @@ def problem(case):
     adata = simulate(case)
     counts = adata.X[:, adata.X.any(0)][:, :60]
     factors = np.exp(np.median(np.log(counts + 0.5) - np.log(counts + 0.5).mean(0), axis=1))
-    return counts, factors, check_design(adata.obs, CASES[case][0], CONTRAST).matrix()
+    return counts, factors, planned(adata.obs, CASES[case][0], CONTRAST).design.matrix
 
 
 def log_likelihood(counts, mu, alpha):

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netfdr as nf
-from netfdr._differential.design import check_design
 from netfdr._differential.formula import CODINGS, TRANSFORMS, parse_formula
+from tests.studies import planned
 
 CONTRAST = ("group", "treated", "control")
 SAMPLES = pd.DataFrame(
@@ -45,7 +45,7 @@ SAMPLES = pd.DataFrame(
     ],
 )
 def test_usual_designs_give_formulaics_own_matrix(formula):
-    found = check_design(SAMPLES, formula, CONTRAST).matrix()
+    found = planned(SAMPLES, formula, CONTRAST).design.coded
     np.testing.assert_allclose(found, np.asarray(model_matrix(formula, SAMPLES), float))
 
 
@@ -71,7 +71,7 @@ def test_usual_designs_give_formulaics_own_matrix(formula):
 def test_nothing_else_is_run(attack, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(nf.InputError):
-        check_design(SAMPLES, f"~{attack} + group", CONTRAST)
+        planned(SAMPLES, f"~{attack} + group", CONTRAST)
     assert not list(tmp_path.iterdir())
 
 
@@ -102,7 +102,7 @@ def test_any_text_gives_a_design_or_a_clear_error(text):
     calls = []
     with pytest.MonkeyPatch.context() as patch, suppress(nf.InputError):
         patch.setattr(sys.modules["builtins"], "trap", lambda: calls.append(1), raising=False)
-        assert np.isfinite(check_design(SAMPLES, f"~{text} + group", CONTRAST).matrix()).all()
+        assert np.isfinite(planned(SAMPLES, f"~{text} + group", CONTRAST).design.coded).all()
     assert not calls
 
 
@@ -117,7 +117,9 @@ def test_any_text_gives_a_design_or_a_clear_error(text):
     ],
 )
 def test_the_contrast_comes_from_the_matrix(formula, expected):
-    np.testing.assert_allclose(check_design(SAMPLES, formula, CONTRAST).vector(CONTRAST), expected)
+    fit = planned(SAMPLES, formula, CONTRAST)
+    weights = np.array([expected]) @ fit.design.rescaling
+    np.testing.assert_allclose(fit.hypotheses[""].weights, weights, atol=1e-12)
 
 
 def test_a_transform_and_a_dotted_name_test_as_their_plain_forms_do(study):
@@ -132,10 +134,10 @@ def test_a_transform_and_a_dotted_name_test_as_their_plain_forms_do(study):
 
 def test_the_log_of_zero_names_its_samples():
     with pytest.raises(nf.InputError, match=r"no value for the samples '0', '1'"):
-        check_design(SAMPLES, "~log(lane - 1) + group", CONTRAST)
+        planned(SAMPLES, "~log(lane - 1) + group", CONTRAST)
 
 
 def test_a_full_width_level_is_flagged():
     wide = "".join(chr(ord(letter) + 0xFEE0) for letter in "control")
     with pytest.raises(nf.InputError, match="only in spelling"):
-        check_design(SAMPLES.assign(group=[wide, *SAMPLES["group"][1:]]), None, CONTRAST)
+        planned(SAMPLES.assign(group=[wide, *SAMPLES["group"][1:]]), None, CONTRAST)

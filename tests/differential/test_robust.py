@@ -11,6 +11,7 @@ from scipy import stats
 from benchmarks.scenarios import errors_and_power
 from netfdr._differential import blocks, depth, moderation
 from netfdr._differential.glm import Regression
+from netfdr._differential.hypotheses import Hypothesis
 from netfdr._differential.linear import LinearModel, Variances, _Block
 from netfdr._differential.robust import robust_test
 from netfdr._differential.shared_noise import SharedNoise
@@ -24,8 +25,8 @@ def two_groups(first, second):
     return np.c_[np.ones(first + second), np.arange(first + second) >= first]
 
 
-def run(counts, matrix):
-    return robust_test(counts, matrix, [np.eye(matrix.shape[1])[-1]], CPU)
+def run(counts, matrix, **options):
+    return robust_test(counts, matrix, [Hypothesis(np.eye(matrix.shape[1])[-1:], **options)], CPU)
 
 
 def called(p):
@@ -143,7 +144,9 @@ def test_several_coefficients_are_tested_at_once_in_any_coding():
     counts, truth = noisy_counts(0, (8, 4), share=0.1, shared=0.2)
     matrix = np.eye(3)[np.arange(12) // 4]
     codings = [np.array([[1, -1, 0], [1, 0, -1]]), np.array([[0, 2, -2], [-1, 1, 0]])]
-    first, second = (test.pvalue for test in robust_test(counts, matrix, codings, CPU).tests)
+    first, second = (
+        test.pvalue for test in robust_test(counts, matrix, [*map(Hypothesis, codings)], CPU).tests
+    )
     np.testing.assert_allclose(first, second, rtol=1e-4)
     fdp, power = errors_and_power(called(first), truth)
     assert fdp < 0.15 < 0.4 < power
@@ -211,3 +214,34 @@ def test_any_counts_give_pvalues(seed, genes, size, level):
     counts[:, 0] = 1 + seed % 5
     p = run(counts, two_groups(size, 2)).tests[0].pvalue
     np.testing.assert_array_equal((p >= 0) & (p <= 1), counts.sum(0) >= 10)
+
+
+def test_the_freedom_of_an_effects_own_variance_is_satterthwaites():
+    matrix, variances, weights, values = weighted_problem(3, genes=5)
+    matrix[0, 3] = 9  # one sample carries most of the slope
+    _, (found,) = LinearModel(matrix, CPU).fit(values, variances, [np.eye(4)[3]])
+    for gene in range(5):
+        weighted = matrix * np.sqrt(weights[:, [gene]])
+        share = np.linalg.pinv(weighted)[3]
+        rest = np.eye(11) - weighted @ np.linalg.pinv(weighted)
+        spectrum = np.linalg.eigvalsh(rest @ np.diag(share**2 / rest.diagonal()) @ rest)
+        assert found.own_freedom[gene] == pytest.approx(spectrum.sum() ** 2 / (spectrum**2).sum())
+
+
+def test_strong_main_effects_on_few_reads_are_no_interaction():
+    rng, (a, b) = np.random.default_rng(0), np.indices((2, 2)).reshape(2, -1).repeat(5, axis=1)
+    main = (rng.random(4000) < 0.4) * rng.normal(0, [[3], [1.5]], (2, 4000))
+    logs = rng.normal(2.5, 1, 4000) + np.c_[a - 0.5, b - 0.5] @ main
+    counts, matrix = rng.poisson(rng.gamma(30, np.exp(logs) / 30)), np.c_[np.ones(20), a, b, a * b]
+    assert not called(run(counts, matrix, interaction=True).tests[0].pvalue).any()
+    assert called(run(counts, matrix).tests[0].pvalue).sum() > 50
+
+
+@pytest.mark.parametrize(("sizes", "level"), [((8, 8), 6), ((30, 4), 1), ((4, 30), 1)])
+def test_genes_at_the_threshold_have_valid_pvalues_and_those_beyond_are_found(sizes, level):
+    rng, matrix = np.random.default_rng(1), two_groups(*sizes)
+    change = np.repeat([0, 1, 3], [4000, 1500, 200]) * rng.choice([-1, 1], 5700)
+    means = np.exp(rng.normal(level, 0.7, 5700)) * 2 ** np.outer(matrix[:, 1] - 0.5, change)
+    p = run(rng.poisson(rng.gamma(30, means / 30)), matrix, threshold=1).tests[0].pvalue
+    assert 0.015 < np.mean(p[abs(change) == 1] < 0.05) < 0.06
+    assert np.mean(p[abs(change) == 3] < 0.05) > 0.7

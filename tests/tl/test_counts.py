@@ -130,7 +130,7 @@ def test_result_files_name_the_test_and_can_be_read_again(cli, tmp_path, test):
     nf.datasets.simulated_study(400)[0].write_h5ad(tmp_path / "in.h5ad")
     options = ["--network", "none", *(["--test", test] if test else [])]
     done = cli("run", tmp_path / "in.h5ad", *options, "-o", tmp_path / "out")
-    assert ("robust test; fold changes" in done.out) == (test is None)
+    assert ("netfdr's robust test" in done.out) == (test is None)
     assert "Of 100 simulated studies" in done.out
     found = nf.read_results(tmp_path / "out/results.tsv")
     stored = anndata.read_h5ad(tmp_path / "out/annotated.h5ad").var

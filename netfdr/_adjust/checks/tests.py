@@ -28,6 +28,15 @@ class OwnNoise:
 
 
 @dataclass(frozen=True)
+class Meaning:
+    """What a test of counts tested."""
+
+    words: str
+    unit: str  # of the effect; several coefficients have none
+    min_lfc: float
+
+
+@dataclass(frozen=True)
 class Joined:
     """Evidence in the order of the input's rows; NaN for a gene that it lacks."""
 
@@ -65,6 +74,7 @@ class Tests:
     doubts: Sequence[str] = ()
     robust: bool = False  # the p-values are those of netfdr's own test of counts
     noise: OwnNoise | None = None
+    meaning: Meaning | None = None
     spare_ids: pd.DataFrame | None = None  # text under other names, which may be better ids
     picked: frozenset[str] = frozenset()  # the roles whose columns netfdr made covariates unasked
     set_aside: Sequence[str] = ()  # the names of side information that failed its checks

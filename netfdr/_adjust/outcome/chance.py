@@ -40,8 +40,10 @@ def describe_chance(info: Mapping[str, Any]) -> list[str]:
     if not len(record["null_calls"]):
         return ["These samples have too few replicates to show what chance would give."]
     studies, as_many = len(record["null_calls"]), record["as_many"]
+    threshold = info.get("tested", {}).get("min_lfc")
+    signal = "every gene just at the threshold" if threshold else "no signal"
     sentence = (
-        f"Of {studies} simulated studies with no signal and the noise of these samples,"
+        f"Of {studies} simulated studies with {signal} and the noise of these samples,"
         f" {as_many or 'none'} give{'s' * (as_many < 2)} {'so many calls' if calls else 'any call'}"
     )
     if (p := record.get("clustering_pvalue")) is not None:

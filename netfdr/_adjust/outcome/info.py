@@ -93,6 +93,8 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Fit) ->
         "warnings": warnings,
         "versions": dict(_versions()),
     }
+    if meaning := tests.meaning:
+        info["tested"] = {"words": meaning.words, "unit": meaning.unit, "min_lfc": meaning.min_lfc}
     if "effect" in tests.labels:
         info["effect"] = tests.labels["effect"]
     if (

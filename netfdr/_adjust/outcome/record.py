@@ -84,6 +84,12 @@ class ChanceRecord(TypedDict, total=False):
     lost: dict[str, int]  # the genes that only padj calls, by reason
 
 
+class TestedRecord(TypedDict):
+    words: str
+    unit: str  # of the effect; "" for several coefficients at once
+    min_lfc: float
+
+
 class Info(TypedDict):
     format_version: int
     method: str
@@ -116,8 +122,10 @@ class Info(TypedDict):
     pvalue_step: float
     warnings: list[str]
     versions: dict[str, str]
+    tested: NotRequired[TestedRecord]  # from counts
     chance: NotRequired[ChanceRecord]  # from counts
     permutations: NotRequired[dict[str, list[float]]]  # from --permutations
+    not_permuted: NotRequired[str]  # why --permutations could not be done
     mask: NotRequired[dict[str, float]]
     matching: NotRequired[Matching]
     network: NotRequired[NetworkRecord]

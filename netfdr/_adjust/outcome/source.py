@@ -15,26 +15,23 @@ ROLES = {
 }
 
 
+def _of_counts(given: Mapping[str, Any]) -> str:
+    run, summed, robust = given["deseq2"], given.get("pseudobulk"), given["test"] == "robust"
+    sentences = [
+        summed and f"{summed['cells']:,} cells were summed into {summed['sums']:,} samples.",
+        f"The design was {run['design']}{', for each ' * bool(run['groupby'])}{run['groupby']}.",
+        "The p-values are those of " + ("netfdr's robust test." if robust else "pydeseq2."),
+        "Fold changes and padj are pydeseq2's." * (robust and any(run["units"].values())),
+    ]
+    return " ".join(filter(None, sentences))
+
+
 def describe_input(info: Mapping[str, Any]) -> str:
     """Say what the command line made of its input."""
     given = info.get("input", {})
     tool = f"This is a table from {given['tool']}. " if "tool" in given else ""
     if "deseq2" in given:
-        factor, tested, reference = given["deseq2"]["contrast"]
-        summed, groupby = given.get("pseudobulk"), given["deseq2"].get("groupby")
-        return (
-            (
-                f"{summed['cells']:,} cells were summed into {summed['sums']:,} samples. "
-                if summed
-                else ""
-            )
-            + ("netfdr" if given.get("test") == "robust" else "pydeseq2")
-            + f" tested {tested} against {reference} ({factor}) under the design"
-            + f" {given['deseq2']['design']}"
-            + (f", for each {groupby}." if groupby else ".")
-            + " The p-values are those of its robust test; fold changes and padj are pydeseq2's."
-            * (given.get("test") == "robust")
-        )
+        return _of_counts(given)
     columns = dict(given.get("columns", {}))
     if "direction" in columns and given["tool"] != MLE:
         del columns["pvalue"]

@@ -13,8 +13,16 @@ MOST_EVIDENCE = 6
 
 def summarise(info: Mapping[str, Any]) -> list[str]:
     """Return lines that begin with the answer, and leave out what is nil."""
-    lines = [*answer(info), _difference(info), *against_chance(info), *details(info)]
-    return list(filter(None, lines))
+    headline, counts = answer(info)
+    lines = [headline, what_was_tested(info), counts, _difference(info), *against_chance(info)]
+    return list(filter(None, [*lines, *details(info)]))
+
+
+def what_was_tested(info: Mapping[str, Any]) -> str:
+    if "tested" not in info:
+        return ""
+    undirected = " This has no direction, and pydeseq2 has no padj for it."
+    return f"Tested: {info['tested']['words']}.{undirected * (not info['tested']['unit'])}"
 
 
 def answer(info: Mapping[str, Any]) -> list[str]:
@@ -102,6 +110,8 @@ def details(info: Mapping[str, Any]) -> list[str]:
             f" {sum(permuted) / len(permuted):,.1f} on average, and at most {max(permuted):,}."
             " The further below the real number, the better."
         )
+    if "not_permuted" in info:
+        lines.append(info["not_permuted"])
     if (repeated := info.get("n_repeated", 0)) > info["n_tests"] / 5:
         lines.append(
             f"{amount(repeated, 'row repeats', 'rows repeat')} a gene. They are separate tests"

@@ -17,7 +17,7 @@ from netfdr._io.files.notes import note
 from netfdr._io.files.numbers import has_decimal_comma, parse_numbers, require_numbers
 from netfdr._io.files.unpack import MOST_COLUMNS, PathLike, check_shape, existing_file
 from netfdr._io.input_file import MOST_NAMED_COLUMNS, InputFile
-from netfdr._names import IDS, squeeze
+from netfdr._names import IDS, is_raw_pvalue, squeeze
 from netfdr._network.matching import are_row_numbers
 
 COUNT_LAYERS = ("counts", "raw_counts", "sum")
@@ -115,6 +115,12 @@ def _from_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> AnnData:
             f"The counts have one column ({examples(table.columns)}). Give a matrix of genes and"
             " samples."
         )
+    for name, column in table.select_dtypes("float").items():
+        if is_raw_pvalue(name) and 0 < column.max() <= 1:
+            raise InputError(
+                f"This is a table of results, with p-values in {name!r}, and not counts. Give the"
+                " raw counts, or leave out the options for counts, such as --min-lfc."
+            )
     called = [i for i, name in enumerate(table.columns) if squeeze(name) in IDS]
     if called and table.columns[0] == "" and are_row_numbers(table.iloc[:, 0]):
         table = table.iloc[:, 1:]
