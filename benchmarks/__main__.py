@@ -12,6 +12,7 @@ from benchmarks import (
     real_data,
     real_samples,
     screens,
+    sharing,
     simulations,
     speed,
     tcga_load,
@@ -21,6 +22,7 @@ from benchmarks.tables import RESULTS
 BENCHMARKS = {
     "real-samples": real_samples.real_samples,
     "designs": designs.other_designs,
+    "sharing": sharing.sharing,
     "error-rates": simulations.error_rates,
     "discrete": simulations.discrete_tests,
     "pipelines": simulations.real_pipelines,

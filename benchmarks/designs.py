@@ -19,7 +19,7 @@ from benchmarks.tables import keep, mean_and_error, section
 from netfdr._rules.classic import bh_qvalues
 
 SHARE, THRESHOLD, MOST_GENES = 0.1, 0.5, 10_000
-DRAWS = {12: 4, 24: 2}  # by the number of samples
+DRAWS = {12: 8, 24: 4}  # by the number of samples
 VOOM = """
 suppressMessages(library(edgeR))
 given <- commandArgs(TRUE)
@@ -135,7 +135,7 @@ def planted(name: str, cohort: str, count: int, some_seeds: range) -> list[dict]
 
 
 def summary(runs: pd.DataFrame) -> pd.DataFrame:
-    cells = runs.groupby(["level", "method", "kind"], sort=False)
+    cells = runs.groupby(["level", "method", "kind"])
     fdr, true = cells["fdp"].agg(mean_and_error), cells["true"].sum()
     by_study = runs.query("level == 0.1 and method == 'netfdr'").groupby(["kind", "study"])["fdp"]
     worst = by_study.mean().groupby("kind").idxmax()

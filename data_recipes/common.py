@@ -45,10 +45,10 @@ def download(service: str, default: str, name: str, path: Path) -> Path:
     return path
 
 
-def save_study(adata: AnnData, folder: Path, name: str) -> None:
-    with writing(folder / f"counts/{name}_counts.tsv.gz") as file:
+def save_study(adata: AnnData, folder: Path, name: str, kind: str = "counts") -> None:
+    with writing(folder / f"{kind}/{name}_counts.tsv.gz") as file:
         adata.to_df().T.to_csv(file, sep="\t", index_label="gene_id")
-    with writing(folder / f"counts/{name}_samples.tsv") as file:
+    with writing(folder / f"{kind}/{name}_samples.tsv") as file:
         adata.obs.to_csv(file, sep="\t", index_label="sample")
 
 

@@ -1,15 +1,25 @@
 """The check that a matrix holds raw counts, or estimates of them."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netfdr._errors import InputError
+from netfdr._errors import InputError, examples
 
 # A reader sets this key in `.uns` where the file itself shows that its counts are estimates.
 ESTIMATED = "netfdr_estimated_counts"
+BY_ASSAY = "netfdr_by_assay"  # likewise, where each layer holds one cell type's sums
+TAKEN = "netfdr_matrix"  # says which of several matrices holds the counts
+COUNT_LAYERS = ("counts", "raw_counts", "sum")
+LARGEST_LOG = 15
+
+
+def say_taken(name: str, names: Iterable[str]) -> str:
+    others = examples((other for other in names if other != name), 10)
+    return f"The counts were taken from {name!r}, and not from {others}."
 
 
 def are_estimates(matrix: Any, declared: bool) -> bool:
@@ -28,7 +38,27 @@ def are_estimates(matrix: Any, declared: bool) -> bool:
     return declared or bool(many_whole and not in_thousands)
 
 
-def require_counts(matrix: Any, samples: pd.Index, genes: pd.Index) -> None:
+def are_corrected(cells: Any) -> bool:
+    """Tell counts from which ambient RNA was taken, as by SoupX or DecontX, from normalised values.
+
+    A correction only lowers a count, and nearly every cell has a gene with a single read. Scaling
+    to one depth lifts that above 1 in many cells, and logarithms are never large.
+    """
+    cells = sparse.csr_array(cells, copy=True)
+    cells.eliminate_zeros()
+    cells = cells[np.diff(cells.indptr) > 0]
+    if not cells.nnz or not np.isfinite(cells.data).all() or cells.data.min() < 0:
+        return False
+    totals, least = cells.sum(1), np.minimum.reduceat(cells.data, cells.indptr[:-1])
+    levelled = totals.std() < 0.01 * totals.mean()
+    small = np.mean(least <= 1) > 0.9 and np.median(cells.data) < 5
+    lowered = small and cells.data.max() > LARGEST_LOG
+    return bool(not levelled and (lowered or are_estimates(cells, False)))
+
+
+def require_counts(
+    matrix: Any, samples: pd.Index, genes: pd.Index, fractions: bool = False
+) -> None:
     """Check samples x genes, dense or sparse, and name the first cell at fault."""
     if not len(samples) or not len(genes):
         raise InputError(
@@ -53,6 +83,7 @@ def require_counts(matrix: Any, samples: pd.Index, genes: pd.Index) -> None:
                 "Drop those genes or samples, or fill in true zeros.",
             ),
         )
+    if values.dtype.kind == "f" and not fractions:
         faults.append(("not whole numbers (integers)", values != values.round(), normalised))
     for fault, cells, remedy in faults:
         if cells.any():

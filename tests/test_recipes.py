@@ -1,14 +1,18 @@
 """Each recipe against the loopback server; its output is read as the benchmarks read it."""
 
+import gzip
+import io
 import tarfile
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
+from scipy.io import mmwrite
 
 import netfdr as nf
 from benchmarks import data, paper
-from data_recipes import adbench, airway, gene_sets, higgs, screens, string_network, tcga_brca
+from data_recipes import adbench, airway, gene_sets, higgs, kang, screens, string_network, tcga_brca
 from tests.datasets.test_gene_sets import GMT, OBO
 from tests.services import serve_study
 
@@ -61,6 +65,23 @@ def test_airway(study, server, rscript, tmp_path):
     server.routes[f"/{airway.PACKAGE}"] = (tmp_path / "package.tar.gz").read_bytes()
     airway.build(tmp_path)
     assert data.reference_table("airway")["pvalue"][study[0].var["is_signal"]].median() < 0.05
+
+
+def test_kang(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("NETFDR_GEO_URL", server.url)
+    rows = ["ind\tstim\tcell\tmultiplets"]
+    for (group, name), shift in zip(kang.MATRICES.items(), (0, 100), strict=True):
+        mmwrite(text := io.BytesIO(), sparse.coo_array(np.arange(8).reshape(2, 4) + shift))
+        server.routes[f"/{name}"] = gzip.compress(text.getvalue())
+        kinds = ["B cells\tsinglet"] * 2 + ["B cells\tdoublet", "NA\tsinglet"]
+        rows += [f"A{i}-1\t101\t{group}\t{kind}" for i, kind in enumerate(kinds)]
+    server.routes[f"/{kang.CELLS}"] = gzip.compress("\n".join(rows).encode())
+    server.routes[f"/{kang.GENES}"] = gzip.compress(b"E1\tISG15\nE2\tISG15\n")
+    kang.build(tmp_path)
+    sums = nf.read_counts(*(tmp_path / f"cells/kang_{x}" for x in ("counts.tsv.gz", "samples.tsv")))
+    assert sums.X.tolist() == [[1, 9], [201, 209]]
+    assert sums.obs["group"].tolist() == ["ctrl", "stim"]
+    assert nf.read_counts(tmp_path / "cells/kang_cells.h5ad").shape == (4, 2)
 
 
 def test_adbench(study, server, tmp_path):

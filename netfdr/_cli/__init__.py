@@ -128,12 +128,15 @@ def run(
         Option(help="For counts: 'robust', the default, or 'wald' for DESeq2's own p-values."),
     ] = None,
     sample_column: Annotated[
-        str | None, Option(help="For single cells: the column that names each cell's sample.")
+        str | None, Option(help="For single cells or their sums: the column of donors.")
     ] = None,
     groupby: Annotated[
         str | None,
         Option(help="For counts: a column, such as cell type, whose levels are tested apart."),
     ] = None,
+    no_share: Annotated[
+        bool, Option("--no-share", help="For counts: analyse each contrast or cell type alone.")
+    ] = False,
     permutations: Annotated[
         int, Option(min=0, metavar="N", help="For counts: also run N times with permuted labels.")
     ] = 0,
@@ -165,7 +168,7 @@ def run(
         Path | None, Option(metavar="FILE", help="A GMT file by which to name the modules.")
     ] = None,
     part: Annotated[
-        str | None, Option(help="The sheet of a workbook, or the object in an R file.")
+        str | None, Option(help="The sheet of a workbook, or the object or assay in an R file.")
     ] = None,
     also: Annotated[
         list[Extra] | None, Option(help="Write this format too; may be repeated.")
@@ -215,6 +218,7 @@ def run(
                 design, unlisted(contrast), reference, unlisted(term), min_lfc, groupby
             ),
             sample_column=sample_column,
+            share=not no_share,
             permutations=permutations,
             test=test.value if test else None,
         )

@@ -10,7 +10,7 @@ from netfdr._adjust.checks.tests import DOUBTS, OwnNoise
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design
 from netfdr._differential.hypotheses import Hypothesis
-from netfdr._differential.robust import robust_test
+from netfdr._differential.robust import Estimate, robust_test
 from netfdr._differential.wald import Fitter
 from netfdr._stored.noise import SampleView
 from netfdr._threads import alongside
@@ -25,15 +25,22 @@ class RobustContrast:
     pvalue: np.ndarray
     noise: OwnNoise
     samples: SampleView
+    estimate: Estimate | None
 
 
 def both_tests(
-    counts: np.ndarray, design: Design, hypotheses: Sequence[Hypothesis], fit: Fitter
+    counts: np.ndarray,
+    design: Design,
+    hypotheses: Sequence[Hypothesis],
+    fit: Fitter,
+    sharing: bool = False,
 ) -> list[tuple[pd.DataFrame, RobustContrast]]:
     """Run the robust test meanwhile, since much of pydeseq2's work takes one core only."""
     tables, robust = alongside(
         lambda: fit(counts, design, hypotheses),
-        lambda: robust_contrasts(counts, design, hypotheses, replace(fit.blocks, threads=1)),
+        lambda: robust_contrasts(
+            counts, design, hypotheses, replace(fit.blocks, threads=1), sharing
+        ),
         fit.blocks.threads if counts.size <= MOST_AT_ONCE else 1,
     )
     for table, found, one in zip(tables, robust, hypotheses, strict=True):
@@ -44,9 +51,13 @@ def both_tests(
 
 
 def robust_contrasts(
-    counts: np.ndarray, design: Design, hypotheses: Sequence[Hypothesis], blocks: Blocks
+    counts: np.ndarray,
+    design: Design,
+    hypotheses: Sequence[Hypothesis],
+    blocks: Blocks,
+    sharing: bool = False,
 ) -> list[RobustContrast]:
-    fit = robust_test(counts, design.matrix, hypotheses, blocks)
+    fit = robust_test(counts, design.matrix, hypotheses, blocks, sharing)
     samples = fit.samples.set_axis(design.samples.index.astype(str)).rename_axis(None)
     low, high = samples["scatter"].quantile([0.25, 0.75])
     samples["outlier"] = samples["scatter"] > max(OUTLIER, high + WHISKER * (high - low))
@@ -60,7 +71,8 @@ def robust_contrasts(
         }
         places = np.select([*doubts.values()], [*map(list(DOUBTS).index, doubts)]).astype(np.uint8)
         noise = OwnNoise(test.null_studies, places, test.removed, outliers)
-        found.append(RobustContrast(test.pvalue, noise, SampleView(samples, fit.explained)))
+        view = SampleView(samples, fit.explained)
+        found.append(RobustContrast(test.pvalue, noise, view, test.estimate))
     return found
 
 

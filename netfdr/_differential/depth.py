@@ -20,6 +20,11 @@ def _shallowest(depth: np.ndarray) -> float:
     return max(depth.min(), min(FAILED * np.median(depth), np.quantile(depth, 0.1, method="lower")))
 
 
+def comparable(counts: np.ndarray) -> np.ndarray:
+    """Tell which samples can get a size factor: DESeq2 takes it from genes with counts above 1."""
+    return (counts @ (counts.max(0) > 1)) > 0
+
+
 def size_factors(counts: np.ndarray) -> np.ndarray:
     """Return medians of ratios, over genes that are sorted by their reads and pooled to have some.
 

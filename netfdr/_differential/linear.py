@@ -34,6 +34,8 @@ class Effects:
     # What the counting of reads alone gives the effect, in its direction:
     least_variance: np.ndarray
     skewness: np.ndarray
+    error: np.ndarray  # how far the samples differ, on the values' scale, for an effect of 1
+    parts: np.ndarray  # each sample's part of the effect's noise; no columns unless asked for
 
 
 class LinearModel:
@@ -75,14 +77,18 @@ class LinearModel:
         return self._map(fit, values, variances)[0]
 
     def fit(
-        self, values: np.ndarray, variances: Variances, hypotheses: Sequence[np.ndarray]
+        self,
+        values: np.ndarray,
+        variances: Variances,
+        hypotheses: Sequence[np.ndarray],
+        by_sample: bool = False,
     ) -> tuple[np.ndarray, list[Effects]]:
         """Return the residuals, as genes x columns of `residual_basis`, and the effects."""
         common = self._blocks.tensor(self.residual_basis)
         tested = [self._blocks.tensor(self.coordinates(one)) for one in hypotheses]
 
         def fit(block: _Block) -> list[Tensor]:
-            effects = [part for one in tested for part in block.effects(one)]
+            effects = [part for one in tested for part in block.effects(one, by_sample)]
             return [(block.aligned_residuals() @ common).float(), *effects]
 
         size = len(fields(Effects))
@@ -142,7 +148,7 @@ class _Block:
         spread = (counted**2 * (1 - 2 * self.leverage)).sum(1) + (overlap**2).sum((1, 2))
         return 1 / spread.clamp(min=1e-9)
 
-    def effects(self, tested: Tensor) -> list[Tensor]:
+    def effects(self, tested: Tensor, by_sample: bool = False) -> list[Tensor]:
         """Return the fields of `Effects`."""
         axes = self._whitener @ tested
         squares, turn = torch.linalg.eigh(axes.mT @ axes)
@@ -151,10 +157,15 @@ class _Block:
         direction = torch.nn.functional.normalize(values + 1e-9, dim=1)
         share = self._in_samples((axes @ direction[..., None])[..., 0])  # of each sample in it
         counted = share**2 / (1 - self.leverage)
+        # Unlike `share`, these must not turn with the effect's sign.
+        parts = share * direction[:, :1] * self.residuals / (1 - self.leverage).sqrt()
+        pattern = self._basis @ tested[:, 0]
         return [
             values,
             (counted * self.residuals**2).sum(1),
             self._freedom(counted),
             (share**2 * self.weights * self.counting).sum(1),
             ((share * self._root) ** 3 * self.counting**2).sum(1),
+            squares[:, 0].sqrt() * (pattern.max() - pattern.min()),
+            parts[:, : None if by_sample else 0].float(),
         ]

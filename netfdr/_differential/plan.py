@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from netfdr._differential.depth import comparable
 from netfdr._differential.design import Design, for_reading, require_columns
 from netfdr._differential.formula import Formula, parse_formula, quoted
 from netfdr._differential.hypotheses import Hypothesis, hypothesis
 from netfdr._differential.questions import Contrast, Questions
-from netfdr._errors import InputError, examples
+from netfdr._errors import InputError, amount, examples
 from netfdr._names import named
+from netfdr._stored import storable
 
 Question = Contrast | str
 
@@ -41,7 +43,8 @@ class Plan:
         return {name: fit for fit in self.fits.values() for name in fit.hypotheses}
 
 
-def plan_fits(obs: pd.DataFrame, asked: Questions) -> Plan:
+def plan_fits(obs: pd.DataFrame, asked: Questions, counts: np.ndarray | None = None) -> Plan:
+    """Without the counts, every sample is taken to have enough reads."""
     if not asked.says_what:
         asked = _with_default(obs, asked)
     formula = formula_of(asked, obs.columns)
@@ -52,8 +55,19 @@ def plan_fits(obs: pd.DataFrame, asked: Questions) -> Plan:
     tested = {name: hypothesis(whole, one, asked.min_lfc) for name, one in questions.items()}
     doubts = _doubts(whole, tested)
     if not asked.groupby:
+        if counts is not None and not (filled := counts.any(axis=1)).all():
+            raise InputError(
+                f"The samples {examples(obs.index[~filled])} have no counts at all. Drop them."
+            )
         return Plan(asked, {"": Fit(slice(None), whole, questions, tested)}, {}, doubts)
     groups = _groups(obs, asked.groupby, formula)
+    if counts is not None:
+        groups = {name: rows[comparable(counts[rows])] for name, rows in groups.items()}
+    if (unused := np.setdiff1d(np.arange(len(obs)), np.concatenate([[], *groups.values()]))).size:
+        doubts.append(
+            f"Left out: {amount(len(unused), 'sample')} with no {asked.groupby!r}, or with too few"
+            f" reads to be compared with the others, {examples(obs.index[unused.astype(int)], 10)}."
+        )
     return Plan(asked, *_by_group(groups, whole, questions, asked), doubts)
 
 
@@ -142,12 +156,16 @@ def _by_name(asked: Questions) -> dict[str, Question]:
     if len(set(names)) < len(names):
         names = [f"{one.column}_{name}" for one, name in zip(asked.contrasts, names, strict=True)]
     names += [term.strip() for term in dict.fromkeys(asked.terms)]
-    if len(found := dict(zip(names, questions, strict=True))) < len(names):
+    _require_distinct(names)
+    return dict(zip(names, questions, strict=True))
+
+
+def _require_distinct(names: Collection[str]) -> None:
+    if len(set(map(storable, names))) < len(names):
         raise InputError(
             f"Two of the results would have one name, among {examples(names, 20)}. Rename a level,"
             " or test them in two runs."
         )
-    return found
 
 
 def _groups(obs: pd.DataFrame, groupby: str, formula: Formula) -> dict[str, np.ndarray]:
@@ -155,6 +173,7 @@ def _groups(obs: pd.DataFrame, groupby: str, formula: Formula) -> dict[str, np.n
     if groupby in formula.aliases:
         raise InputError(f"Each level of {groupby!r} is fitted alone. Take it out of the design.")
     rows = {str(name): x for name, x in obs.groupby(groupby, observed=True).indices.items()}
+    _require_distinct(rows)
     return {name: rows[name] for name in for_reading(rows)}
 
 
@@ -172,6 +191,8 @@ def _by_group(
         for name, question in questions.items():
             label = f"{group}, {name}" if name else group
             try:
+                if not len(rows):
+                    raise InputError("None of its samples has enough reads.")
                 _require_replicates(fit.design, question)
                 fit.design.require_estimable()
                 fit.hypotheses[label] = hypothesis(fit.design, question, asked.min_lfc)
@@ -193,7 +214,9 @@ def _require_replicates(design: Design, question: Question) -> None:
         sizes = design.samples[question.column].value_counts()
         for level in question[1:]:
             if (size := sizes.get(level, 0)) < 2:
-                raise InputError(f"It has {size} samples of {level!r}, and a test needs 2 or more.")
+                raise InputError(
+                    f"It has {amount(size, 'sample')} of {level!r}, and a test needs 2 or more."
+                )
 
 
 def _doubts(design: Design, tested: Mapping[str, Hypothesis]) -> list[str]:

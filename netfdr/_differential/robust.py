@@ -24,6 +24,19 @@ PILOT = 5000  # about so many genes suffice to learn the weights
 
 
 @dataclass(frozen=True)
+class Estimate:
+    """One effect and its noise, in units of the noise that is usual at a gene's expression."""
+
+    effect: np.ndarray
+    parts: np.ndarray  # genes x samples; their squares add up to the effect's variance
+    freedom: np.ndarray  # of that variance
+    prior_freedom: float
+    error: np.ndarray  # that unit, as the natural log of a fold change
+    expression: np.ndarray
+    sign: np.ndarray  # once shared noise is taken out
+
+
+@dataclass(frozen=True)
 class Tested:
     """One hypothesis. Arrays have a row for every gene, tested or not."""
 
@@ -31,6 +44,7 @@ class Tested:
     null_studies: np.ndarray  # genes x studies: p-values, as indices of `GRADES`
     kept: np.ndarray  # the size of the effect without the shared noise, over that with it
     removed: float  # the share of the predicted noise that was taken out
+    estimate: Estimate | None = None  # for sharing among contrasts, which needs a direction
 
 
 @dataclass(frozen=True)
@@ -41,7 +55,11 @@ class RobustFit:
 
 
 def robust_test(
-    counts: np.ndarray, matrix: np.ndarray, hypotheses: Sequence[Hypothesis], blocks: Blocks
+    counts: np.ndarray,
+    matrix: np.ndarray,
+    hypotheses: Sequence[Hypothesis],
+    blocks: Blocks,
+    sharing: bool = False,
 ) -> RobustFit:
     """Test samples x genes of counts under a design matrix."""
     total, genes = counts.shape[1], _in_order(counts)
@@ -52,7 +70,7 @@ def robust_test(
     mean = counts.sum(0) / sizes.sum()
     values, model = fair_values(counts, sizes, mean), LinearModel(matrix, blocks)
     variances = _variances(model, values, mean, sizes)
-    residuals, effects = model.fit(values, variances, [one.weights for one in hypotheses])
+    residuals, effects = model.fit(values, variances, [one.weights for one in hypotheses], sharing)
     noise = SharedNoise(residuals, np.log(mean))
 
     def by_gene(found: np.ndarray, missing: float) -> np.ndarray:
@@ -63,6 +81,18 @@ def robust_test(
     def at_null(hypothesis: Hypothesis, some: np.ndarray, shift: float = 0.0) -> np.ndarray:
         part = variances.of_genes(some)
         return null_effects(counts[:, some], part, model, blocks, hypothesis.weights, shift)
+
+    def estimate(one: Effects, seen: np.ndarray, cleaned: Cleaned) -> Estimate:
+        usual = np.sqrt(noise.prior.variance)
+        return Estimate(
+            by_gene(seen[:, 0] / usual, 0),
+            by_gene(np.divide(one.parts, usual[:, None], dtype=np.float32), 0),
+            by_gene(one.own_freedom.clip(0.5, noise.freedom), 1),
+            noise.prior.freedom,
+            by_gene(one.error * usual, np.inf),
+            by_gene(np.log(mean), 0),
+            by_gene(np.sign(cleaned.effects[:, 0]), 0),
+        )
 
     def test(hypothesis: Hypothesis, one: Effects) -> Tested:
         origin = at_null(hypothesis, np.arange(len(genes))) if hypothesis.interaction else 0.0
@@ -84,6 +114,7 @@ def robust_test(
             by_gene(_null_grades(noise, cleaned), 0),
             by_gene(kept, np.nan),
             cleaned.share,
+            estimate(one, seen, cleaned) if sharing and hypothesis.has_direction else None,
         )
 
     residuals /= np.sqrt(noise.variance, dtype=np.float32)[:, None]

@@ -12,6 +12,7 @@ from joblib import cpu_count
 from scipy.special import ndtr
 
 from netfdr._differential.blocks import Blocks
+from netfdr._differential.depth import comparable
 from netfdr._differential.design import Design
 from netfdr._differential.hypotheses import Hypothesis
 from netfdr._errors import InputError, examples
@@ -54,7 +55,7 @@ class Fitter:
         shared = {"inference": self._inference(counts.shape[1]), "quiet": True}
         # Median-of-ratios needs genes that every sample has; sparse data has too few.
         complete = np.count_nonzero(counts.all(axis=0)) >= min(50, counts.shape[1] / 2)
-        if not complete and not (scaled := counts[:, counts.max(0) > 1].any(1)).all():
+        if not complete and not (scaled := comparable(counts)).all():
             raise InputError(
                 f"The samples {examples(design.samples.index[~scaled])} have too few reads to be"
                 " compared with the others. Drop them."

@@ -10,6 +10,9 @@ from netfdr._model.evidence import with_evidence
 from netfdr._model.layout import Layout
 from netfdr._model.null_studies import UsualNoise
 
+# What other contrasts lend is evidence too, under these names, but its gain is counted apart.
+SHARING = COMMON, SPREAD = "sharing", "sharing: differences"
+
 
 @dataclass(frozen=True)
 class Background:
@@ -31,18 +34,28 @@ class Background:
         present = {
             "direction": self.directed,
             "covariates": len(self.basis) or self.guides is not None,
-            "evidence": self.evidence,
+            "evidence": self.names_of("evidence"),
+            "sharing": self.names_of("sharing"),
             "network": self.layout,
         }
         return [name for name, there in present.items() if there]
 
+    def names_of(self, part: str) -> list[str]:
+        """List the names under which a learner says that it used this part."""
+        if part not in ("evidence", "sharing"):
+            return [part]
+        return [name for name in self.evidence if (name in SHARING) == (part == "sharing")]
+
     def without(self, part: str) -> "Background":
+        if part in ("evidence", "sharing"):
+            kept = [name for name in self.evidence if name not in self.names_of(part)]
+            signs = {name: x for name, x in self.evidence_signs.items() if name in kept}
+            return replace(self, evidence={x: self.evidence[x] for x in kept}, evidence_signs=signs)
         # Without the covariates, the test is still known to be one of counts.
         strata = None if self.expression is None else np.zeros_like(self.expression)
         return {
             "direction": replace(self, directed=False),
             "covariates": replace(self, basis=self.basis[:0], guides=None, expression=strata),
-            "evidence": replace(self, evidence={}, evidence_signs={}),
             "network": replace(self, layout=None),
         }[part]
 

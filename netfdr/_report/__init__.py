@@ -10,8 +10,9 @@ from anndata import AnnData
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from netfdr._adjust.outcome import summary
-from netfdr._adjust.outcome.source import describe_input
+from netfdr._adjust.outcome.source import describe_input, describe_sharing
 from netfdr._formats import RESULT_FORMAT
+from netfdr._report.across import pack_across
 from netfdr._report.methods import describe_methods
 from netfdr._report.payload import Payload
 from netfdr._report.samples import pack_samples
@@ -19,7 +20,16 @@ from netfdr._stored import Stored
 from netfdr.get._modules import GeneSets
 
 HERE = Path(__file__).parent
-SCRIPTS = ("data.js", "plots.js", "graph.js", "samples.js", "gene.js", "table.js", "page.js")
+SCRIPTS = (
+    "data.js",
+    "plots.js",
+    "graph.js",
+    "samples.js",
+    "across.js",
+    "gene.js",
+    "table.js",
+    "page.js",
+)
 # With the libraries and the text, these keep the file under 10 MB whatever the input.
 DATA_BYTES = 7_000_000
 MOST_LISTED = 300
@@ -40,7 +50,10 @@ def render_report(
     wanted = set(ranked[:MOST_LISTED])
     listed = {name: stored for name, stored in contrasts.items() if name in wanted}
     samples = {} if counts is None else pack_samples(counts, listed, DATA_BYTES // 3)
-    room = DATA_BYTES - sum(map(len, samples.values()))
+    across = pack_across(listed, DATA_BYTES // 5)
+    room = DATA_BYTES - sum(map(len, samples.values())) - len(across)
+    infos = [stored.info for stored in listed.values()]
+    sizes = {"n_samples": "samples", "n_cells": "cells"}
     payload = Payload({name: contrasts[name] for name in ranked[:MOST_LISTED]}, room, gene_sets)
     environment = Environment(
         loader=PackageLoader(__name__, "."),
@@ -56,6 +69,12 @@ def render_report(
         source=info["input"],
         reading=describe_input(info),
         errors=list(info.get("errors", {}).items())[:100],
+        left_out=list(info["input"].get("deseq2", {}).get("left_out", {}).items())[:100],
+        first=ranked[0],
+        baselines=list(dict.fromkeys(one["baseline"]["name"] for one in infos)),
+        sizes={x: sizes[x] for x in sizes if all(one.get("tested", {}).get(x) for one in infos)},
+        sharing=describe_sharing(infos),
+        across=across,
         total=len(contrasts),
         many=any(contrasts),
         contrasts=listed,

@@ -51,12 +51,17 @@ async function loadContrast(section, nodeNames) {
       p: p[row], q: q[row], before: before[row], lfdr: lfdr[row], weight: weight[row], x: x[row],
     };
   });
+  // Where the ids are names themselves, the few that the network spells otherwise stay as they were given.
+  const named = contrast.genes.filter((gene) => gene.node >= 0 || gene.id !== gene.name);
+  contrast.hasIds = named.filter((gene) => gene.id !== gene.name).length > named.length / 2;
+  if (!contrast.hasIds) for (const gene of contrast.genes) gene.name = gene.id;
   // Of several probes on a node, a called one with the least p-value stands for it.
   contrast.byNode = new Map();
   for (const gene of [...contrast.genes.filter(isCalled), ...contrast.genes]) {
     if (gene.node >= 0 && !contrast.byNode.has(gene.node)) contrast.byNode.set(gene.node, gene);
   }
   contrast.evidence = contrast.evidence.map(([name, values]) => [name, numbers(values)]);
+  contrast.lent &&= numbers(contrast.lent);
   contrast.samples = await Samples.load(section);
   contrast.signed = contrast.genes.some((gene) => gene.sign);
   return contrast;

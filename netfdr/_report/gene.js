@@ -2,7 +2,7 @@
 
 const MOST_NEIGHBOURS = 8;
 
-function explainGene(gene, contrast, graph, choose) {
+function explainGene(gene, contrast, graph, elsewhere, choose) {
   const paragraph = (...text) => element("p", {}, ...text), baseline = contrast.baseline;
   const verdict = [
     `Not called, by netfdr or by ${baseline}.`,
@@ -15,6 +15,7 @@ function explainGene(gene, contrast, graph, choose) {
   const facts = [
     ["p-value", gene.p], ["weight", gene.weight], ["q-value", gene.q], [baseline, gene.before], ["local FDR", gene.lfdr],
     ...(contrast.axis.kind === "effect" ? [[contrast.axis.label, gene.x]] : []),
+    ...(contrast.lent ? [["z-score from the other contrasts", contrast.lent[gene.row]]] : []),
     ...contrast.evidence.map(([name, values]) => [`its p-value or score in ${name}`, values[gene.row]]),
   ];
   return [
@@ -22,6 +23,7 @@ function explainGene(gene, contrast, graph, choose) {
     paragraph(element("b", {}, verdict), gene.kind === 1 ? "" : cause),
     element("ul", { className: "gains" }, ...facts.map(([name, x]) => element("li", {}, `${name} `, element("b", {}, short(x) || "none")))),
     ...(contrast.samples?.drawCounts(gene) ?? []),
+    ...elsewhere,
     ...(graph ? explainNeighbours(gene, contrast, graph, choose) : []),
   ];
 }

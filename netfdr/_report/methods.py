@@ -87,7 +87,7 @@ def _subjects(run: Mapping[str, Any]) -> str:
 
 
 def _adjustment(runs: list[Any], given: Mapping[str, Any]) -> Iterator[str]:
-    run = runs[0]
+    run = next((one for one in runs if "sharing" in one), runs[0])
     start = (
         f"P-values were adjusted for a false discovery rate (FDR) of {run['fdr']:g} with netfdr"
         f" {run['versions']['netfdr']} (seed {run['seed']})"
@@ -133,6 +133,8 @@ def _sources(run: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[tuple
         yield "the direction of change", "direction"
     for name in run.get("evidence", {}).get("names", ()):
         yield f"external evidence ({name})", name
+    if "sharing" in run:
+        yield "the other contrasts, given each gene's own values", "sharing"
     if network := run.get("network"):
         size = f"{network['nodes']:,} genes, {network.get('edges', 0):,} edges"
         name = f"a gene network ({size})"

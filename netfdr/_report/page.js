@@ -1,10 +1,23 @@
 // Link the parts: one filter and one selected gene, for the contrast that is open.
 
 Bokeh.set_log_level("error");
-const [nodeNames, packedGraph] = await Promise.all([unpack($("#nodes")), unpack($("#graph"))]);
+const [nodeNames, packedGraph, packedAcross] = await Promise.all(["#nodes", "#graph", "#all-contrasts"].map((id) => unpack($(id))));
 const graph = packedGraph && new Graph(packedGraph);
 const sections = [...document.querySelectorAll(".contrast")];
-let contrast, volcano, table, module, shown;
+const across = packedAcross && new Across(packedAcross, sections.map((section) => section.dataset.name), turnTo);
+let contrast, current, volcano, table, module, shown, opening = open(Number($("#explorer").dataset.first));
+
+function turnTo(number, id) {
+  opening = opening.then(() => open(number)).then(() => {
+    const gene = contrast.genes.find((one) => one.id === id);
+    if (gene) select(gene);
+    else sections[number].scrollIntoView();
+  });
+}
+
+function explain(gene) {
+  return explainGene(gene, contrast, graph, across?.draw(gene, current) ?? [], select);
+}
 
 function applyFilter() {
   const words = $("#search").value.toLowerCase().split(/[\s,;]+/).filter(Boolean);
@@ -33,7 +46,7 @@ function select(gene) {
   table.select(gene);
   volcano.select(gene);
   $("#gene").replaceChildren(...(gene
-    ? explainGene(gene, contrast, graph, select)
+    ? explain(gene)
     : [element("p", {}, "Select a gene in the plot or the table to see why it was called, or was not.")]));
 }
 
@@ -74,6 +87,7 @@ async function open(number) {
   sections.forEach((section, i) => (section.hidden = i !== number));
   document.querySelectorAll("[data-open]").forEach((button, i) => button.closest("tr").setAttribute("aria-selected", i === number));
   contrast = await loadContrast(sections[number], nodeNames);
+  current = number;
   $("#explorer").hidden = false;
   document.querySelectorAll(".signed").forEach((part) => (part.hidden = !contrast.signed));
   resetFilter(contrast.genes.some(isCalled) ? "called" : "all");
@@ -84,7 +98,7 @@ async function open(number) {
   const best = contrast.genes.filter((gene) => gene.kind === 2).sort((a, b) => a.lfdr - b.lfdr)[0];
   if (best) {
     volcano.select(best);
-    $("#gene").replaceChildren(...explainGene(best, contrast, graph, select));
+    $("#gene").replaceChildren(...explain(best));
   }
   $("#samples").hidden = !contrast.samples;
   contrast.samples?.show();
@@ -110,8 +124,4 @@ $("#leave-module").onclick = () => {
   applyFilter();
 };
 $("#diagnostics").ontoggle = () => $("#diagnostics").open && drawDiagnostics(contrast);
-let opening = open(0);
-for (const button of document.querySelectorAll("[data-open]")) {
-  const number = Number(button.dataset.open);
-  button.onclick = () => (opening = opening.then(() => open(number)).then(() => sections[number].scrollIntoView()));
-}
+for (const button of document.querySelectorAll("[data-open]")) button.onclick = () => turnTo(Number(button.dataset.open));

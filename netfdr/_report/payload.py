@@ -93,16 +93,18 @@ class Payload:
             "sign": stored.signs()[rows].tolist(),
             "step": _deciding_step(steps.iloc[rows] <= stored.info["fdr"]).tolist(),
         }
+        shared = stored.info.get("sharing", {}).get("used")
         used = bool(stored.info.get("network", {}).get("used"))
         return {
             "genes": data,
-            "axis": {"kind": axis.kind, "label": axis.label[:LONGEST_ID]},
+            "axis": {"kind": axis.kind, "label": axis.label[:LONGEST_ID], "limits": axis.limits},
             "baseline": stored.baseline[:LONGEST_ID],
             "steps": [PARTS[part] for part in steps],
             "evidence": [
                 [name[:LONGEST_ID], rounded(extras[f"evidence_{i}"].to_numpy()[rows])]
                 for i, name in enumerate(evidence)
             ],
+            "lent": rounded(extras["lent"].to_numpy()[rows], 2) if shared else None,
             "hasNetwork": "network" in stored.info,
             "curves": stored.info["discoveries_by_level"],
             "histogram": np.histogram(table["pvalue"].dropna(), 20, (0, 1))[0].tolist(),

@@ -42,12 +42,13 @@ class Volcano {
 
   constructor({ genes, axis, baseline }, choose) {
     const height = heightScale(genes), logarithmic = axis.kind === "weight";
-    for (const gene of genes) gene.y = height.of(gene);
+    const [left, right] = axis.limits ?? [-Infinity, Infinity];
+    for (const gene of genes) [gene.place, gene.y] = [Math.min(Math.max(gene.x, left), right), height.of(gene)];
     this.genes = this.shown = genes.filter((gene) => !Number.isNaN(gene.x));
     const plot = (this.plot = figure({
       height: 440, tools: "box_zoom",
       x_axis_type: logarithmic ? "log" : "linear",
-      x_axis_label: new Bokeh.PlainText({ text: axis.label }), y_axis_label: height.label,
+      x_axis_label: new Bokeh.PlainText({ text: axis.label + (axis.limits ? " (outliers at the edge)" : "") }), y_axis_label: height.label,
       x_range: new Bokeh.DataRange1d({ range_padding: 0.2 }), y_range: [0, 1.08 * height.top],
     }));
     if (matchMedia("(pointer: coarse)").matches) plot.toolbar.active_drag = null; // a finger scrolls the page
@@ -88,7 +89,7 @@ class Volcano {
   }
 
   static columns(genes) {
-    return { x: genes.map((gene) => gene.x), y: genes.map((gene) => gene.y), name: genes.map((gene) => gene.name.slice(0, 24)) };
+    return { x: genes.map((gene) => gene.place), y: genes.map((gene) => gene.y), name: genes.map((gene) => gene.name.slice(0, 24)) };
   }
 
   filter(shown) {
@@ -106,7 +107,7 @@ class Volcano {
   }
 
   pixel(gene) {
-    return [this.view.frame.x_scale.compute(gene.x), this.view.frame.y_scale.compute(gene.y)];
+    return [this.view.frame.x_scale.compute(gene.place), this.view.frame.y_scale.compute(gene.y)];
   }
 
   // Genes that pass the filter come before the pale ones.
@@ -142,7 +143,7 @@ class Volcano {
       const x = Math.max(frame.left + half, Math.min(own, frame.right - half));
       const clear = boxes.every((box) => Math.abs(box.x - x) > box.half + half || Math.abs(box.y - y) > 20);
       if (clear && named.length < MOST_LABELS && frame.contains(own, y)) {
-        named.push({ ...gene, x: this.view.frame.x_scale.invert(x) });
+        named.push({ ...gene, place: this.view.frame.x_scale.invert(x) });
         boxes.push({ x, y, half });
       }
     }

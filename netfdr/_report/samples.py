@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from netfdr._differential.design import Design, for_reading
 from netfdr._differential.hypotheses import Hypothesis
 from netfdr._differential.plan import plan_fits
 from netfdr._differential.questions import Questions
+from netfdr._matrices import dense
 from netfdr._report.payload import LONGEST_ID, pack, ranks, rounded
 from netfdr._stored import Stored
 from netfdr._stored.noise import SampleView, read_noise
@@ -26,8 +26,12 @@ BYTES_PER_GENE = 8  # at most, beside a little over one for each sample
 def pack_samples(adata: AnnData, contrasts: Mapping[str, Stored], room: int) -> dict[str, str]:
     """Give each contrast an equal part of the room, for the genes with the smallest p-values."""
     run = adata.uns["deseq2"]
-    fits = plan_fits(adata.obs, Questions.from_record(run)).by_name
-    matrix, share, packed = matrix_of(adata, run["layer"] or None), room // len(contrasts), {}
+    matrix, share, packed = (
+        dense(matrix_of(adata, run["layer"] or None)),
+        room // len(contrasts),
+        {},
+    )
+    fits = plan_fits(adata.obs, Questions.from_record(run), matrix).by_name
     for name, stored in contrasts.items():
         if found := read_noise(adata, "deseq2", name):
             fit, view = fits[name], found[1]
@@ -78,8 +82,7 @@ def _crossed(factors: list[pd.Categorical]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, [" / ".join(map(str, cell)) for cell in cells])
 
 
-def _counts(matrix: Any, view: SampleView) -> dict[str, str]:
-    counts = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
+def _counts(counts: np.ndarray, view: SampleView) -> dict[str, str]:
     logs = np.log1p(counts.T / view.table["size_factor"].to_numpy())
     low, high = logs.min(1), logs.max(1)
     steps = np.rint(STEPS * (logs - low[:, None]) / (high - low).clip(min=1e-9)[:, None])

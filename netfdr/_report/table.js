@@ -4,16 +4,16 @@ const PAGE = 100;
 
 class GeneTable {
   constructor(contrast, choose) {
-    const { genes, axis, baseline, signed } = contrast;
+    const { genes, axis, baseline, signed, hasIds } = contrast;
     this.columns = [
       ["gene", (gene) => gene.name],
-      genes.some((gene) => gene.id !== gene.name) && ["id", (gene) => gene.id],
+      ["q-value", (gene) => gene.q],
+      hasIds && ["id", (gene) => gene.id],
       [`against ${baseline}`, (gene) => KINDS[gene.kind].name],
       signed && ["direction", (gene) => WAYS[gene.sign]],
       axis.kind === "effect" && [axis.label, (gene) => gene.x],
       ["p-value", (gene) => gene.p],
       ["weight", (gene) => gene.weight],
-      ["q-value", (gene) => gene.q],
       [baseline, (gene) => gene.before],
       ["local FDR", (gene) => gene.lfdr],
     ].filter(Boolean);
@@ -72,7 +72,7 @@ class GeneTable {
     const lines = [this.columns.map(([label]) => label), ...this.rows.map((gene) => this.cells(gene))];
     const text = lines.map((cells) => cells.map(safe).join("\t") + "\n").join("");
     const href = URL.createObjectURL(new Blob([text], { type: "text/tab-separated-values" }));
-    element("a", { href, download: `${name.replace(/\W+/g, "_")}.tsv` }).click();
+    element("a", { href, download: `${name.replace(/[^\p{L}\p{M}\p{N}+-]+/gu, "_")}.tsv` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   }
 }

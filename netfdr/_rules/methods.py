@@ -85,7 +85,7 @@ def _steps(
     """Take the parts away, the last first. One that was not used needs no new run."""
     steps = {}
     for part in reversed(background.parts):
-        steps[part], names = qvalue, background.evidence if part == "evidence" else [part]
+        steps[part], names = qvalue, background.names_of(part)
         background = background.without(part)
         if used.intersection(names):
             qvalue, used = rule(background)

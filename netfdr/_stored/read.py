@@ -12,6 +12,7 @@ from netfdr._adjust.many import LONE
 from netfdr._adjust.result import Result
 from netfdr._errors import InputError, examples
 from netfdr._formats import require_readable
+from netfdr._matrices import with_tables_read
 from netfdr._stored.contrast import Stored
 from netfdr._stored.write import ONLY, contrast_record, storable, structure_record
 
@@ -51,6 +52,7 @@ def contrast_names(adata: AnnData | Result, key: str) -> list[str] | None:
     """List the contrasts that have results, or return None for a lone one."""
     if isinstance(adata, Result):
         return None
+    adata = with_tables_read(adata)
     if key not in getattr(adata, "uns", ()) or f"{key}_fit" not in adata.uns:
         raise InputError(
             f"There are no netfdr results under the key {key!r}. Run netfdr.tl.netfdr on an AnnData"
@@ -68,6 +70,7 @@ def contrast_names(adata: AnnData | Result, key: str) -> list[str] | None:
 def read_stored(adata: AnnData | Result, key: str = "netfdr", group: str | None = None) -> Stored:
     if isinstance(adata, Result):
         return stored_of({LONE: adata})[LONE]
+    adata = with_tables_read(adata)
     names = contrast_names(adata, key)
     if names is None:
         if group is not None:

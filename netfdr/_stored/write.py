@@ -63,7 +63,7 @@ def contrast_record(result: Result) -> dict[str, Any]:
     # The last step is the answer itself.
     fitted = {f"qvalue_{part}": q for part, q in list(outcome.steps.items())[:-1]}
     fitted["prior_null_marginal"] = outcome.prior_null_marginal
-    if "evidence" in result.info and outcome.prior_null_plain is not None:
+    if {"evidence", "sharing"} & set(result.info) and outcome.prior_null_plain is not None:
         fitted["prior_null_plain"] = outcome.prior_null_plain
     by_row = pd.DataFrame(fitted, state.rows).reindex(range(len(state.node)))
     bh = bh_qvalues(result.table["pvalue"].to_numpy())

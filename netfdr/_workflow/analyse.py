@@ -15,6 +15,7 @@ from netfdr._adjust.checks.ids import better_ids
 from netfdr._adjust.checks.inputs import id_frame
 from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.many import LONE, adjust_all, check_table, messages
+from netfdr._counts import TAKEN, say_taken
 from netfdr._differential.formula import parse_formula
 from netfdr._differential.plan import plan_fits
 from netfdr._errors import InputError, warn
@@ -40,9 +41,11 @@ from netfdr._stored import (
     storable,
     stored_of,
 )
-from netfdr._workflow.cells import read_pseudobulk
+from netfdr._stored.tested import true_names
+from netfdr._workflow.cells import read_sums
 from netfdr._workflow.request import Request
 from netfdr.datasets._portal import is_gdc_folder
+from netfdr.tl._deseq2 import with_cell_types
 from netfdr.tl._netfdr import check_contrasts, store
 from netfdr.tl._sources import find_source, other_ids, pvalue_sources
 
@@ -57,6 +60,12 @@ class Analysis:
     info: dict[str, Any]
     contrasts: dict[str, Stored]  # a lone contrast is named ""
     adata: AnnData | None = None
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """Return `info` under the contrasts' own names, which in an h5ad cannot have a slash."""
+        names = true_names(self.info) | true_names(self.info["input"].get("deseq2"))
+        return self.info if self.adata is None else _renamed(self.info, names)
 
 
 def analyse_file(request: Request) -> Analysis:
@@ -82,7 +91,7 @@ def _read(request: Request) -> tuple[pd.DataFrame | AnnData, bool]:
         return counts_of(InputFile(folder), request.samples), True
     file = InputFile(existing_file(request.file), request.part)
     if request.sample_column:
-        return read_pseudobulk(file, request, request.sample_column), True
+        return read_sums(file, request, request.sample_column), True
     if request.asks_for_counts or (file.kind == "r" and file.r.holds_only_counts):
         return counts_of(file, request.samples), True
     if file.kind != "h5ad":
@@ -104,7 +113,9 @@ def analyse_counts(
             "Counts need their samples described. Give --samples FILE and --contrast COLUMN TESTED"
             " REFERENCE."
         )
-    plan_fits(adata.obs, asked)  # a wrong design should not wait for a download
+    plan_fits(
+        adata.obs, with_cell_types(asked, adata)
+    )  # a wrong design should not wait for a download
     network = network or request.network.load()
     structure = None if network is None else Structure(network)
     if structure:  # a wrong species should not wait for the slow step
@@ -116,10 +127,15 @@ def analyse_counts(
     adata.var = adata.var.rename(
         columns={name: free_name(name, adata.var.columns) for name in [*DESEQ2_COLUMNS, WALD]}
     )
+    layer, summed_by = counts_layer(adata), adata.uns.get("pseudobulk", {}).get("sample", ())
+    matrices = ["X"] * (adata.X is not None) + [f"layers/{x}" for x in adata.layers if x]
+    if len(matrices) > 1:
+        adata.uns[TAKEN] = say_taken(f"layers/{layer}" if layer else "X", matrices)
     tl.deseq2(
         adata,
         **asked.record(),
-        layer=counts_layer(adata),
+        sample=None if request.sample_column in summed_by else request.sample_column,
+        layer=layer,
         device=request.settings.device,
         n_jobs=request.jobs,
     )
@@ -164,15 +180,18 @@ def _analyse_anndata(
     covariates = by_gene(own_covariates(adata.var, names), found.pvalues.index) if names else None
     if mean and covariates is not None:
         found = replace(found, mean=covariates.iloc[:, 0])
-    tests = check_contrasts(found, None, request.columns.get("id"), covariates, with_mean=True)
+    tests = check_contrasts(
+        found, None, request.columns.get("id"), covariates, request.share, with_mean=True
+    )
     results = adjust_all(tests, structure, request.settings, request.jobs, **sides)
     store(adata, found, results)
     record = adata.uns["netfdr"]
     counted = {"deseq2": deseq2, "test": request.test or "robust"}
     source = counted if deseq2 else {"columns": {"pvalue": record["pvalues"]}}
     record["input"] = _source(request, adata.uns) | source
-    if "pseudobulk" in adata.uns and request.sample_column:
-        summed = adata.uns["pseudobulk"]
+    if deseq2 and TAKEN in adata.uns:
+        record["input"]["matrix"] = adata.uns[TAKEN]
+    if "dropped" in (summed := adata.uns.get("pseudobulk", {})) and request.sample_column:
         record["input"]["pseudobulk"] = {
             "cells": int(adata.obs["n_cells"].sum()),
             "sums": adata.n_obs,
@@ -192,6 +211,12 @@ def _analyse_anndata(
         given = given.rename(columns={"pvalue": free_name(WALD, given)})
     ours = pd.concat(map(_for_files, contrasts.values()))
     return Analysis(_side_by_side(given, ours), record, contrasts, adata)
+
+
+def _renamed(record: Any, names: Mapping[str, str]) -> Any:
+    if not isinstance(record, dict):
+        return record
+    return {names.get(key, key): _renamed(value, names) for key, value in record.items()}
 
 
 def _own_columns(adata: AnnData, name: str, stored: Stored, from_deseq2: bool) -> pd.DataFrame:

@@ -2,36 +2,52 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from math import prod
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
+from netfdr._counts import COUNT_LAYERS, TAKEN
 from netfdr._differential.plan import formula_of
 from netfdr._differential.questions import Questions
 from netfdr._errors import InputError
-from netfdr._io.counts.read import COUNT_LAYERS, counts_layer, counts_of
+from netfdr._io.counts.read import as_whole_counts, counts_layer, counts_of, unchecked_counts
 from netfdr._io.files.h5ad import matrices_on_disk
+from netfdr._io.files.notes import NOTES
 from netfdr._io.input_file import InputFile
+from netfdr._matrices import pieces
 from netfdr._workflow.request import Request
 from netfdr.tl._anndata import matrix_of
-from netfdr.tl._pseudobulk import sum_cells
+from netfdr.tl._pseudobulk import Places, sum_cells
+
+FILLED = 0.25  # a share of the counts that are not 0
 
 
-def read_pseudobulk(file: InputFile, request: Request, sample: str) -> AnnData:
-    with _cells(file, request) as (matrix, obs, var):
-        keys = [sample, *_within_samples(obs, sample, request.questions)]
-        return sum_cells(matrix, obs, var, keys, request.questions.groupby)
+def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
+    """Sum the cells, unless the rows are sums already."""
+    asked = request.questions
+    with _rows(file, request) as (places, obs, adata):
+        keys = [sample, *_within_samples(obs, sample, asked)]
+        by_assay = adata is not None and "pseudobulk" in adata.uns
+        if not by_assay and not _are_sums(obs, keys, asked.groupby, places):
+            bulk = sum_cells(places, obs, keys, asked.groupby)
+            if adata is not None:
+                bulk.uns[NOTES] = [*adata.uns.get(NOTES, ()), *bulk.uns.get(NOTES, ())]
+                bulk.uns.update(
+                    {key: adata.uns[key] for key in (TAKEN, "design") if key in adata.uns}
+                )
+            return bulk
+    return counts_of(file, None) if adata is None else as_whole_counts(adata)
 
 
 @contextmanager
-def _cells(file: InputFile, request: Request) -> Iterator[tuple[Any, pd.DataFrame, pd.DataFrame]]:
+def _rows(
+    file: InputFile, request: Request
+) -> Iterator[tuple[Places, pd.DataFrame, AnnData | None]]:
     """Leave an h5ad's counts on disk. They are in a layer, in X or, as CELLxGENE has it, in raw."""
     if file.kind != "h5ad":
-        adata = counts_of(file, request.samples)
-        yield matrix_of(adata, counts_layer(adata)), adata.obs, adata.var
+        adata = unchecked_counts(file, request.samples)
+        yield {"X": (matrix_of(adata, counts_layer(adata)), adata.var)}, adata.obs, adata
         return
     if request.samples:
         raise InputError(
@@ -39,15 +55,21 @@ def _cells(file: InputFile, request: Request) -> Iterator[tuple[Any, pd.DataFram
         )
     places = [*(f"layers/{name}" for name in COUNT_LAYERS), "X", "raw/X"]
     with matrices_on_disk(file.path, places) as (obs, found):
-        if not found:
-            raise InputError(f"{file.path.name} holds no matrix. Save it with its raw counts.")
-        matrix, var = next((pair for pair in found if _starts_whole(pair[0])), found[0])
-        yield matrix, obs, var
+        yield found, obs, None
 
 
-def _starts_whole(matrix: Any) -> bool:
-    start = matrix[:, :200] if getattr(matrix, "format", "") == "csc" else matrix[:20]
-    return not np.any((start.data if sparse.issparse(start) else start) % 1)
+def _are_sums(obs: pd.DataFrame, keys: list[str], groupby: str | None, places: Places) -> bool:
+    names = [*keys, *filter(None, [groupby])]
+    if not set(names) <= set(obs) or obs.duplicated(names).any():
+        return False
+    # A name that never recurs may be a cell's barcode.
+    return "n_cells" in obs or obs.duplicated(keys[0]).any() or _mostly_filled(places)
+
+
+def _mostly_filled(places: Places) -> bool:
+    """Tell sums, which have reads of many genes, from cells."""
+    start = next((piece for matrix, _ in places.values() for _, _, piece in pieces(matrix)), None)
+    return start is not None and (start != 0).sum() > FILLED * prod(start.shape)
 
 
 def _within_samples(obs: pd.DataFrame, sample: str, asked: Questions) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from netfdr._adjust.outcome.source import describe_input
+from netfdr._adjust.outcome.source import describe_input, describe_sharing
 from netfdr._adjust.outcome.summary import summarise, what_was_tested
 from netfdr._errors import examples, warn
 from netfdr._io.files.atomic import naming_failures
@@ -59,10 +59,10 @@ def _writers(
     )
     counts = analysis.adata if "deseq2" in analysis.info["input"] else None
     writers["report.html"] = lambda path: path.write_text(
-        render_report(analysis.info, analysis.contrasts, gene_sets, counts), "utf-8"
+        render_report(analysis.record, analysis.contrasts, gene_sets, counts), "utf-8"
     )
     for number, (name, stored) in enumerate(analysis.contrasts.items(), start=1):
-        label = f"-{number}-{re.sub('[^A-Za-z0-9]+', '_', name)[:40]}" if name else ""
+        label = f"-{number}-" + re.sub(r"\W+", "_", name)[:40] if name else ""
         if "graphml" in also:
             writers[f"network{label}.graphml"] = partial(write_stored, stored)
     if analysis.adata is not None:
@@ -78,7 +78,7 @@ def _publish(
         for file, write in writers.items():
             with naming_failures(folder / file):
                 write(scratch / file)
-        record = analysis.info | {"files": {file: checksum(scratch / file) for file in writers}}
+        record = analysis.record | {"files": {file: checksum(scratch / file) for file in writers}}
         with naming_failures(folder / RECORD):
             (scratch / RECORD).write_text(record_text(record))
         move_in([scratch / file for file in (*writers, RECORD)], folder)
@@ -105,5 +105,6 @@ def _print_summary(analysis: Analysis) -> None:
             print(f"{name}:", *lines, sep="\n  ")
         else:
             print(f"{name}: {lines[0]} {what_was_tested(stored.info)}".rstrip())
-    if line := describe_input(analysis.info):
+    infos = (stored.info for stored in analysis.contrasts.values())
+    for line in filter(None, [describe_sharing(infos), describe_input(analysis.info)]):
         print(line)

@@ -50,7 +50,8 @@ class Request:
     # For counts:
     samples: Path | None = None
     questions: Questions = field(default_factory=Questions)
-    sample_column: str | None = None  # the input is single cells, to be summed by this
+    sample_column: str | None = None  # names the donors; single cells are summed by it
+    share: bool = True
     permutations: int = 0
     test: str | None = None  # "robust", which is the default, or "wald"
 

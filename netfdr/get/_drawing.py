@@ -1,8 +1,10 @@
 """What the plots and the report both need to know in order to draw a result."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
@@ -10,12 +12,15 @@ from scipy.spatial.distance import cdist
 from netfdr._names import EFFECT, squeeze
 from netfdr._stored import Stored
 
+STRAYS = 3  # at each end of an axis
+
 
 @dataclass(frozen=True)
 class Axis:
     kind: str  # "effect", "weight" or "expected"
     label: str
     values: np.ndarray
+    limits: tuple[float, float] | None = None  # genes beyond these are drawn at them
 
 
 def effect_label(stored: Stored) -> str:
@@ -34,12 +39,35 @@ def horizontal_axis(stored: Stored) -> Axis:
         and np.isfinite(effect := stored.extras["effect"].to_numpy()).any()
     ):
         finite = effect[np.isfinite(effect)]
-        return Axis("effect", effect_label(stored), effect.clip(finite.min(), finite.max()))
+        limits = _limits(effect[np.isfinite(effect) & stored.table["pvalue"].notna().to_numpy()])
+        return Axis("effect", effect_label(stored), effect.clip(finite.min(), finite.max()), limits)
     if (weight := stored.table["weight"]).nunique() > 1:
         return Axis("weight", "weight (log scale; 1 is neutral)", weight.to_numpy())
     p = stored.table["pvalue"]
     expected = -np.log10(p.rank(method="first") / (p.count() + 1))
     return Axis("expected", "-log10 p expected by chance", expected.to_numpy())
+
+
+def _limits(effects: np.ndarray) -> tuple[float, float] | None:
+    """Stop a little beyond all but the few most extreme genes, if those lie further out still."""
+    if len(effects) < 10 * STRAYS:
+        return None
+    least, low, high, most = np.sort(effects)[[0, STRAYS, -1 - STRAYS, -1]]
+    limits = max(least, low - (high - low) / 4), min(most, high + (high - low) / 4)
+    return None if limits == (least, most) or low == high else (float(limits[0]), float(limits[1]))
+
+
+def across_contrasts(contrasts: Mapping[str, Stored]) -> pd.DataFrame:
+    """Return tested genes x (qvalue, significant or effect, contrast), from a gene's best row."""
+
+    def by_gene(stored: Stored) -> pd.DataFrame:
+        table = stored.table.assign(effect=np.asarray(stored.extras.get("effect", np.nan)))
+        table = table.set_axis(table.index.map(str)).dropna(subset="pvalue")
+        table = table.sort_values(["qvalue", "pvalue"], kind="stable")
+        return table.loc[~table.index.duplicated(), ["qvalue", "significant", "effect"]]
+
+    found = pd.concat({name: by_gene(stored) for name, stored in contrasts.items()}, axis=1)
+    return found.swaplevel(axis=1)
 
 
 def best_connected(links: sparse.csr_array, most: int) -> np.ndarray:

@@ -10,13 +10,15 @@ import pandas as pd
 
 from netfdr._adjust.outcome.gains import PARTS
 from netfdr._errors import InputError
-from netfdr._stored import Stored, read_stored
+from netfdr._stored import Stored, contrast_names, read_stored
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
     from netfdr._adjust.result import Result
     from netfdr.kernels._base import Kernel
+
+MOST_LENDERS = 5
 
 
 @dataclass(frozen=True)
@@ -39,12 +41,15 @@ class Explanation:
         Its weight in the weighted rule, where 1 is neutral. NaN for results of format 1.
     steps : pandas.Series
         Its q-value from BH, and then as each part of the method is added: the share of nulls, the
-        direction, the covariates, the evidence and the network. A step before the last counts as
-        no worse than BH, so that the next gets no credit for making up its loss.
+        direction, the covariates, the evidence, the other contrasts and the network. A step before
+        the last counts as no worse than BH, so that the next gets no credit for making up its loss.
     evidence : dict
         Its p-value or score in each piece of evidence; NaN where that lacks the gene.
     prior_null_plain : float
-        Its prior with neither the network nor the evidence.
+        Its prior without the network, the evidence and the other contrasts.
+    lenders : pandas.DataFrame
+        The other contrasts, from the one that lent most to this one's weights: each one's `share`,
+        and this gene's `effect` and `pvalue` there. The table is empty where nothing was lent.
     """
 
     gene: str
@@ -59,6 +64,7 @@ class Explanation:
     steps: pd.Series = field(default_factory=pd.Series)
     evidence: dict[str, float] = field(default_factory=dict)
     prior_null_plain: float = np.nan
+    lenders: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         lines = [
@@ -82,6 +88,9 @@ class Explanation:
             lines.append(
                 "Above 0 speaks for a signal. The gene's degree and unlisted genes count too."
             )
+        if len(self.lenders):
+            table = self.lenders.head(MOST_LENDERS).to_string(float_format="{:.3g}".format)
+            lines += ["In the contrasts that lent most:", table]
         return "\n".join(lines)
 
 
@@ -132,8 +141,23 @@ def explain(
         steps=stored.steps().iloc[row].rename("qvalue"),
         evidence={str(name): float(extras[f"evidence_{i}"]) for i, name in enumerate(sources)},
         prior_null_plain=float(extras.get("prior_null_plain", marginal)),
+        lenders=_lenders(adata, key, stored, row),
         **numbers,
     )
+
+
+def _lenders(adata: AnnData | Result, key: str, stored: Stored, row: int) -> pd.DataFrame:
+    record = stored.info.get("sharing", {})
+    if not record.get("used"):
+        return pd.DataFrame(columns=["share", "effect", "pvalue"])
+    found = pd.DataFrame(
+        {"share": record["shares"], "effect": np.nan, "pvalue": np.nan}, record["lenders"]
+    )
+    for name in found.index.intersection(contrast_names(adata, key) or ()):
+        other = read_stored(adata, key, name)
+        effect = other.extras["effect"].iloc[row] if "effect" in other.extras else np.nan
+        found.loc[name, ["effect", "pvalue"]] = effect, other.table["pvalue"].iloc[row]
+    return found
 
 
 def _kernels(source: Any, stored: Stored, given: Any) -> list[Kernel]:

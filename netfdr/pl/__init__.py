@@ -6,7 +6,16 @@ there are several, and `key` is the `key_added` of the run.
 """
 
 from netfdr.pl._diagnostics import cross_validation, discoveries, pvalue_histograms
+from netfdr.pl._dotplot import dotplot
 from netfdr.pl._structure import network, prior
 from netfdr.pl._volcano import volcano
 
-__all__ = ["cross_validation", "discoveries", "network", "prior", "pvalue_histograms", "volcano"]
+__all__ = [
+    "cross_validation",
+    "discoveries",
+    "dotplot",
+    "network",
+    "prior",
+    "pvalue_histograms",
+    "volcano",
+]

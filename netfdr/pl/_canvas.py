@@ -1,6 +1,7 @@
 """Colours, axes, and labels that do not overlap."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,14 +21,16 @@ GREY, DARK = "#C4C4C4", "#444444"
 SIZE = (6.4, 4.4)
 
 
-def plot(draw: Callable[[Axes], None], ax: Axes | None, show: bool | None) -> Axes | None:
+def plot(
+    draw: Callable[[Axes], None], ax: Axes | None, show: bool | None, size: Any = SIZE
+) -> Axes | None:
     from matplotlib import pyplot as plt
 
     show = ax is None if show is None else show
     if ax is not None:
         draw(ax)
     else:
-        figure, ax = plt.subplots(figsize=SIZE, layout="constrained")
+        figure, ax = plt.subplots(figsize=size, layout="constrained")
         try:
             draw(ax)
         except Exception:

@@ -49,7 +49,9 @@ def volcano(
 def _draw_volcano(stored: Stored, ax: Axes, n_labels: int = 8) -> None:
     table, axis, versus = stored.table, horizontal_axis(stored), stored.versus_baseline()
     p, baseline = table["pvalue"].to_numpy(), stored.baseline.replace("$", r"\$")
-    points = np.c_[axis.values, -np.log10(p.clip(min=p[p > 0].min(initial=1e-3)))]
+    x = np.clip(axis.values, *axis.limits) if axis.limits else axis.values
+    label = axis.label + " (outliers at the edge)" * bool(axis.limits)
+    points = np.c_[x, -np.log10(p.clip(min=p[p > 0].min(initial=1e-3)))]
     kinds = {
         "not called": ((versus == "") & ~np.isnan(p), GREY, "o"),
         f"shared with {baseline}": (versus == "shared", BLUE, "o"),
@@ -80,7 +82,7 @@ def _draw_volcano(stored: Stored, ax: Axes, n_labels: int = 8) -> None:
         ax.tick_params(which="minor", labelbottom=False)
     ax.set_ylim(0, top)
     ax.margins(x=0.15)
-    tidy(ax, axis.label.replace("$", r"\$"), height, markerscale=2)
+    tidy(ax, label.replace("$", r"\$"), height, markerscale=2)
 
     drawn = np.isfinite(points).all(1)
     called, gained = (np.flatnonzero(x & drawn) for x in (table["significant"], versus == "gained"))

@@ -1,23 +1,25 @@
-"""Reading and annotating the caller's AnnData, whether plain, a view or backed."""
+"""Reading and annotating the caller's AnnData, whether plain, a view, backed or lazily read."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from netfdr._errors import InputError, examples
+from netfdr._matrices import as_frame, with_tables_read
 from netfdr._stored import storable
 
 
-def require_anndata(adata: object) -> None:
+def readable(adata: object) -> AnnData:
+    """Return the AnnData to read from: itself, unless its tables are still on disk."""
     if not isinstance(adata, AnnData):
         raise InputError(
             f"netfdr.tl takes an AnnData, not a {type(adata).__name__}. For a table of p-values use"
             " netfdr.adjust."
         )
+    return with_tables_read(adata)
 
 
 def matrix_of(adata: AnnData, layer: str | None) -> Any:
@@ -33,38 +35,13 @@ def matrix_of(adata: AnnData, layer: str | None) -> Any:
     return adata.layers[layer or "sum"]
 
 
-def _pieces(matrix: Any) -> Iterator[Any]:
-    """Yield some cells at a time, so that a backed matrix is never in memory whole."""
-    for start in range(0, matrix.shape[0], 4096):
-        yield matrix[start : start + 4096]
-
-
-def column_means(matrix: Any) -> np.ndarray:
-    sums = (np.asarray(piece.astype(float).sum(axis=0)).ravel() for piece in _pieces(matrix))
-    return sum(sums, np.zeros(matrix.shape[1])) / matrix.shape[0]
-
-
-def expressing_cells(matrix: Any) -> np.ndarray:
-    """Count the cells in which each gene is above its floor: 0, or where scaling moved 0 to."""
-    floor, at_floor = np.full(matrix.shape[1], np.inf), np.zeros(matrix.shape[1], int)
-    for piece in _pieces(matrix):
-        if sparse.issparse(piece):
-            least, count = 0, piece.shape[0] - np.asarray((piece != 0).sum(axis=0)).ravel()
-        else:
-            least = np.asarray(piece).min(axis=0)
-            count = (np.asarray(piece) == least).sum(axis=0)
-        at_floor = at_floor * (floor <= least) + count * (least <= floor)
-        floor = np.minimum(floor, least)
-    return matrix.shape[0] - at_floor
-
-
 def annotate(
     adata: AnnData,
     tables: pd.DataFrame | Mapping[str, pd.DataFrame],
     prefix: str,
     uns: Mapping[str, Any],
     copy: bool,
-    varm: Mapping[str, np.ndarray] | None = None,
+    varm: Mapping[str, np.ndarray | None] | None = None,
 ) -> AnnData | None:
     """Write one table to `.var`, or several to `.varm`, in place of any earlier run's."""
     if adata.isbacked and adata.is_view and not copy:
@@ -77,7 +54,7 @@ def annotate(
     single = isinstance(tables, pd.DataFrame)
     columns: Iterable[str] = tables.columns if single else next(iter(tables.values())).columns  # type: ignore[union-attr]
     names = {column: prefix + column for column in columns}
-    var = adata.var.drop(columns=names.values(), errors="ignore")
+    var = as_frame(adata.var).drop(columns=names.values(), errors="ignore")
     if single:
         var = var.assign(**{name: tables[column].to_numpy() for column, name in names.items()})
     adata.var = var  # this also turns a view into an object of its own
@@ -88,6 +65,9 @@ def annotate(
                 storable(contrast): table[column].to_numpy() for contrast, table in tables.items()
             }
             adata.varm[name] = pd.DataFrame(frame, index=adata.var_names)
-    adata.varm.update(varm or {})
+    for name, values in (varm or {}).items():
+        adata.varm.pop(name, None)
+        if values is not None:
+            adata.varm[name] = values
     adata.uns.update(uns)
     return adata if copy else None

@@ -1,30 +1,31 @@
 """P-values from counts: by the robust test, and by pydeseq2."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from netfdr._adjust.checks.device import resolve_device
-from netfdr._adjust.checks.tests import Meaning
 from netfdr._counts import require_counts
-from netfdr._differential.analysis import both_tests
 from netfdr._differential.blocks import Blocks
+from netfdr._differential.formula import parse_formula
 from netfdr._differential.plan import plan_fits
 from netfdr._differential.questions import Questions
+from netfdr._differential.run import run_plan
 from netfdr._differential.wald import Fitter, Inference
 from netfdr._errors import InputError, examples, warn
 from netfdr._formats import RESULT_FORMAT
 from netfdr._io.files.unpack import MOST_CELLS
+from netfdr._matrices import dense
 from netfdr._process import computing
 from netfdr._progress import progress
 from netfdr._stored import storable
 from netfdr._stored.noise import noise_records
 from netfdr._stored.tested import tested_record
-from netfdr.tl._anndata import annotate, matrix_of, require_anndata
+from netfdr.tl._anndata import annotate, matrix_of, readable
 
 
 def deseq2(
@@ -36,6 +37,7 @@ def deseq2(
     term: str | Sequence[str] | None = None,
     min_lfc: float = 0.0,
     groupby: str | None = None,
+    sample: str | Sequence[str] | None = None,
     layer: str | None = None,
     inference: Inference = "batched",
     device: str = "auto",
@@ -68,7 +70,12 @@ def deseq2(
         their fold changes afterwards would void the FDR.
     groupby
         A column of `.obs`, such as the cell type after `pseudobulk`. Each of its levels is fitted
-        alone, and gives a contrast. One with too few samples is left out, with a warning.
+        alone, and gives a contrast. One with too few samples is left out, with a warning, and
+        so is an empty sum. For muscat's sums the default is their cell types.
+    sample
+        The column of `.obs` that names each sum's donor, so that the noise which cell types share
+        can be allowed for. The default is that of `pseudobulk`; failing that, samples are paired by
+        how alike their noise is.
     layer
         Where the counts are, if not in `.X`. Pseudobulk from `scanpy.get.aggregate` is found
         in its layer "sum".
@@ -94,40 +101,52 @@ def deseq2(
         outlier, and `pvalue_robust` for one with under 10 reads in all. A term of several
         coefficients has only `baseMean` and `pvalue_robust`.
         What the samples show of their noise is kept for `netfdr.tl.netfdr`, in
-        `.uns["deseq2_noise"]`, `.varm["deseq2_null_studies"]` and `.varm["deseq2_doubts"]`.
+        `.uns["deseq2_noise"]` and in `.varm`: `deseq2_null_studies`, `deseq2_doubts` and, for
+        sharing among contrasts, `deseq2_lent`.
     """
-    require_anndata(adata)
+    read = readable(adata)
     blocks = Blocks(resolve_device(device), n_jobs if n_jobs and n_jobs > 0 else None)
-    fitter = Fitter(blocks, inference)
+    fitter, summed = Fitter(blocks, inference), read.uns.get("pseudobulk", {})
     asked = Questions.of(design, contrast, reference, term, min_lfc, groupby)
+    asked = with_cell_types(asked, read)
+    donors = [sample] if isinstance(sample, str) else sample
+    if donors is None:
+        donors = [name for name in summed.get("sample", ()) if name in read.obs]
     with computing():
-        counts = dense_counts(adata, layer)
-        plan = plan_fits(adata.obs, asked)
-        warn([*plan.doubts, *_repeated(counts, adata.obs_names)])
-        warn(f"{name!r} was left out: {reason}" for name, reason in plan.left_out.items())
-        tables, noises = {}, {}
-        with progress("Testing the counts", len(plan.fits) if groupby else None) as advance:
-            for fit in plan.fits.values():
-                both = both_tests(counts[fit.rows], fit.design, [*fit.hypotheses.values()], fitter)
-                for name, (table, robust) in zip(fit.hypotheses, both, strict=True):
-                    tables[name], noises[name] = table, (robust.noise, robust.samples)
-                advance(1)
-    tested = {name: fit.hypotheses[name] for name, fit in plan.by_name.items()}
+        counts = dense_counts(read, layer)
+        plan = plan_fits(read.obs, asked, counts)
+        lost = summed.get("lost_groups", ()) if summed.get("groupby") == asked.groupby else ()
+        left_out = dict.fromkeys(lost, "All of its sums were too small.") | plan.left_out
+        doubts = [*plan.doubts, *_repeated(counts, read.obs_names)]
+        warn([*doubts, *(f"{name!r} was left out: {why}" for name, why in left_out.items())])
+        with progress("Testing the counts", len(plan.fits) if asked.groupby else None) as advance:
+            answers = run_plan(counts, read.obs, plan, fitter, list(donors), advance)
     record = {
         "format_version": RESULT_FORMAT,
         **plan.questions.record(),
-        **tested_record(
-            {name: Meaning(x.words, x.unit, x.threshold) for name, x in tested.items()}
-        ),
+        **tested_record({name: one.meaning for name, one in answers.items()}),
+        "names": [name for name in (*answers, *left_out) if name],
         "layer": layer or "",
-        "left_out": {storable(name): reason for name, reason in plan.left_out.items()},
+        "sample": list(donors),
+        "left_out": {storable(name): reason for name, reason in left_out.items()},
+        "warnings": doubts,
         "inference": inference,
         "pydeseq2": version("pydeseq2"),
     }
-    found = tables.get("", tables)
+    tables = {name: one.table for name, one in answers.items()}
+    noises = {name: (one.robust.noise, one.robust.samples) for name, one in answers.items()}
     key, prefix = key_added or "deseq2", f"{key_added}_" if key_added else ""
     varm, uns = noise_records(key, noises)
-    return annotate(adata, found, prefix, {key: record} | uns, copy, varm)
+    return annotate(adata, tables.get("", tables), prefix, {key: record} | uns, copy, varm)
+
+
+def with_cell_types(asked: Questions, adata: AnnData) -> Questions:
+    """Test muscat's cell types apart, unless the user has said what to do with them."""
+    summed = adata.uns.get("pseudobulk", {})
+    if asked.groupby or not summed.get("from_assays") or summed["groupby"] not in adata.obs:
+        return asked
+    in_design = asked.design and summed["groupby"] in parse_formula(asked.design).aliases
+    return asked if in_design else replace(asked, groupby=summed["groupby"])
 
 
 def _repeated(counts: np.ndarray, names: pd.Index) -> list[str]:
@@ -149,11 +168,6 @@ def dense_counts(adata: AnnData, layer: str | None) -> np.ndarray:
             f" {MOST_CELLS:,} cells. If the samples are single cells, sum them first"
             " (netfdr.tl.pseudobulk, or --sample-column)."
         )
-    matrix = matrix_of(adata, layer)[:]
-    counts = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
+    counts = dense(matrix_of(adata, layer))
     require_counts(counts, adata.obs_names, adata.var_names)
-    if not (filled := counts.any(axis=1)).all():
-        raise InputError(
-            f"The samples {examples(adata.obs_names[~filled])} have no counts at all. Drop them."
-        )
     return counts

@@ -21,7 +21,7 @@ from netfdr._errors import InputError, examples, warn
 from netfdr._io.results.evidence import ControlsLike, EvidenceLike, as_controls, as_evidence
 from netfdr._io.results.roles import spare_ids
 from netfdr._stored import COLUMNS, FLAGS, by_gene, fit_record, run_record, storable
-from netfdr.tl._anndata import annotate, require_anndata
+from netfdr.tl._anndata import annotate, readable
 from netfdr.tl._sources import NO_WALD, Source, find_source, other_ids
 
 
@@ -38,6 +38,7 @@ def netfdr(
     gate: float | None = None,
     evidence: EvidenceLike = None,
     controls: ControlsLike = None,
+    share: bool = True,
     seed: int = 0,
     device: str = "auto",
     n_jobs: int | None = None,
@@ -63,6 +64,10 @@ def netfdr(
         An empty list gives none.
     gene_symbols
         A column of `.var` to match by where `var_names` do not match. Usual names are found anyway.
+    share
+        After `deseq2` with several contrasts or cell types, let each draw weights from the others.
+        Each call still needs its own p-value, but the lists become more alike, so their overlap is
+        no evidence. `False` analyses each alone, as all but the robust test's p-values always are.
     n_jobs
         As in `netfdr.adjust_many`.
     key_added
@@ -79,11 +84,11 @@ def netfdr(
         genes x contrasts frames in `.varm`), the record of the run to `.uns["netfdr"]`, and the
         network and fit to `.uns["netfdr_fit"]`.
     """
-    require_anndata(adata)
+    read = readable(adata)
     settings = Settings(fdr, seed, device, method, gate)
-    source = find_source(adata, pvalues)
-    given = None if covariates is None else _covariates(adata, source, covariates)
-    tests = check_contrasts(source, groups, gene_symbols, given)
+    source = find_source(read, pvalues)
+    given = None if covariates is None else _covariates(read, source, covariates)
+    tests = check_contrasts(source, groups, gene_symbols, given, share)
     results = adjust_all(
         tests,
         structure,
@@ -100,6 +105,7 @@ def check_contrasts(
     groups: Sequence[str] | None,
     gene_symbols: str | None,
     covariates: pd.DataFrame | None,
+    share: bool,
     with_mean: bool = False,
 ) -> dict[Hashable, Tests | str]:
     """Check each contrast. Its mean expression is a covariate unless others take its place."""
@@ -114,7 +120,14 @@ def check_contrasts(
         tests = with_extras(tests, **source.extras_of(column))
         tests = with_mean_covariate(tests) if with_mean or covariates is None else tests
         noise = source.noise.get(column)
-        return replace(tests, robust=source.robust, noise=noise, meaning=meaning, spare_ids=spare)
+        lent = noise.lent if noise and share and source.robust else None
+        known: dict[str, Any] = {
+            "noise": noise,
+            "meaning": meaning,
+            "lent": lent,
+            "spare_ids": spare,
+        }
+        return replace(tests, robust=source.robust, **known)
 
     return check_each([LONE] if source.single else names, check)
 
@@ -169,12 +182,12 @@ def _chosen(source: Source, groups: Sequence[str] | None) -> list[Hashable]:
         raise InputError(f"Contrast names repeat among {examples(names, 20)}. Make them unique.")
     if groups is None or not len(groups):
         return names
-    wanted = [groups] if isinstance(groups, str) else list(map(str, groups))
-    if unknown := set(wanted).difference(map(str, names)):
+    wanted = list(map(storable, [groups] if isinstance(groups, str) else groups))
+    if unknown := set(wanted).difference(map(storable, names)):
         raise InputError(
             f"There is no contrast {examples(unknown)}. Choose among {examples(names, 20)}."
         )
-    return [name for name in names if str(name) in wanted]
+    return [name for name in names if storable(name) in wanted]
 
 
 def _covariates(adata: AnnData, source: Source, given: Any) -> pd.DataFrame:

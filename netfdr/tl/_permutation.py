@@ -30,7 +30,7 @@ from netfdr._network.network import Network
 from netfdr._process import computing
 from netfdr._progress import progress
 from netfdr._stored import contrast_names, read_stored, storable
-from netfdr.tl._anndata import require_anndata
+from netfdr.tl._anndata import readable
 from netfdr.tl._deseq2 import dense_counts
 from netfdr.tl._sources import NO_WALD
 
@@ -57,7 +57,7 @@ def permutation_check(
     or give nearly as many as the real ones, doubt the list. With few samples some permutations
     resemble the real labels and find real genes: see the column `labels_kept`.
     Every row, the real one too, is made with mean expression and the network alone, without any
-    evidence or other covariates of the stored run.
+    evidence, sharing or other covariates of the stored run.
 
     Parameters
     ----------
@@ -92,14 +92,14 @@ def permutation_check(
         and `netfdr`, the share of `labels_kept`, and the `test`. It is also kept in
         `.uns[f"{key}_permutations"]["table"]`.
     """
-    require_anndata(adata)
+    given, adata = adata, readable(adata)
     if test not in get_args(Test) or n_permutations < 1:
         raise InputError(
             "test must be 'auto', 'robust' or 'deseq2', and n_permutations at least 1."
         )
     earlier = adata.uns.get("deseq2", {})
     counts = dense_counts(adata, earlier.get("layer") or None)
-    real, name = _chosen(adata.obs, earlier, design, contrast, group)
+    real, name = _chosen(adata.obs, counts, earlier, design, contrast, group)
     counts, obs, tested = counts[real.rows], adata.obs.iloc[real.rows], real.hypotheses[name]
     structure, genes, settings = _as_before(adata, structure, key, fdr)
     if test == "auto":
@@ -149,7 +149,7 @@ def permutation_check(
     }
     table = pd.DataFrame.from_dict(rows, orient="index")
     warn(_doubts(table["netfdr"], settings.fdr))
-    adata.uns[f"{key}_permutations"] = {
+    given.uns[f"{key}_permutations"] = {
         "format_version": RESULT_FORMAT,
         "fdr": settings.fdr,
         "table": table.copy(),
@@ -158,7 +158,12 @@ def permutation_check(
 
 
 def _chosen(
-    obs: pd.DataFrame, earlier: Any, design: str | None, contrast: Any, group: str | None
+    obs: pd.DataFrame,
+    counts: np.ndarray,
+    earlier: Any,
+    design: str | None,
+    contrast: Any,
+    group: str | None,
 ) -> tuple[Fit, str]:
     """Return the fit that is to be checked, and the name of its result."""
     if contrast is None and not earlier:
@@ -167,7 +172,7 @@ def _chosen(
         )
     other = {} if contrast is None else {"contrast": contrast, "reference": None, "term": None}
     asked = Questions.from_record({**earlier, **other, "design": design or earlier.get("design")})
-    fits = plan_fits(obs, asked).by_name
+    fits = plan_fits(obs, asked, counts).by_name
     if group is None and len(fits) == 1:
         return next(iter(fits.values())), next(iter(fits))
     for name, fit in fits.items():

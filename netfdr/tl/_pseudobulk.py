@@ -1,6 +1,6 @@
 """Sum single cells by sample and cell type."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,20 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._counts import require_counts
-from netfdr._errors import InputError, examples, warn
+from netfdr._counts import COUNT_LAYERS, TAKEN, are_corrected, require_counts, say_taken
+from netfdr._errors import InputError, amount, examples
 from netfdr._formats import RESULT_FORMAT
+from netfdr._io.files.notes import note
 from netfdr._io.files.unpack import check_shape
+from netfdr._matrices import dense, pieces
 from netfdr._progress import progress
-from netfdr.tl._anndata import matrix_of, require_anndata
+from netfdr.tl._anndata import matrix_of, readable
 
-FEWEST_CELLS = 10
-PIECE = 2**27  # cells x genes that are read at a time; a sixteenth of that if they are dense
+Places = Mapping[str, tuple[Any, pd.DataFrame]]  # matrices and their genes, by where they lie
+ROUNDED = (
+    "The counts have fractions, as after a correction for ambient RNA. Their sums were rounded to"
+    " whole numbers. If they are normalised values, give the raw counts instead."
+)
 
 
 def pseudobulk(
@@ -25,23 +30,26 @@ def pseudobulk(
     sample: str | Sequence[str],
     groupby: str | None = None,
     layer: str | None = None,
-    min_cells: int = FEWEST_CELLS,
+    min_cells: int = 1,
 ) -> AnnData:
     """Sum the raw counts of each sample's cells, so that samples and not cells are the replicates.
 
     Parameters
     ----------
     adata
-        Cells x genes: dense, sparse or backed. It is read in pieces, and left as it is.
+        Cells x genes: dense, sparse, backed, in Dask or lazily read. It is read in pieces, and left
+        as it is. Sums of counts that were corrected for ambient RNA are rounded, with a warning.
     sample
         The column of `.obs` that names the sample. Where a donor gave several samples, give the
         columns that tell them apart, such as `["donor", "condition"]`.
     groupby
         The column of cell types. Each gets sums of its own.
     layer
-        Where the raw counts are, if not in `.X`.
+        Where the raw counts are. The default is the first to hold counts among `.X`, the layers
+        "counts" and "raw_counts", and `.raw`.
     min_cells
-        Leave out sums of fewer cells.
+        Leave out sums of fewer cells. The robust test allows for small sums, so all are kept by
+        default, but for those without a read.
 
     Returns
     -------
@@ -50,18 +58,25 @@ def pseudobulk(
         column that is the same for all cells of a row. `.uns["pseudobulk"]["dropped"]` lists what
         was left out.
     """
-    require_anndata(adata)
+    adata = readable(adata)
     samples = [sample] if isinstance(sample, str) else list(sample)
-    return sum_cells(matrix_of(adata, layer), adata.obs, adata.var, samples, groupby, min_cells)
+    return sum_cells(_places(adata, layer), adata.obs, samples, groupby, min_cells)
+
+
+def _places(adata: AnnData, layer: str | None) -> Places:
+    if layer is not None:
+        return {f"layers/{layer}": (matrix_of(adata, layer), adata.var)}
+    layers = {f"layers/{name}": adata.layers.get(name) for name in COUNT_LAYERS}
+    found = {
+        name: (matrix, adata.var)
+        for name, matrix in ({"X": adata.X} | layers).items()
+        if matrix is not None
+    }
+    return found | ({} if adata.raw is None else {"raw/X": (adata.raw.X, adata.raw.var)})
 
 
 def sum_cells(
-    matrix: Any,
-    obs: pd.DataFrame,
-    var: pd.DataFrame,
-    samples: list[str],
-    groupby: str | None,
-    min_cells: int = FEWEST_CELLS,
+    places: Places, obs: pd.DataFrame, samples: list[str], groupby: str | None, min_cells: int = 1
 ) -> AnnData:
     keys = list(dict.fromkeys([*samples, *([groupby] if groupby else [])]))
     if missing := [name for name in keys if name not in obs] or ["(none given)"] * (not samples):
@@ -70,32 +85,53 @@ def sum_cells(
         )
     row = obs.groupby(keys, observed=True).ngroup().fillna(-1).to_numpy(int)
     rows = _describe(obs[row >= 0], row[row >= 0], keys)
-    enough = (rows["n_cells"] >= min_cells).to_numpy()
-    if not enough.any():
+    if not (rows["n_cells"] >= (least := max(min_cells, 2))).any():
         raise InputError(
-            f"No sample has {min_cells} cells of one type. Check that {examples(samples)} names the"
+            f"No sample has {least} cells of one type. Check that {examples(samples)} names the"
             " samples, and not the cells."
         )
-    check_shape("The pseudobulk", int(enough.sum()), len(var))
-    renumbered = np.append(np.where(enough, enough.cumsum() - 1, -1), -1)[row]
-    bulk = AnnData(_sums(matrix, renumbered, obs.index, var.index), rows[enough].copy(), var.copy())
+    place, corrected = _find_counts(places)
+    matrix, var = places[place]
+    check_shape("The pseudobulk", len(rows), len(var))
+    sums = _sums(matrix, row, obs.index, var.index, corrected)
+    kept = (rows["n_cells"] >= min_cells).to_numpy() & sums.any(1)
+    bulk, dropped = AnnData(sums[kept], rows[kept].copy(), var.copy()), rows[~kept]
     bulk.uns["pseudobulk"] = {
         "format_version": RESULT_FORMAT,
         "sample": samples,
         "groupby": groupby or "",
         "min_cells": min_cells,
-        "dropped": rows.loc[~enough, [*keys, "n_cells"]],
+        "dropped": dropped[[*keys, "n_cells"]],
+        "lost_groups": sorted(map(str, {*dropped[groupby]} - {*bulk.obs[groupby]}))
+        if groupby
+        else [],
     }
-    if not enough.all():
-        warn(
-            [
-                f"{np.count_nonzero(~enough):,} sums of fewer than {min_cells} cells were left out:"
-                f" {examples(rows.index[~enough], 10)}."
-            ]
-        )
+    if len(places) > 1:
+        bulk.uns[TAKEN] = say_taken(place, places)
+    if len(dropped):
+        small = f"of fewer than {min_cells} cells or " * (min_cells > 1)
+        names = examples(dropped.index, 10)
+        note(bulk.uns, f"Left out: {amount(len(dropped), 'sum')} {small}without reads, {names}.")
     if unlabelled := np.count_nonzero(row < 0):
-        warn([f"{unlabelled:,} cells have no value in {examples(keys)}, and were left out."])
+        note(
+            bulk.uns, f"{unlabelled:,} cells have no value in {examples(keys)}, and were left out."
+        )
+    if corrected:
+        note(bulk.uns, ROUNDED)
     return bulk
+
+
+def _find_counts(places: Places) -> tuple[str, bool]:
+    """Return the first place that starts with counts, and whether those may have fractions."""
+    if not places:
+        raise InputError("The cells have no matrix. Save them with their raw counts.")
+    for place, (matrix, _) in places.items():
+        start: Any = next((piece for _, _, piece in pieces(matrix)), np.zeros(0))
+        if not np.any((start.data if sparse.issparse(start) else start) % 1):
+            return place, False
+        if are_corrected(start):
+            return place, True
+    return next(iter(places)), False
 
 
 def _describe(obs: pd.DataFrame, row: np.ndarray, keys: list[str]) -> pd.DataFrame:
@@ -108,29 +144,18 @@ def _describe(obs: pd.DataFrame, row: np.ndarray, keys: list[str]) -> pd.DataFra
     return rows.set_axis(names.astype(object))
 
 
-def _sums(matrix: Any, row: np.ndarray, cells: pd.Index, genes: pd.Index) -> np.ndarray:
-    from scanpy.get import aggregate
-
-    sums = np.zeros((row.max() + 1, len(genes)), np.int64)
+def _sums(
+    matrix: Any, row: np.ndarray, cells: pd.Index, genes: pd.Index, fractions: bool
+) -> np.ndarray:
+    """Add up the cells of each row; a cell of row -1 is left out."""
+    labelled, sums = np.flatnonzero(row >= 0), np.zeros((row.max() + 1, len(genes)))
+    members = sparse.csc_array(
+        (np.ones(len(labelled)), (row[labelled], labelled)), (len(sums), len(row))
+    )
     with progress("Summing cells", len(cells) * len(genes)) as advance:
-        for some_cells, some_genes, piece in _pieces(matrix):
-            require_counts(piece, cells[some_cells], genes[some_genes])
-            labels = pd.DataFrame({"row": pd.Categorical(row[some_cells])}).rename(index=str)
-            summed = aggregate(AnnData(piece.astype(float), labels), "row", "sum")
-            target = summed.obs["row"].to_numpy(int)
-            values = summed.layers["sum"][target >= 0]
-            values = values.toarray() if sparse.issparse(values) else values
-            sums[target[target >= 0], some_genes] += values.astype(np.int64)
+        for some_cells, some_genes, piece in pieces(matrix):
+            require_counts(piece, cells[some_cells], genes[some_genes], fractions)
+            present = np.unique(members[:, some_cells].indices)
+            sums[present, some_genes] += dense(members[:, some_cells].tocsr()[present] @ piece)
             advance(piece.shape[0] * piece.shape[1])
-    return sums
-
-
-def _pieces(matrix: Any) -> Iterator[tuple[slice, slice, Any]]:
-    """Cut the matrix along the axis by which it is stored."""
-    layout, whole = getattr(matrix, "format", "dense"), slice(None)
-    axis = int(layout == "csc")
-    step = max(1, (PIECE // 16 if layout == "dense" else PIECE) // max(1, matrix.shape[1 - axis]))
-    for start in range(0, matrix.shape[axis], step):
-        part = slice(start, start + step)
-        where = (whole, part) if axis else (part, whole)
-        yield where[0], where[1], np.asarray(matrix[where]) if layout == "dense" else matrix[where]
+    return np.rint(sums, out=sums).astype(np.int64)

@@ -12,10 +12,11 @@ from netfdr._adjust.checks.tests import Meaning, OwnNoise
 from netfdr._errors import InputError, examples
 from netfdr._io.results.columns import find_columns
 from netfdr._io.results.extras import on_log_scale
+from netfdr._matrices import column_means, expressing_cells
 from netfdr._names import ROBUST, id_columns, is_adjusted, is_raw_pvalue
 from netfdr._stored.noise import read_noise
-from netfdr._stored.tested import read_tested
-from netfdr.tl._anndata import column_means, expressing_cells, matrix_of
+from netfdr._stored.tested import read_tested, true_names
+from netfdr.tl._anndata import matrix_of
 
 RANKED = "rank_genes_groups"
 # The normal approximation of scanpy's tests needs about so many expressing cells in each group.
@@ -39,6 +40,15 @@ class Source:
     robust: bool = False
     noise: Mapping[Hashable, OwnNoise] = field(default_factory=dict)  # by contrast
     meanings: Mapping[Hashable, Meaning | None] = field(default_factory=dict)
+
+    def renamed(self, names: Mapping[str, str]) -> "Source":
+        frames = {x: getattr(self, x) for x in ("pvalues", "effects", "mean", "adjusted")}
+        changed: dict[str, Any] = {
+            role: frame.rename(columns=names)
+            for role, frame in frames.items()
+            if isinstance(frame, pd.DataFrame)
+        }
+        return replace(self, **changed)
 
     def extras_of(self, contrast: Hashable) -> dict[str, pd.Series | None]:
         frames = zip(
@@ -147,6 +157,7 @@ def _from_columns(adata: AnnData, name: str) -> Source:
 
 def _with_deseq2s_records(source: Source, adata: AnnData, prefix: str) -> Source:
     key = prefix[:-1] or "deseq2"
+    source = source.renamed(true_names(adata.uns.get(key)))
     names = {column: "" if source.single else column for column in source.pvalues}
     noise = {x: found[0] for x, name in names.items() if (found := read_noise(adata, key, name))}
     meanings = {x: read_tested(adata.uns.get(key, {}), name) for x, name in names.items()}

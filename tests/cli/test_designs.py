@@ -61,3 +61,32 @@ def test_the_wild_type_is_tested_where_r_has_it_first(cli, data, tmp_path):
     done = cli("run", file, "--contrast", *contrast, "--network", "none", "-o", tmp_path / "out")
     assert "where genotype is WT" in done.out
     assert (results(tmp_path)["padj"] <= 0.1).sum() == pytest.approx(232, abs=5)
+
+
+MUSCAT = """
+suppressMessages(library(SingleCellExperiment)); set.seed(1)
+names <- c("T/NK", "12h", "3h")
+sums <- sapply(names, simplify = FALSE, function(name) {
+  matrix(rnbinom(300 * 6, mu = 80, size = 20), 300, dimnames = list(1:300, paste0("d", 1:6)))
+})
+sums[["3h"]][, 1] <- 0
+pb <- SingleCellExperiment(sums, colData = list(group = rep(c("a", "b"), each = 3)))
+metadata(pb)$agg_pars <- list(assay = "counts", by = c("cluster_id", "sample_id"), fun = "sum")
+int_colData(pb)$n_cells <- rep(list(setNames(c(5L, 6L, 7L), names)), 6)
+saveRDS(pb, "muscat.rds")
+both <- list(logcounts = log1p(sums[[1]]), counts = sums[[1]], other = sums[[2]])
+saveRDS(SingleCellExperiment(both, colData = colData(pb)), "assays.rds")
+"""
+
+
+def test_muscats_object_runs_whole_and_other_assays_are_named(cli, rscript, tmp_path):
+    rscript(MUSCAT, tmp_path)
+    options = ("--network", "none", "-o", tmp_path / "out")
+    done = cli("run", tmp_path / "muscat.rds", *options)
+    assert results(tmp_path)["contrast"].unique().tolist() == ["T/NK", "12h", "3h"]
+    assert "'d1, 3h'" in done.err
+    assert "d1, 3h" in (tmp_path / "out/report.html").read_text()
+    assert "5 samples with 35 cells" in done.out
+    assert "T/NK" in json.loads((tmp_path / "out/run.json").read_text())["contrasts"]
+    assert "from 'counts', and not from" in cli("run", tmp_path / "assays.rds", *options).out
+    assert "from 'other'" in cli("run", tmp_path / "assays.rds", "--part", "other", *options).out

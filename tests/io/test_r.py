@@ -150,7 +150,8 @@ def test_estimated_counts_are_rounded(saved, study, name):
 
 def test_a_deseq_dataset_runs_with_no_option_and_agrees_with_r(saved, cli, network_file, tmp_path):
     done = cli("run", saved / "fitted.rds", "--network", network_file, "-o", tmp_path)
-    assert "treated against control (group) under the design ~batch + group" in done.out
+    assert "treated against control (group)" in done.out
+    assert "The design was ~batch + group" in done.out
     ours, theirs = (
         pd.read_csv(tmp_path / "results.tsv", sep="\t", index_col=0),
         pd.read_csv(saved / "deseq.csv", index_col=0),

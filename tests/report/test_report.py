@@ -194,6 +194,36 @@ def test_many_contrasts_open_from_an_overview(run, opened, network):
     assert page.locator(".contrast:visible h2").all_text_contents() == ["<b>1"]
 
 
+def test_it_opens_on_the_most_calls_and_shows_a_gene_in_every_contrast(run, opened, table):
+    weak = table.assign(pvalue=table["pvalue"] ** 0.7, log2FoldChange=-table["log2FoldChange"])
+    tables = {"weak": weak, "T/NK 細胞": table}
+    found, _ = run(pd.concat(one.assign(contrast=name) for name, one in tables.items()))
+    page, gene = opened(390), table["pvalue"].nsmallest(5).index[-1]
+    assert page.locator(".contrast:visible h2").all_text_contents() == ["T/NK 細胞"]
+    assert page.locator("#overlap th").all_text_contents() == ["", *tables]
+    heading = page.locator("#genes th", has_text="q-value").bounding_box()
+    assert heading["x"] + heading["width"] < 390
+    with page.expect_download() as download:
+        page.click("#download")
+    assert download.value.suggested_filename == "T_NK_細胞.tsv"
+    page.fill("#search", gene)
+    for place, column in ((2, "log2FoldChange"), (3, "qvalue")):
+        shown = page.locator(f"#across td:nth-child({place})").all_text_contents()
+        np.testing.assert_allclose(list(map(float, shown)), found.loc[gene, column], rtol=0.05)
+    page.click("#across td:text-is('weak')")
+    page.locator("#across tr[aria-selected=true]", has_text="weak").wait_for()
+    page.locator("#gene h3", has_text=gene).wait_for()
+
+
+def test_one_gene_neither_stretches_the_volcano_nor_adds_a_column(run, opened, table):
+    table.loc[stray := table["pvalue"].idxmax(), "log2FoldChange"] = 500
+    run(table.rename(index={table.index[0]: table.index[0].lower()}))
+    page, usual = opened(), table["log2FoldChange"].drop(stray)
+    left, right, edge = (point_at(page, x)[0] for x in (usual.idxmin(), usual.idxmax(), stray))
+    assert 0 <= edge - right < (right - left) / 2
+    assert "id" not in page.locator("#genes th").all_text_contents()
+
+
 @pytest.mark.parametrize(("contrasts", "whole"), [(1, True), (400, False)])
 def test_it_stays_under_10_mb_and_says_what_it_left_out(contrasts, whole):
     rng = np.random.default_rng(0)

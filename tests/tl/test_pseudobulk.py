@@ -1,16 +1,19 @@
 import json
+from functools import partial
 
 import anndata
+import dask.array
 import numpy as np
 import pandas as pd
 import pytest
+from anndata.experimental import read_lazy
 from scipy import sparse
 
 import netfdr as nf
-from netfdr.tl import _pseudobulk
+from netfdr import _matrices
 
 CONTRAST = ("group", "treated", "control")
-KEYS = {"sample": "donor", "groupby": "cell_type", "layer": "counts"}
+KEYS = {"sample": "donor", "groupby": "cell_type", "layer": "counts", "min_cells": 10}
 
 
 @pytest.fixture
@@ -36,14 +39,19 @@ def summed(cells, **options):
         return nf.tl.pseudobulk(cells, **KEYS | options)
 
 
-@pytest.mark.parametrize("backed", [False, True])
-@pytest.mark.parametrize("layout", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
-def test_the_sums_are_those_of_pandas(cells, layout, backed, tmp_path, monkeypatch):
-    monkeypatch.setattr(_pseudobulk, "PIECE", 2**15)
+@pytest.mark.parametrize("held", ["in memory", "backed", "lazy", "in dask"])
+@pytest.mark.parametrize(
+    "layout", [np.asarray, sparse.csr_matrix, sparse.csc_matrix, sparse.csr_array]
+)
+def test_the_sums_are_those_of_pandas(cells, layout, held, tmp_path, monkeypatch):
+    monkeypatch.setattr(_matrices, "PIECE", 2**15)
     frame = cells.to_df("counts")
     cells.X = layout(frame.to_numpy(np.float32))
     cells.write_h5ad(tmp_path / "cells.h5ad")
-    given = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r") if backed else cells
+    if held == "in dask":
+        cells.X = dask.array.from_array(cells.X, (50, 100), asarray=False)
+    readers = {"backed": partial(anndata.read_h5ad, backed="r"), "lazy": read_lazy}
+    given = readers[held](tmp_path / "cells.h5ad") if held in readers else cells
     bulk = summed(given, layer=None)
     expected = frame.groupby([cells.obs["donor"], cells.obs["cell_type"]], observed=True).sum()
     assert (expected.drop([("sample2", "NK")]).to_numpy() == bulk.X).all()
@@ -59,8 +67,8 @@ def tested(cells):
     return bulk
 
 
-def test_every_cell_type_gets_the_result_that_it_would_alone(tested, study, tmp_path):
-    nf.tl.netfdr(tested, study[1])
+def test_without_sharing_a_cell_type_gets_the_result_that_it_would_alone(tested, study, tmp_path):
+    nf.tl.netfdr(tested, study[1], share=False)
     tested.write_h5ad(tmp_path / "bulk.h5ad")
     assert list(tested.varm["netfdr_qvalue"]) == ["B", "T"]
     alone = anndata.AnnData(tested.X, tested.obs, study[0].var)[tested.obs["cell_type"] == "T"]
@@ -93,21 +101,94 @@ def test_on_the_command_line(cells, cli, tmp_path):
     assert done.status == 0, done.err
     assert "'NK' was left out" in done.err
     assert done.out.count("permuted 2 times") == 2
-    assert "permuted 2 times" in (tmp_path / "report.html").read_text()
+    for words in ("permuted 2 times", "NK was left out: It has 0 samples", "with 120 cells"):
+        assert words in (tmp_path / "report.html").read_text()
+    assert "taken from 'layers/counts', and not from 'X'" in done.out
     table = pd.read_csv(tmp_path / "results.tsv", sep="\t")
     assert table["contrast"].value_counts().to_dict() == {"B": 300, "T": 300}
     record = json.loads((tmp_path / "run.json").read_text())
-    assert record["input"]["pseudobulk"]["left_out"] == ["sample2, NK"]
+    assert list(record["input"]["deseq2"]["left_out"]) == ["NK"]
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"layer": None}, "not whole numbers"),
+        ({"layer": "logs"}, "not whole numbers"),
         ({"sample": "patient"}, "no column 'patient'"),
+        ({"sample": "barcode", "min_cells": 1}, "names the samples, and not the cells"),
         ({"min_cells": 100}, "No sample has 100 cells"),
     ],
 )
 def test_bad_input(cells, options, message):
+    cells.layers["logs"], cells.obs["barcode"] = cells.X, cells.obs_names
     with pytest.raises(nf.InputError, match=message):
         nf.tl.pseudobulk(cells, **KEYS | options)
+
+
+@pytest.mark.parametrize("held", ["csr_array", "dask", "lazy"])
+def test_sums_can_be_tested_however_they_are_held(study, held, tmp_path):
+    adata = study[0]
+    adata.write_h5ad(tmp_path / "sums.h5ad")
+    given = read_lazy(tmp_path / "sums.h5ad") if held == "lazy" else adata.copy()
+    if held != "lazy":
+        given.X = dask.array.from_array(adata.X, 7) if held == "dask" else sparse.csr_array(adata.X)
+    for one in (adata, given):
+        nf.tl.deseq2(one, contrast=CONTRAST)
+        nf.tl.netfdr(one)
+    adata.write_h5ad(tmp_path / "results.h5ad")
+    for one in (given, read_lazy(tmp_path / "results.h5ad")):
+        np.testing.assert_array_equal(nf.get.results(one)["qvalue"], adata.var["netfdr_qvalue"])
+
+
+def test_the_counts_of_a_cellxgene_object_are_found_in_raw(cells):
+    expected = nf.tl.pseudobulk(cells, sample="donor")
+    cells.raw = anndata.AnnData(cells.layers.pop("counts"), var=cells.var)
+    found = nf.tl.pseudobulk(cells[:, :50], sample="donor")
+    np.testing.assert_array_equal(found.X, expected.X)
+
+
+def test_a_type_whose_sums_are_all_dropped_is_named(cells):
+    with pytest.warns(nf.NetfdrWarning, match="2 sums of fewer than 11 cells"):
+        bulk = nf.tl.pseudobulk(cells, **KEYS | {"min_cells": 11})
+    with pytest.warns(nf.NetfdrWarning, match="'NK' was left out: All of its sums"):
+        nf.tl.deseq2(bulk, contrast=CONTRAST, groupby="cell_type")
+
+
+@pytest.fixture
+def umis():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.outer(rng.lognormal(0, 0.5, 200), rng.lognormal(-2, 1.8, 1500)))
+    return anndata.AnnData(counts, pd.DataFrame({"donor": list("abcd") * 50}).rename(index=str))
+
+
+@pytest.mark.parametrize(
+    "correct",
+    [lambda x: (x - 0.05 * x.mean(0)).clip(min=0), lambda x: x * np.linspace(0.7, 1, 200)[:, None]],
+)
+def test_counts_less_their_ambient_rna_are_summed_and_rounded(umis, correct):
+    umis.X = sparse.csr_array(values := correct(umis.X))
+    with pytest.warns(nf.NetfdrWarning, match="ambient RNA"):
+        found = nf.tl.pseudobulk(umis, sample="donor")
+    np.testing.assert_allclose(found.X[0], values[::4].sum(0), atol=0.5001)
+
+
+@pytest.mark.parametrize("genes", [slice(None), slice(500)])
+@pytest.mark.parametrize("log", [np.asarray, np.log1p])
+@pytest.mark.parametrize("target", [None, 1e4])
+def test_normalised_values_are_not_taken_for_corrected_counts(umis, genes, log, target):
+    depth = umis.X.sum(1, keepdims=True)
+    umis.X = log(umis.X * (target or np.median(depth)) / depth)
+    with pytest.raises(nf.InputError, match="not whole numbers"):
+        nf.tl.pseudobulk(umis[:, genes], sample="donor")
+
+
+@pytest.mark.parametrize("reads", [0, 3, 40, 400])
+def test_a_type_with_hardly_any_reads_does_not_stop_the_run(cells, cli, tmp_path, reads):
+    bulk = nf.tl.pseudobulk(cells[cells.obs["cell_type"] != "NK"], **KEYS)
+    rows = (bulk.obs["cell_type"] == "T").to_numpy()
+    bulk.X[rows] = np.random.default_rng(0).multinomial(reads, np.full(300, 1 / 300), rows.sum())
+    bulk.write_h5ad(file := tmp_path / "sums.h5ad")
+    done = cli("run", file, "--groupby", "cell_type", "--network", "none", "-o", tmp_path / "out")
+    assert done.status == 0, done.err
+    assert "B:" in done.out
+    assert "T:" in done.out or "'T' was" in done.err

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from netfdr._adjust.checks.dependence import (
     FEWEST,
@@ -12,9 +13,10 @@ from netfdr._adjust.checks.dependence import (
 )
 from netfdr._adjust.checks.ids import join_keys
 from netfdr._adjust.checks.structure import Structure
-from netfdr._adjust.checks.tests import Joined, Tests
+from netfdr._adjust.checks.tests import Joined, Lent, Tests
 from netfdr._errors import InputError, amount, examples
 from netfdr._io.results.evidence import Evidence
+from netfdr._model.background import COMMON, SHARING, SPREAD
 from netfdr._model.evidence import z_scores
 
 Lookup = tuple[Evidence, pd.Series]  # with its row for each id
@@ -53,13 +55,26 @@ def join(tests: Tests, own: list[pd.Series], lookup: Lookup) -> tuple[Joined, np
     def lined_up(values: np.ndarray) -> np.ndarray:
         return np.where(row >= 0, values[row], np.nan)
 
-    joined = Joined(evidence.name, lined_up(evidence.values), evidence.are_pvalues, shared)
+    name = f"{evidence.name} (evidence)" if evidence.name in SHARING else evidence.name
+    joined = Joined(name, lined_up(evidence.values), evidence.are_pvalues, shared)
     if evidence.effect is not None:
         signed_z = lined_up(np.sign(evidence.effect) * z_scores(evidence.values))
         joined = replace(joined, signed_z=signed_z)
     if len(np.unique(known)) == 1:  # a list of genes says something of all others
         joined = replace(joined, values=np.where(np.isnan(p), np.nan, row >= 0), are_pvalues=False)
     return joined, row
+
+
+def lent_evidence(lent: Lent | None) -> list[Joined]:
+    """Put what other contrasts lend in the form of evidence."""
+    if lent is None:
+        return []
+    values = {COMMON: 2 * ndtr(-abs(lent.common)), SPREAD: lent.spread}
+    return [
+        Joined(name, p, True, known, lent.common if name == COMMON else None)
+        for name, p in values.items()
+        if (known := int(np.isfinite(p).sum())) >= FEWEST
+    ]
 
 
 def usable_signs(p: np.ndarray, effect: np.ndarray) -> bool:

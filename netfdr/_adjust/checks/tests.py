@@ -1,6 +1,6 @@
 """Checked input, as the fit takes it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,6 +18,16 @@ DOUBTS = {
 
 
 @dataclass(frozen=True)
+class Lent:
+    """What the other contrasts say of each gene, given its own values; NaN where they lack it."""
+
+    sign: np.ndarray  # of the gene's own effect, as the robust test saw it
+    common: np.ndarray  # a z-score for their change
+    spread: np.ndarray  # a p-value for their differing from each other
+    lenders: Mapping[str, float]  # each one's share, the largest first
+
+
+@dataclass(frozen=True)
 class OwnNoise:
     """What the robust test learned of one contrast's samples. Arrays have a row for each gene."""
 
@@ -25,6 +35,7 @@ class OwnNoise:
     doubts: np.ndarray  # places in `DOUBTS`
     removed: float  # the share of the predicted noise that was taken out
     outliers: Sequence[str] = ()
+    lent: Lent | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,8 @@ class Meaning:
     words: str
     unit: str  # of the effect; several coefficients have none
     min_lfc: float
+    n_samples: int  # that are compared
+    n_cells: int  # in those; 0 unless they are known to be sums
 
 
 @dataclass(frozen=True)
@@ -75,6 +88,7 @@ class Tests:
     robust: bool = False  # the p-values are those of netfdr's own test of counts
     noise: OwnNoise | None = None
     meaning: Meaning | None = None
+    lent: Lent | None = None  # where the contrast is to share
     spare_ids: pd.DataFrame | None = None  # text under other names, which may be better ids
     picked: frozenset[str] = frozenset()  # the roles whose columns netfdr made covariates unasked
     set_aside: Sequence[str] = ()  # the names of side information that failed its checks

@@ -10,10 +10,10 @@ import torch
 from netfdr._adjust.checks.covariates import covariate_matrix
 from netfdr._adjust.checks.device import resolve_device
 from netfdr._adjust.checks.diagnostics import Diagnosis, diagnose
-from netfdr._adjust.checks.evidence import usable_signs
+from netfdr._adjust.checks.evidence import lent_evidence, usable_signs
 from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import Structure
-from netfdr._adjust.checks.tests import Tests
+from netfdr._adjust.checks.tests import Joined, Tests
 from netfdr._adjust.fit.chance import Chance, find_chance
 from netfdr._adjust.fit.regions import regional_folds
 from netfdr._adjust.fit.state import State
@@ -75,8 +75,9 @@ def analyse(
         if settings.method == "published":
             outcome = published_method(lifted, layout, bool(mask), settings.fdr, settings.gate)
         else:
-            sign = _signs(tests, rows)
-            known = _background(tests, rows, covariates, layout, bool(sign.any()))
+            evidence = [*tests.evidence, *lent_evidence(tests.lent)]
+            sign = _signs(tests, evidence, rows)
+            known = _background(tests, evidence, rows, covariates, layout, bool(sign.any()))
             if chance and tests.robust:
                 known = replace(known, noise=chance.usual)
             study = Study(p, diagnosis.lift, sign, known, rank[order], folds)
@@ -109,6 +110,7 @@ def analyse(
             ["down", "up"],
         )
     extras = tests.extras | {f"evidence_{i}": one.values for i, one in enumerate(tests.evidence)}
+    extras |= {"lent": tests.lent.common} if tests.lent else {}
     return Fit(table, State(structure, node, rows, outcome, str(device), extras), diagnosis, chance)
 
 
@@ -120,31 +122,39 @@ def _chance(tests: Tests, rows: np.ndarray, layout: Layout | None) -> Chance | N
     return find_chance(tests.noise.null_studies[rows], p[rows], mean[rows], layout)
 
 
-def _signs(tests: Tests, rows: np.ndarray) -> np.ndarray:
+def _signs(tests: Tests, evidence: list[Joined], rows: np.ndarray) -> np.ndarray:
     """Return a screen's directions, or the effects' signs where evidence may speak to them."""
     if tests.direction is not None:
         return tests.direction[rows]
-    p, effect = tests.pvalues.to_numpy()[rows], tests.extras.get("effect")
-    wanted = any(one.signed_z is not None for one in tests.evidence)
+    p = tests.pvalues.to_numpy()[rows]
+    effect = tests.lent.sign if tests.lent else tests.extras.get("effect")
+    # A null gene at a threshold has all of its small p-values on one side.
+    symmetric = not (tests.meaning and tests.meaning.min_lfc)
+    wanted = symmetric and any(one.signed_z is not None for one in evidence)
     if wanted and effect is not None and usable_signs(p, effect[rows]):
         return np.sign(np.nan_to_num(effect[rows])).astype(int)
     return np.zeros(len(rows), int)
 
 
 def _background(
-    tests: Tests, rows: np.ndarray, covariates: np.ndarray, layout: Layout | None, signed: bool
+    tests: Tests,
+    evidence: list[Joined],
+    rows: np.ndarray,
+    covariates: np.ndarray,
+    layout: Layout | None,
+    signed: bool,
 ) -> Background:
     mean = tests.mean_covariate()
     return Background(
         covariate_basis(covariates),
         layout,
-        {one.name: evidence_features(one.values[rows], one.are_pvalues) for one in tests.evidence},
+        {one.name: evidence_features(one.values[rows], one.are_pvalues) for one in evidence},
         {
             one.name: sign_features(one.signed_z[rows])
-            for one in tests.evidence
+            for one in evidence
             if signed and one.signed_z is not None
         },
-        {one.name: np.isnan(one.values[rows]) for one in tests.evidence},
+        {one.name: np.isnan(one.values[rows]) for one in evidence},
         tests.direction is not None,
         guide_feature(tests.extras["guides"][rows] if "guides" in tests.extras else None),
         None if mean is None else expression_strata(mean[rows]),

@@ -15,6 +15,7 @@ PARTS = {
     "direction": "the direction",
     "covariates": "the covariates",
     "evidence": "the evidence",
+    "sharing": "the other contrasts",
     "network": "the network",
 }
 

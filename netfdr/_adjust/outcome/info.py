@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
 from typing import TYPE_CHECKING, cast
@@ -11,9 +12,10 @@ import numpy as np
 from netfdr._adjust.outcome.chance import chance_record
 from netfdr._adjust.outcome.controls import controls_record, controls_warnings
 from netfdr._adjust.outcome.gains import BH, compare, split_gain
-from netfdr._adjust.outcome.record import Info, Matching, NetworkRecord
+from netfdr._adjust.outcome.record import Info, Matching, NetworkRecord, TestedRecord
 from netfdr._adjust.outcome.shortfall import explain_shortfall
 from netfdr._formats import RESULT_FORMAT
+from netfdr._model.background import COMMON, SHARING
 from netfdr._rules.classic import bh_qvalues
 from netfdr._rules.mask import TOP
 
@@ -80,7 +82,7 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Fit) ->
         },
         "baseline": baseline,
         "gains": split_gain(baseline["calls"], discoveries["bh"], steps),
-        "used": sorted(outcome.used),
+        "used": sorted({COMMON if name in SHARING else name for name in outcome.used}),
         "n_called_above_level": int((p[called] > settings.fdr).sum()),
         "discoveries_by_level": {"fdr": LEVELS.tolist(), **curves},
         "null_share": float(outcome.prior_null_marginal.mean()),
@@ -93,8 +95,14 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Fit) ->
         "warnings": warnings,
         "versions": dict(_versions()),
     }
-    if meaning := tests.meaning:
-        info["tested"] = {"words": meaning.words, "unit": meaning.unit, "min_lfc": meaning.min_lfc}
+    if tests.meaning:
+        info["tested"] = cast(TestedRecord, asdict(tests.meaning))
+    if tests.lent and not published:
+        info["sharing"] = {
+            "used": not outcome.used.isdisjoint(SHARING),
+            "lenders": list(tests.lent.lenders),
+            "shares": list(tests.lent.lenders.values()),
+        }
     if "effect" in tests.labels:
         info["effect"] = tests.labels["effect"]
     if (

@@ -88,6 +88,14 @@ class TestedRecord(TypedDict):
     words: str
     unit: str  # of the effect; "" for several coefficients at once
     min_lfc: float
+    n_samples: int  # that are compared
+    n_cells: int  # in those; 0 unless they are known to be sums
+
+
+class SharingRecord(TypedDict):
+    used: bool
+    lenders: list[str]  # the other contrasts, from the one that lent most
+    shares: list[float]
 
 
 class Info(TypedDict):
@@ -123,6 +131,7 @@ class Info(TypedDict):
     warnings: list[str]
     versions: dict[str, str]
     tested: NotRequired[TestedRecord]  # from counts
+    sharing: NotRequired[SharingRecord]  # from counts, with several contrasts
     chance: NotRequired[ChanceRecord]  # from counts
     permutations: NotRequired[dict[str, list[float]]]  # from --permutations
     not_permuted: NotRequired[str]  # why --permutations could not be done

@@ -1,6 +1,6 @@
 """What the command line made of its input, in words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from netfdr._io.results.tools import MLE
@@ -13,11 +13,20 @@ ROLES = {
     "guides": "numbers of guides",
     "contrast": "contrasts",
 }
+SHARING = (
+    "The contrasts lent each other weights. Each call still needs its own p-value, but the lists"
+    " become more alike, so their overlap is no evidence. --no-share analyses each alone."
+)
+
+
+def describe_sharing(infos: Iterable[Mapping[str, Any]]) -> str:
+    return SHARING * any(info.get("sharing", {}).get("used") for info in infos)
 
 
 def _of_counts(given: Mapping[str, Any]) -> str:
     run, summed, robust = given["deseq2"], given.get("pseudobulk"), given["test"] == "robust"
     sentences = [
+        given.get("matrix"),
         summed and f"{summed['cells']:,} cells were summed into {summed['sums']:,} samples.",
         f"The design was {run['design']}{', for each ' * bool(run['groupby'])}{run['groupby']}.",
         "The p-values are those of " + ("netfdr's robust test." if robust else "pydeseq2."),

@@ -1,6 +1,7 @@
 """A run in plain words."""
 
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any
 
 from netfdr._adjust.outcome.chance import describe_chance, explain_lost
@@ -8,21 +9,34 @@ from netfdr._adjust.outcome.controls import describe_controls
 from netfdr._adjust.outcome.gains import BH, PARTS, baseline_label
 from netfdr._errors import amount, examples, listed
 
-MOST_EVIDENCE = 6
+MOST_EVIDENCE, MOST_LENDERS = 6, 3
 
 
 def summarise(info: Mapping[str, Any]) -> list[str]:
     """Return lines that begin with the answer, and leave out what is nil."""
     headline, counts = answer(info)
-    lines = [headline, what_was_tested(info), counts, _difference(info), *against_chance(info)]
-    return list(filter(None, [*lines, *details(info)]))
+    lines = [headline, what_was_tested(info), counts, _difference(info), who_lent(info)]
+    return list(filter(None, [*lines, *against_chance(info), *details(info)]))
 
 
 def what_was_tested(info: Mapping[str, Any]) -> str:
     if "tested" not in info:
         return ""
-    undirected = " This has no direction, and pydeseq2 has no padj for it."
-    return f"Tested: {info['tested']['words']}.{undirected * (not info['tested']['unit'])}"
+    tested = info["tested"]
+    cells = f" with {amount(tested['n_cells'], 'cell')}" * bool(tested["n_cells"])
+    undirected = " This has no direction, and pydeseq2 has no padj for it." * (not tested["unit"])
+    samples = f"It rests on {tested['n_samples']:,} samples{cells}."
+    return f"Tested: {tested['words']}. {samples}{undirected}"
+
+
+def who_lent(info: Mapping[str, Any]) -> str:
+    if "sharing" not in info:
+        return ""
+    if not info["sharing"]["used"]:
+        return "The other contrasts were not informative, and gave it no weights."
+    lenders = zip(info["sharing"]["lenders"], info["sharing"]["shares"], strict=True)
+    most = [f"{name!r} ({share:.0%})" for name, share in islice(lenders, MOST_LENDERS)]
+    return f"Among the other contrasts, {listed(most)} lent most to its weights."
 
 
 def answer(info: Mapping[str, Any]) -> list[str]:

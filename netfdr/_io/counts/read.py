@@ -8,8 +8,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._counts import ESTIMATED, are_estimates, require_counts
+from netfdr._counts import COUNT_LAYERS, ESTIMATED, are_estimates, require_counts
 from netfdr._errors import InputError, examples
+from netfdr._io.counts.assays import stacked
 from netfdr._io.counts.folders import SUMMARY_ROW, read_folder
 from netfdr._io.counts.samples import attach_samples, find_samples, read_samples
 from netfdr._io.files.h5ad import read_h5ad
@@ -20,7 +21,6 @@ from netfdr._io.input_file import MOST_NAMED_COLUMNS, InputFile
 from netfdr._names import IDS, is_raw_pvalue, squeeze
 from netfdr._network.matching import are_row_numbers
 
-COUNT_LAYERS = ("counts", "raw_counts", "sum")
 # What featureCounts and its kin write between the gene id and the samples.
 ANNOTATION = (
     *IDS,
@@ -54,19 +54,24 @@ def read_counts(
         their names also show which way round the matrix is. Without it, genes are taken to lie
         along the longer side.
     part
-        The sheet of a workbook, or the object in an rda file, where several could be meant.
+        The sheet of a workbook, the object in an rda file, or the assay, where several could be
+        meant.
 
     Returns
     -------
     anndata.AnnData
         Samples x genes, with the sample table (or colData) in `.obs`, and any gene annotation
-        (or rowData) in `.var`.
+        (or rowData) in `.var`. muscat's sums get a row for each sample and cell type.
     """
     source = Path(path).expanduser()
     return counts_of(InputFile(source if source.is_dir() else existing_file(path), part), samples)
 
 
 def counts_of(file: InputFile, samples: PathLike | pd.DataFrame | None) -> AnnData:
+    return as_whole_counts(unchecked_counts(file, samples))
+
+
+def unchecked_counts(file: InputFile, samples: PathLike | pd.DataFrame | None) -> AnnData:
     sheet = None if samples is None else read_samples(samples)
     if file.path.is_dir():
         adata = read_folder(file.path, sheet)
@@ -79,7 +84,7 @@ def counts_of(file: InputFile, samples: PathLike | pd.DataFrame | None) -> AnnDa
     # nf-core scales these by gene length, which leaves no whole number.
     if re.search("gene_counts(_length)?_scaled", file.path.name):
         adata.uns[ESTIMATED] = True
-    return as_whole_counts(adata if sheet is None else attach_samples(adata, sheet))
+    return stacked(adata if sheet is None else attach_samples(adata, sheet))
 
 
 def as_whole_counts(adata: AnnData) -> AnnData:

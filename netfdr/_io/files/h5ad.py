@@ -27,11 +27,11 @@ def read_h5ad(path: Path, backed: bool = False) -> AnnData:
 @contextmanager
 def matrices_on_disk(
     path: Path, places: list[str]
-) -> Iterator[tuple[pd.DataFrame, list[tuple[Any, pd.DataFrame]]]]:
+) -> Iterator[tuple[pd.DataFrame, dict[str, tuple[Any, pd.DataFrame]]]]:
     """Yield `.obs`, and each matrix that exists, unread, with its `.var`."""
     with _opened(path, streamed=True) as file:
-        found = [
-            (
+        found = {
+            place: (
                 anndata.io.sparse_dataset(item)
                 if isinstance(item := file[place], h5py.Group)
                 else item,
@@ -39,7 +39,7 @@ def matrices_on_disk(
             )
             for place in places
             if place in file
-        ]
+        }
         yield anndata.io.read_elem(file["obs"]), found
 
 

@@ -4,11 +4,14 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
-from netfdr._counts import ESTIMATED
+from netfdr._counts import BY_ASSAY, ESTIMATED, TAKEN, say_taken
 from netfdr._errors import InputError
+from netfdr._io.files.notes import note
 from netfdr._io.r.format import Value
 from netfdr._io.r.tables import as_matrix, as_table
 from netfdr._names import id_columns
@@ -18,7 +21,7 @@ _CALLS = {"(": "", "factor": "C"} | {name: name for name in ("log", "log2", "log
 
 def counts_reader(value: Value) -> Callable[[Value], AnnData] | None:
     if "assays" in value.attributes and "colData" in value.attributes:
-        return _from_experiment
+        return from_experiment
     if {"counts", "abundance", "length"} <= set(value.strings("names") or ()) and not value.classes:
         return _from_tximport
     return _from_dgelist if "DGEList" in value.classes else None
@@ -42,17 +45,24 @@ def _from_dgelist(value: Value) -> AnnData:
     )
 
 
-def _from_experiment(value: Value) -> AnnData:
-    slots = value.attributes
-    holder = slots["assays"].attributes
+def assays_of(value: Value) -> dict[str, Value]:
+    if "assays" not in value.attributes:
+        return {}
+    holder = value.attributes["assays"].attributes
     if "data" not in holder:  # before Bioconductor 3.10, the assays lay in an environment
         fields = holder[".xData"].items()
         holder = {name.removeprefix(".->"): field for name, field in fields if field.type == "S4"}
-    assays = dict(holder["data"].attributes["listData"].items())
+    assays = holder["data"].attributes["listData"].items()
+    return {name or str(number): assay for number, (name, assay) in enumerate(assays, start=1)}
+
+
+def from_experiment(value: Value, chosen: str | None = None) -> AnnData:
+    slots, assays = value.attributes, assays_of(value)
     if not assays:
         raise InputError(f"This {value.classes[0]} has no assay. Save one that holds the counts.")
-    likely = ["counts", "unstranded", *(name for name in assays if "count" in name), *assays]
-    assay = next(name for name in likely if name in assays)
+    likely: list[str] = [x for x in ("counts", "unstranded") if x in assays]
+    likely += [name for name in assays if "count" in name.lower()]
+    assay = chosen or next(iter([*likely, *assays]))
     matrix, genes, _ = as_matrix(assays[assay])
     names, annotation = value.strings("NAMES"), slots["elementMetadata"]
     if ranges := slots.get("rowRanges"):
@@ -61,6 +71,10 @@ def _from_experiment(value: Value) -> AnnData:
         )
         annotation = ranges.attributes["elementMetadata"]
     adata = _anndata(matrix, names or genes, as_table(slots["colData"]), as_table(annotation))
+    if len(assays) > 1 and (chosen or likely or not _add_cell_types(adata, value, assays)):
+        adata.uns[TAKEN] = say_taken(assay, assays)
+        if not (chosen or likely):
+            note(adata.uns, f"{adata.uns.pop(TAKEN)} Name another assay with --part.")
     if "count" in assay and any(re.search("abundance|tpm", name) for name in assays):
         adata.uns[ESTIMATED] = True
     if (
@@ -70,6 +84,38 @@ def _from_experiment(value: Value) -> AnnData:
     ):
         adata.uns["design"] = formula
     return adata
+
+
+def _add_cell_types(adata: AnnData, value: Value, assays: dict[str, Value]) -> bool:
+    """Add the assays as layers, if muscat made them or all hold whole counts."""
+    notes = dict(value.attributes["metadata"].items()) if "metadata" in value.attributes else {}
+    made = dict(notes["agg_pars"].items()) if "agg_pars" in notes else {}
+    layers = {name: as_matrix(assay)[0].T for name, assay in assays.items()}
+    values = (layer.data if sparse.issparse(layer) else layer for layer in layers.values())
+    if not made and any(np.any(one % 1) for one in values):
+        return False
+    columns = made["by"].array().tolist() if "by" in made else []
+    adata.layers.update(layers)
+    adata.uns[BY_ASSAY] = {
+        "names": list(layers),
+        "columns": columns if len(columns) == 2 else ["cell_type", "sample"],
+    }
+    adata.uns[ESTIMATED] = "fun" in made and made["fun"].array().tolist() == ["sum"]
+    if len(cells := _cells(value)) == adata.n_obs and all(set(x) >= set(layers) for x in cells):
+        adata.obsm["n_cells"] = pd.DataFrame(cells, adata.obs_names)
+    return True
+
+
+def _cells(value: Value) -> list[dict[str, int]]:
+    """Read muscat's numbers of cells: for each sample, a named vector over the cell types."""
+    hidden = value.attributes.get("int_colData")
+    columns = dict(hidden.attributes["listData"].items()) if hidden else {}
+    if "n_cells" not in columns or columns["n_cells"].type != "VEC":
+        return []
+    return [
+        dict(zip(one.strings("names") or (), one.array().tolist(), strict=False))
+        for _, one in columns["n_cells"].items()
+    ]
 
 
 def _anndata(matrix: Any, genes: list[str] | None, obs: Any, var: pd.DataFrame | None) -> AnnData:

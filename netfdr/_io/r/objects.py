@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._errors import InputError, OptionError, examples
-from netfdr._io.r.counts import counts_reader
+from netfdr._io.r.counts import assays_of, counts_reader, from_experiment
 from netfdr._io.r.format import Value, read_r
 from netfdr._io.r.tables import as_table
 from netfdr._names import names_pvalues
@@ -18,18 +18,24 @@ T = TypeVar("T")
 
 
 class RFile:
-    """The objects of an rds or rda file, or the one that `part` names."""
+    """The objects of an rds or rda file, or the object or assay that `part` names."""
 
     def __init__(self, path: Path, part: str | None) -> None:
         self._name, self._objects = path.name, read_r(path)
+        self._assay = None
         if part is not None:
             known = dict(_members(self._objects)) | self._objects
-            if part not in known:
+            assays = [name for one in known.values() for name in assays_of(one)]
+            if part in known:
+                self._objects = {part: known[part]}
+            elif part in assays:
+                self._assay = part
+                self._objects = {name: x for name, x in known.items() if part in assays_of(x)}
+            else:
                 raise InputError(
                     f"{path.name} has no object {part!r}. It has"
-                    f" {examples(filter(None, known), 20)}."
+                    f" {examples(filter(None, [*known, *assays]), 20)}."
                 )
-            self._objects = {part: known[part]}
 
     @cached_property
     def _tables(self) -> dict[str, dict[str, pd.DataFrame]]:
@@ -73,6 +79,8 @@ class RFile:
         if not self._containers:
             return None
         value = self._only(self._containers, "set of counts")
+        if self._assay:
+            return from_experiment(value, self._assay)
         return counts_reader(value)(value)  # type: ignore[misc]
 
     def _only(self, found: dict[str, T], what: str) -> T:

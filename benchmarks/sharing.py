@@ -1,0 +1,117 @@
+"""Sharing among contrasts: planted signals in real samples, and Kang's real contrast."""
+
+import warnings
+from collections.abc import Iterator
+
+import anndata
+import numpy as np
+import pandas as pd
+from joblib import delayed
+
+import netfdr as nf
+from benchmarks import data, methods, panels
+from benchmarks.panels import PANELS
+from benchmarks.simulations import gather, seeds
+from benchmarks.tables import keep, mean_and_error, section
+
+DRAWS = {"shared": 10, "unshared": 5, "no": 5}
+KANG = {"design": "~donor + group", "contrast": ("group", "stim", "ctrl"), "groupby": "cell_type"}
+
+
+def both_ways(adata: anndata.AnnData, network, **options) -> dict[str, pd.DataFrame]:
+    """Return genes x contrasts of q-values, with sharing and without."""
+    found = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nf.NetfdrWarning)
+        nf.tl.deseq2(adata, **options)
+        for name, share in (("alone", False), ("sharing", True)):
+            nf.tl.netfdr(adata, network, share=share)
+            found[name] = adata.varm["netfdr_qvalue"]
+    return found
+
+
+def planted(panel: str, signals: str, seed: int) -> list[dict]:
+    adata, truth = panels.draw(
+        panel, signals, np.random.default_rng([seed, *f"{panel}{signals}".encode()])
+    )
+    network = data.string_with_ids() if seed % 5 == 0 else None
+    found = both_ways(adata, network, **PANELS[panel].options)
+    return [
+        {"panel": panel, "signals": signals, "seed": seed} | row
+        for contrast in found["alone"]
+        for row in methods.score(
+            [(name, {0.1: q[contrast].to_numpy() <= 0.1}) for name, q in found.items()],
+            truth[contrast].to_numpy(),
+        )
+    ]
+
+
+def summary(runs: pd.DataFrame) -> pd.DataFrame:
+    """A draw's contrasts share their noise, so the standard errors are over draws."""
+    draws = runs.groupby(["signals", "method", "panel", "seed"], as_index=False).agg(
+        fdp=("fdp", "mean"), true=("true", "sum")
+    )
+    cells = pd.concat([draws, draws.assign(panel="all")]).groupby(["signals", "method", "panel"])
+    fdr, calls, true = cells["fdp"].agg(mean_and_error), cells["fdp"].mean(), cells["true"].sum()
+    table = {
+        "FDR, shared signals": fdr["shared", "sharing"],
+        "the same, alone": fdr["shared", "alone"],
+        "FDR, unshared": fdr["unshared", "sharing"],
+        "any call, no signal": calls["no", "sharing"].map("{:.0%}".format),
+    } | {
+        f"true calls over alone, {x}": (true[x, "sharing"] / true[x, "alone"]).round(2)
+        for x in ("shared", "unshared")
+    }
+    return pd.DataFrame(table).loc[[*PANELS, "all"]]
+
+
+def kang_whole() -> pd.DataFrame:
+    cells = anndata.read_h5ad(data.data_path("cells/kang_cells.h5ad"))
+    sums = nf.tl.pseudobulk(cells, sample=["donor", "group"], groupby="cell_type")
+    found = both_ways(sums, data.string_with_ids(), **KANG)
+    table = pd.DataFrame(
+        {x: (q <= 0.1).sum() for x, q in ({"padj": sums.varm["padj"]} | found).items()}
+    )
+    table.loc["all"] = table.sum()
+    return table.T
+
+
+def kang_halves(seed: int) -> list[dict]:
+    """Call on four donors, and look at the signs in the other four."""
+    sums = data.study("kang")
+    chosen = sums.obs["donor"].isin(
+        np.random.default_rng(seed).permutation(sums.obs["donor"].unique())[:4]
+    )
+    half, rest = sums[chosen].copy(), sums[~chosen].copy()
+    found = both_ways(half, data.string_with_ids(), sample="donor", **KANG)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nf.NetfdrWarning)
+        nf.tl.deseq2(rest, **KANG)
+    agreement = half.varm["log2FoldChange"] * rest.varm["log2FoldChange"]
+    alone, sharing = (found[name] <= 0.1 for name in ("alone", "sharing"))
+    lists = {"all calls, alone": alone, "all calls": sharing, "gained by sharing": sharing & ~alone}
+    return [
+        {
+            "list": name,
+            "calls": (x & agreement.notna()).sum().sum(),
+            "flips": (x & (agreement < 0)).sum().sum(),
+        }
+        for name, x in lists.items()
+    ]
+
+
+def sharing(scale: float) -> Iterator[str]:
+    yield section("Kang's cells: calls", kang_whole())
+    halves = gather(delayed(kang_halves)(seed) for seed in seeds(6, scale)).groupby("list").mean()
+    flips = (halves["flips"] / halves["calls"]).map("{:.1%}".format)
+    yield section(
+        "Kang, half of the donors",
+        pd.DataFrame({"calls": halves["calls"].round(), "sign flips": flips}),
+    )
+    runs = gather(
+        delayed(planted)(panel, signals, seed)
+        for panel in PANELS
+        for signals, count in DRAWS.items()
+        for seed in seeds(count, scale)
+    )
+    yield section("Sharing, with planted signals", summary(keep(runs, "sharing")))

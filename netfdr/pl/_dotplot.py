@@ -1,0 +1,118 @@
+"""Some genes in all contrasts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from netfdr._errors import InputError
+from netfdr._stored import contrast_names, read_stored
+from netfdr.get._drawing import across_contrasts, effect_label
+from netfdr.pl._canvas import DARK, GREY, plot
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from netfdr._adjust.result import Result
+
+SMALLEST_Q, INCHES_PER_DOT = 1e-6, 0.37
+
+
+def dotplot(
+    adata: AnnData | Result,
+    var_names: str | Sequence[str] | None = None,
+    *,
+    groups: Sequence[str] | None = None,
+    n_genes: int = 3,
+    key: str = "netfdr",
+    ax: Axes | None = None,
+    show: bool | None = None,
+) -> Axes | None:
+    """Plot genes against contrasts or cell types, as `scanpy.pl.dotplot` does.
+
+    A dot's colour is the effect, and a larger dot has a smaller q-value. A ring marks a call.
+    A gene that was not tested in a contrast has no dot there.
+
+    Parameters
+    ----------
+    adata
+        An annotated AnnData, or a `Result`.
+    var_names
+        The genes, by their ids or their names in the network.
+    groups
+        The contrasts to show. The default is all.
+    n_genes
+        Without `var_names`, show so many of each contrast's strongest genes.
+    """
+    names = [groups] if isinstance(groups, str) else groups or contrast_names(adata, key) or [""]
+    contrasts = {name: read_stored(adata, key, name or None) for name in names}
+    first = next(iter(contrasts.values()))
+    if var_names is None:
+        best = (
+            x.table["pvalue"].reset_index(drop=True).nsmallest(n_genes) for x in contrasts.values()
+        )
+        rows = [row for some in best for row in some.index]
+    else:
+        rows = list(map(first.row_of, [var_names] if isinstance(var_names, str) else var_names))
+    if not (rows := list(dict.fromkeys(rows))):
+        raise InputError("There is no gene to plot. Name some with var_names.")
+    found = across_contrasts(contrasts).reindex(first.table.index[rows].map(str))
+    labels = {effect_label(x) for x in contrasts.values() if "effect" in x.extras}
+    label = labels.pop() if len(labels) == 1 else "effect"
+    draw = partial(_draw_dots, found.set_axis(first.names()[rows]), label)
+    return plot(
+        draw, ax, show, np.multiply([len(rows), len(names)], INCHES_PER_DOT) + np.array([4, 2])
+    )
+
+
+def _size(q: np.ndarray | float) -> np.ndarray:
+    return 12 + 35 * -np.log10(np.clip(q, SMALLEST_Q, 1))
+
+
+def _draw_dots(found: pd.DataFrame, label: str, ax: Axes) -> None:
+    from matplotlib import colormaps
+
+    q, effect = (found[name].to_numpy(float) for name in ("qvalue", "effect"))
+    x, y = tested = np.nonzero(~np.isnan(q))
+    called, largest = (
+        found["significant"].eq(True).to_numpy()[tested],
+        np.nan_to_num(abs(effect)).max(),
+    )
+    dots = ax.scatter(
+        x,
+        y,
+        _size(q[tested]),
+        effect[tested],
+        cmap=colormaps["RdBu_r"].with_extremes(bad=GREY),
+        vmin=-(largest or 1),
+        vmax=largest or 1,
+        plotnonfinite=True,
+        edgecolors=np.where(called, "black", GREY).tolist(),
+        linewidths=np.where(called, 1.2, 0.4).tolist(),
+    )
+    ax.set_xticks(range(len(q)), found.index.str[:24], rotation=90, parse_math=False)
+    ax.set_yticks(range(q.shape[1]), found["qvalue"].columns.str[:40], parse_math=False)
+    ax.set(xlim=(-0.7, len(q) - 0.3), ylim=(q.shape[1] - 0.3, -0.7))
+    if largest:
+        ax.figure.colorbar(dots, ax=ax, label=label.replace("$", r"\$"), aspect=15)
+    keys = {"0.1": 0.1, "0.001": 1e-3, f"{SMALLEST_Q:g} or less": SMALLEST_Q}
+    marks = [_mark(_size(value), GREY, GREY) for value in keys.values()] + [_mark(80, "none", DARK)]
+    ax.legend(
+        marks,
+        [*(f"q = {text}" for text in keys), "called"],
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=2,
+        frameon=False,
+        fontsize=9,
+    )
+
+
+def _mark(size: np.ndarray | float, face: str, edge: str) -> Line2D:
+    return Line2D([], [], ls="", marker="o", ms=float(size) ** 0.5, mfc=face, mec=edge)
