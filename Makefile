@@ -6,7 +6,7 @@ TORCH_INDEX ?=
 TORCH = torch==2.13.0 $(if $(TORCH_INDEX),--index-url $(TORCH_INDEX))
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-pandas3 lint docs install-check benchmarks
+.PHONY: demo test test-pandas3 test-r lint lint-r lint-js docs install-check benchmarks
 
 demo: $(VENV)/.core
 	$(BIN)/netfdr demo
@@ -25,12 +25,24 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+lint-r:
+	sh .ci/check-r lint
+
+# The report's scripts are joined into one module, and are checked as one.
+lint-js:
+	npm install --silent --no-package-lock --no-audit --no-fund --prefix .ci
+	cat netfdr/_report/*.js | .ci/node_modules/.bin/eslint --config .ci/eslint.config.mjs --stdin
+
+test-r: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" OMP_NUM_THREADS=1 sh .ci/check-r test
+
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict
 
-# Install as a user would, outside the checkout. FROM=git takes the last commit instead of a wheel.
+# Install both packages as a user would, outside the checkout. FROM=git takes the command from the
+# last commit instead of a wheel.
 install-check: $(VENV)/.dev
-	PYTHON=$(PYTHON) TORCH="$(TORCH)" sh .ci/install-check $(BIN)/python $(FROM)
+	TORCH_INDEX="$(TORCH_INDEX)" sh .ci/install-check $(abspath $(BIN))/python $(FROM)
 
 benchmarks: $(VENV)/.dev
 	$(BIN)/pip install -q -e '.[benchmarks]'

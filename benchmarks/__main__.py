@@ -1,6 +1,7 @@
-"""Run benchmarks by name, or all: python -m benchmarks [NAME ...] [--scale 0.1]."""
+"""Run benchmarks by name, or all: python -m benchmarks [NAME ...] [--scale 0.1] [--publish]."""
 
 import argparse
+import shutil
 import warnings
 
 import netfdr as nf
@@ -16,11 +17,13 @@ from benchmarks import (
     simulations,
     speed,
     tcga_load,
+    tools,
 )
-from benchmarks.tables import RESULTS
+from benchmarks.tables import PUBLISHED, RESULTS
 
 BENCHMARKS = {
     "real-samples": real_samples.real_samples,
+    "tools": tools.every_tool,
     "designs": designs.other_designs,
     "sharing": sharing.sharing,
     "error-rates": simulations.error_rates,
@@ -54,6 +57,7 @@ BENCHMARKS = {
     "ontology": beyond_networks.ontology,
     "storage": beyond_networks.storage,
 }
+GUIDE = "[The benchmarks](../benchmarks.md#set-up) say how to read the cells."
 
 
 def main() -> None:
@@ -62,6 +66,7 @@ def main() -> None:
     parser.add_argument(
         "--scale", type=float, default=1.0, help="a share of the draws and sizes, for a quick look"
     )
+    parser.add_argument("--publish", action="store_true", help="put the tables in the manual")
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"unknown benchmark {unknown}; choose among {', '.join(BENCHMARKS)}")
@@ -69,9 +74,14 @@ def main() -> None:
     RESULTS.mkdir(exist_ok=True)
     for name in options.names or BENCHMARKS:
         with (RESULTS / f"{name}.md").open("w") as file:
+            scale = f" --scale {options.scale:g}" * (options.scale != 1)
+            print(f"# {name}\n\nFrom `python -m benchmarks {name}{scale}`. {GUIDE}\n", file=file)
             for table in BENCHMARKS[name](options.scale):
                 print(table, flush=True)
                 print(table, file=file, flush=True)
+        for made in RESULTS.glob(f"{name}.*") if options.publish else ():
+            if made.suffix in (".md", ".png"):
+                shutil.copy(made, PUBLISHED)
 
 
 if __name__ == "__main__":

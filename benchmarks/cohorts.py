@@ -58,13 +58,6 @@ class Setting:
             "a tenth of the depth in one" if self.depth < 1 else "{} against {}".format(*self.sizes)
         )
 
-    @property
-    def through_all_tools(self) -> int:
-        """Count the draws that R's DESeq2 and edgeR get too. They are slow."""
-        wanted = self.cohort in ("brca_er", "bottomly") or self.depth < 1 or self.sizes == (6, 6)
-        slow = self.cohort == "tb_dc, paired" and self.sizes[0] > 6
-        return int(wanted and self.share < 0.4 and not self.modules and not slow)
-
 
 def settings(name: str) -> list[Setting]:
     cohort = COHORTS[name]

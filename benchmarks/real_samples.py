@@ -32,15 +32,14 @@ REAL = [
 PEOPLE = {"liver_reperfusion": "patient", "tb_dc": "individual"}
 
 
-def planted(setting: Setting, some_seeds: range, through_all_tools: int = 0) -> list[dict]:
+def planted(setting: Setting, some_seeds: range, tools: str = "voom") -> list[dict]:
     stream = list(f"{setting.cohort}, {setting}".encode())
     genes = None if setting.cohort == "brca_er" else MOST_GENES
     studies = [
         cohorts.draw(setting, np.random.default_rng([x, *stream]), genes) for x in some_seeds
     ]
-    from_r = in_r(studies[:through_all_tools], "all") + in_r(studies[through_all_tools:], "voom")
     rows = []
-    for adata, theirs in zip(studies, from_r, strict=True):
+    for adata, theirs in zip(studies, in_r(studies, tools), strict=True):
         found = qvalues(adata, cohorts.network_of(setting.cohort), theirs)
         calls = [(name, {level: q <= level for level in LEVELS}) for name, q in found.items()]
         shared = {
@@ -48,7 +47,6 @@ def planted(setting: Setting, some_seeds: range, through_all_tools: int = 0) -> 
             "groups": setting.groups,
             "setting": f"{setting.cohort}: {setting}",
             "share": setting.share,
-            "all tools": "DESeq2" in theirs,
         }
         rows += [shared | row for row in methods.score(calls, adata.var["is_signal"].to_numpy())]
     return rows
@@ -65,18 +63,6 @@ def pooled(runs: pd.DataFrame, by: str) -> pd.DataFrame:
     columns |= {f"any call: {name}": null["fdp"].mean()[name].map("{:.0%}".format) for name in MAIN}
     columns |= {f"true calls over {x}": (true["netfdr"] / true[x]).round(2) for x in MAIN[1:]}
     return pd.DataFrame(columns).loc[runs[by].unique()]
-
-
-def every_tool(runs: pd.DataFrame) -> pd.DataFrame:
-    runs = runs[runs["all tools"]].query("level == 0.1")
-    runs = runs.assign(kind=np.where(runs["study"] == "brca_er", "tumours", "other studies"))
-    columns = {}
-    for kind, part in runs.groupby("kind", sort=False):
-        signal, null = (part.query(x).groupby("method") for x in ("share > 0", "share == 0"))
-        draws = signal.size().max(), null.size().max()
-        columns[f"{kind}: FDR ({draws[0]} draws)"] = signal["fdp"].agg(mean_and_error)
-        columns[f"{kind}: any call ({draws[1]})"] = null["fdp"].mean().map("{:.0%}".format)
-    return pd.DataFrame(columns).loc[runs["method"].unique()]
 
 
 def worst_again(runs: pd.DataFrame, settings: list[Setting], scale: float) -> pd.DataFrame:
@@ -154,13 +140,9 @@ def real_contrasts(scale: float) -> pd.DataFrame:
 def real_samples(scale: float) -> Iterator[str]:
     names = [name for name, cohort in COHORTS.items() if data.has_study(cohort.study)]
     settings = [setting for name in names for setting in cohorts.settings(name)]
-    runs = gather(
-        delayed(planted)(one, seeds(DRAWS[one.sizes[0]], scale), one.through_all_tools)
-        for one in settings
-    )
+    runs = gather(delayed(planted)(one, seeds(DRAWS[one.sizes[0]], scale)) for one in settings)
     yield section("Planted signals, by study", pooled(keep(runs, "real samples"), "study"))
     yield section("The same, by the sizes of the groups", pooled(runs, "groups"))
-    yield section("Every tool, on the first draws", every_tool(runs))
     yield section("Real contrasts, scored on the samples left out", real_contrasts(scale))
     yield section("netfdr's FDR in its worst settings", worst_again(runs, settings, scale))
     yield from other_designs(scale)

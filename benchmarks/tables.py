@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 RESULTS = Path(__file__).parent / "results"
+PUBLISHED = Path(__file__).parents[1] / "docs/cells"
 
 
 def keep(runs: pd.DataFrame, name: str) -> pd.DataFrame:

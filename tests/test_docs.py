@@ -88,6 +88,13 @@ def test_the_api_page_lists_the_public_names():
     assert sorted(listed) == sorted(public_names())
 
 
+def test_the_r_package_has_the_commands_options_and_version():
+    command = typer.main.get_command(app).commands["run"]
+    source = (ROOT / "r/R/options.R").read_text().partition("flags <-")[0]
+    assert set(re.findall(r'"(\w+)"', source)) == {x.name for x in command.params} - {"file"}
+    assert f"Version: {nf.__version__}\n" in (ROOT / "r/DESCRIPTION").read_text()
+
+
 def test_the_commands_page_lists_every_option():
     def options(command):
         yield from (

@@ -1,6 +1,7 @@
 """The tutorials run on local copies. NETFDR_SAVE_TUTORIALS=1 also stores their output."""
 
 import os
+import sys
 from pathlib import Path
 
 import nbformat
@@ -10,7 +11,8 @@ from nbclient import NotebookClient
 
 from tests.datasets.gdc import Gdc
 
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "tutorials").glob("*.ipynb"))
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted((ROOT / "tutorials").glob("*.ipynb"))
 
 
 @pytest.fixture
@@ -28,7 +30,11 @@ def _tcga(data, server, monkeypatch):
 def test_tutorials_run(path, data, request, tmp_path, monkeypatch):
     book, text = nbformat.read(path, 4), path.read_text()
     if "%%script R" in text:
-        request.getfixturevalue("rscript")
+        install = f"install.packages('{ROOT / 'r'}', '.', NULL, type = 'source', quiet = TRUE)"
+        request.getfixturevalue("rscript")(install, tmp_path)
+        monkeypatch.setenv("R_LIBS", str(tmp_path))
+        monkeypatch.setenv("R_USER_DATA_DIR", str(tmp_path))
+        monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     if "datasets.tcga" in text:
         request.getfixturevalue("_tcga")
     monkeypatch.setenv("NETFDR_STRING_URL", str(data / "string"))

@@ -71,7 +71,7 @@ def share(parties: Mapping[str, Party]) -> dict[str, Lent]:
 
 
 def _common_noise(one: Party, other: Party, genes: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return each gene's covariance of the two effects, and how far they rest on the same donors."""
+    """Return each gene's covariance of the effects, and how far they rest on the same donors."""
     mine, theirs = _same_donors(one, other, genes)
     covariance = np.einsum("ij,ij->i", one.estimate.parts[:, mine], other.estimate.parts[:, theirs])
     guessed = one.fit != other.fit and one.donors is None

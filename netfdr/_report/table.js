@@ -4,7 +4,7 @@ const PAGE = 100;
 
 class GeneTable {
   constructor(contrast, choose) {
-    const { genes, axis, baseline, signed, hasIds } = contrast;
+    const { axis, baseline, signed, hasIds } = contrast;
     this.columns = [
       ["gene", (gene) => gene.name],
       ["q-value", (gene) => gene.q],

@@ -27,6 +27,8 @@ from netfdr._stored.noise import noise_records
 from netfdr._stored.tested import tested_record
 from netfdr.tl._anndata import annotate, matrix_of, readable
 
+MANY_SAMPLES, READS_IN_A_CELL = 100, 50_000
+
 
 def deseq2(
     adata: AnnData,
@@ -117,7 +119,7 @@ def deseq2(
         plan = plan_fits(read.obs, asked, counts)
         lost = summed.get("lost_groups", ()) if summed.get("groupby") == asked.groupby else ()
         left_out = dict.fromkeys(lost, "All of its sums were too small.") | plan.left_out
-        doubts = [*plan.doubts, *_repeated(counts, read.obs_names)]
+        doubts = [*plan.doubts, *_repeated(counts, read.obs_names), *_like_cells(counts, read.obs)]
         warn([*doubts, *(f"{name!r} was left out: {why}" for name, why in left_out.items())])
         with progress("Testing the counts", len(plan.fits) if asked.groupby else None) as advance:
             answers = run_plan(counts, read.obs, plan, fitter, list(donors), advance)
@@ -147,6 +149,16 @@ def with_cell_types(asked: Questions, adata: AnnData) -> Questions:
         return asked
     in_design = asked.design and summed["groupby"] in parse_formula(asked.design).aliases
     return asked if in_design else replace(asked, groupby=summed["groupby"])
+
+
+def _like_cells(counts: np.ndarray, obs: pd.DataFrame) -> list[str]:
+    if len(counts) < MANY_SAMPLES or "n_cells" in obs or np.median(counts.sum(1)) > READS_IN_A_CELL:
+        return []
+    return [
+        f"The {len(counts):,} samples have as few reads as single cells. Cells are not replicates,"
+        " and with them the FDR does not hold. Sum them by donor first: --sample-column, or"
+        " netfdr.tl.pseudobulk."
+    ] * bool(np.count_nonzero(counts) < counts.size / 2)
 
 
 def _repeated(counts: np.ndarray, names: pd.Index) -> list[str]:

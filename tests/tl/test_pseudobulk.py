@@ -161,6 +161,11 @@ def umis():
     return anndata.AnnData(counts, pd.DataFrame({"donor": list("abcd") * 50}).rename(index=str))
 
 
+def test_cells_that_are_tested_as_samples_are_pointed_out(umis):
+    with pytest.warns(nf.NetfdrWarning, match="Cells are not replicates"):
+        nf.tl.deseq2(umis[:, :200].copy(), contrast=("donor", "a", "b"))
+
+
 @pytest.mark.parametrize(
     "correct",
     [lambda x: (x - 0.05 * x.mean(0)).clip(min=0), lambda x: x * np.linspace(0.7, 1, 200)[:, None]],

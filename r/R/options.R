@@ -1,0 +1,100 @@
+# From R's arguments to the command's options.
+
+common_options <- c(
+  "fdr", "network", "species", "string_version", "min_score", "physical", "evidence", "controls",
+  "covariate", "gene_sets", "id_column", "mean_column", "method", "seed", "device", "jobs",
+  "output", "also"
+)
+table_options <- c(common_options, "pvalue_column", "effect_column", "contrast_column")
+count_options <- c(
+  common_options, "design", "contrast", "reference", "term", "min_lfc", "test", "samples",
+  "sample_column", "groupby", "no_share", "permutations", "part"
+)
+flags <- c("physical", "no_share")
+repeatable <- c("evidence", "covariate", "also", "term")
+words_in <- c(contrast = 3, reference = 2)
+
+# An argument that is not given takes the option netfdr.<name>.
+with_defaults <- function(given, known) {
+  names <- if (is.null(names(given))) character(length(given)) else names(given)
+  if (length(unknown <- setdiff(names, known))) {
+    fail(
+      if (nzchar(unknown[1])) paste0("There is no argument '", unknown[1], "'.")
+      else "Arguments must be named.",
+      " Choose among ", toString(c(known, "report")), "."
+    )
+  }
+  if (anyDuplicated(names)) {
+    fail("'", names[anyDuplicated(names)], "' was given twice. Give several values as a list.")
+  }
+  defaults <- sapply(setdiff(known, names), function(name) {
+    getOption(paste0("netfdr.", name))
+  }, simplify = FALSE)
+  Filter(Negate(is.null), c(given, defaults))
+}
+
+as_arguments <- function(options, folder) {
+  as.character(unlist(Map(as_option, names(options), options, folder), use.names = FALSE))
+}
+
+as_option <- function(name, value, folder) {
+  flag <- paste0("--", chartr("_", "-", name))
+  if (name %in% flags) {
+    if (!isTRUE(value) && !isFALSE(value)) fail("'", name, "' must be TRUE or FALSE.")
+    return(flag[value])
+  }
+  if (name %in% names(words_in)) {
+    each <- if (is.list(value)) value else list(value)
+    if (any(lengths(each) != words_in[[name]])) {
+      fail("Give contrast = c(column, tested, reference), reference = c(column, level), or lists.")
+    }
+    return(lapply(each, function(words) c(flag, as_text(words, name))))
+  }
+  text <- as_text(in_files(name, value, folder), name)
+  if (length(text) != 1 && !name %in% repeatable) fail("'", name, "' takes one value.")
+  paste0(flag, "=", text, recycle0 = TRUE)
+}
+
+as_text <- function(value, name) {
+  if (inherits(value, "formula")) {
+    return(paste(trimws(deparse(value, 500, backtick = TRUE)), collapse = " "))
+  }
+  if (is.list(value)) return(unlist(lapply(value, as_text, name)))
+  if (!is.atomic(value) || is.matrix(value) || anyNA(value)) {
+    fail("'", name, "' takes text or numbers without NA, and a design takes a formula.")
+  }
+  if (!is.numeric(value)) return(as.character(value))
+  vapply(value, format, "", digits = 15, scientific = FALSE, decimal.mark = ".")
+}
+
+# Where the command takes a file, R may give what the file would hold.
+in_files <- function(name, value, folder) {
+  if (name == "controls" && !(is_string(value) && file.exists(value))) {
+    return(saved(data.frame(gene = as.character(value)), name, folder))
+  }
+  if (!name %in% c("network", "evidence", "samples") || is.character(value)) return(value)
+  each <- if (is_plain_list(value)) value else list(value)
+  labels <- if (is.null(names(each))) rep(name, length(each)) else names(each)
+  Map(function(one, label) if (is.character(one)) one else saved(one, label, folder), each, labels)
+}
+
+# The file's name is what the summary and the report call the object.
+saved <- function(object, name, folder) {
+  if (is.numeric(object) && !is.null(names(object))) {
+    object <- data.frame(gene = names(object), score = unname(object))
+  }
+  dir.create(inner <- tempfile("input", folder))
+  file <- file.path(inner, paste0(substr(gsub("[^A-Za-z0-9_]+", "_", name), 1, 40), ".rds"))
+  saveRDS(object, file, compress = FALSE)
+  file
+}
+
+# Name options as R does, in what the command says.
+in_r_words <- function(lines) {
+  lines <- gsub(" \\(in Python[^)]*\\)", "", lines)
+  lines <- sub("--no-share", "no_share = TRUE", lines, fixed = TRUE)
+  for (name in union(table_options, count_options)) {
+    lines <- gsub(paste0("--", chartr("_", "-", name), "(?![\\w-])"), name, lines, perl = TRUE)
+  }
+  lines
+}

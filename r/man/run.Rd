@@ -1,0 +1,48 @@
+\name{run}
+\alias{run}
+\title{Test raw counts, and control the FDR with a gene network}
+\description{
+Tests the counts with netfdr's robust test, whose error rate holds on samples with outliers. PyDESeq2
+gives the fold changes, and \code{padj} for comparison. The object's own size factors are not used.
+}
+\usage{
+run(x, design = getOption("netfdr.design"),
+    contrast = getOption("netfdr.contrast"), ...,
+    report = getOption("netfdr.report"))
+}
+\arguments{
+\item{x}{A DESeqDataSet, SummarizedExperiment, SingleCellExperiment or DGEList of raw counts.}
+\item{design}{A formula over the samples' columns, such as \code{~ batch + group}. The default is a
+DESeqDataSet's own, or else holds just what is tested. Factors keep their order of levels. For a
+spline, write \code{bs(time, df = 3)}.}
+\item{contrast}{\code{c(column, tested level, reference level)}, or a list of such.}
+\item{\dots}{The options of \code{\link{adjust}}, but for those that name a table's p-values, effects
+or contrasts; and those in the section below.}
+\item{report}{The name of an HTML file, in which to explore the results.}
+}
+\section{Options for counts}{
+\describe{
+\item{\code{reference}}{\code{c(column, level)}, to test every other level against this one.}
+\item{\code{term}}{A slope, an interaction such as \code{"genotype:diet"}, or all levels of a factor.}
+\item{\code{min_lfc}}{Test that the log2 fold change exceeds this, in either direction.}
+\item{\code{sample_column}, \code{groupby}}{The columns of donors and of cell types. Single cells
+\strong{need} \code{sample_column}, by which they are summed, since cells are not replicates.}
+\item{\code{no_share}}{\code{TRUE} keeps the contrasts from lending each other weights.}
+\item{\code{test}}{\code{"robust"}, or \code{"wald"} for DESeq2's own p-values.}
+\item{\code{permutations}}{Repeat the analysis so many times with shuffled labels.}
+\item{\code{part}}{The assay, if it is not \code{"counts"}.}
+\item{\code{samples}}{A table of the samples, if the object does not describe them.}
+}
+}
+\value{
+\code{x}, with the results in \code{rowData}, or for a DGEList in \code{$genes}. They are the columns
+of \code{\link{adjust}}, \code{baseMean}, \code{log2FoldChange}, \code{lfcSE}, \code{stat},
+\code{padj}, and \code{pvalue}: the one of \code{pvalue_robust} and \code{pvalue_wald} that was used.
+With several contrasts or cell types, each name ends in its own, as \code{qvalue.B} does.
+}
+\examples{
+\dontrun{
+se <- netfdr::run(se, design = ~ batch + group, contrast = c("group", "b", "a"))
+SummarizedExperiment::rowData(se)$qvalue
+}
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(netfdr)
+
+test_check("netfdr")

@@ -1,0 +1,48 @@
+# The tests take the command on the PATH, and never a private one of the user's or a download.
+withr::local_envvar(R_USER_DATA_DIR = tempfile(), .local_envir = teardown_env())
+withr::local_options(netfdr.network = "none", .local_envir = teardown_env())
+
+needs <- function(...) {
+  testthat::skip_if(!nzchar(Sys.which("netfdr")), "needs the netfdr command")
+  for (package in c(...)) testthat::skip_if_not_installed(package)
+}
+
+study <- function() {
+  set.seed(1)
+  samples <- data.frame(
+    batch = factor(rep(c("x", "y"), 6)),
+    group = gl(3, 4, labels = c("wild type", "a $(b) \u00e9", "c")),
+    row.names = paste0("s", 1:12)
+  )
+  change <- outer(rep(c(2.5, 1), c(60, 340)), as.integer(samples$group) == 2, `^`)
+  counts <- matrix(rnbinom(4800, mu = rlnorm(400, 5) * change, size = 25), 400)
+  dimnames(counts) <- list(paste0("G", sample(400)), rownames(samples))
+  list(counts = counts, samples = samples, tested = c("group", levels(samples$group)[2:1]))
+}
+
+dataset <- function(data = study()) {
+  suppressMessages({
+    dds <- DESeq2::DESeqDataSetFromMatrix(data$counts, data$samples, ~ batch + group)
+    DESeq2::DESeq(dds, fitType = "mean", quiet = TRUE)
+  })
+}
+
+# What the command itself gives for an object.
+by_command <- function(object, ...) {
+  folder <- withr::local_tempdir()
+  saveRDS(object, file <- file.path(folder, "in.rds"))
+  done <- netfdr:::execute("netfdr", c("run", file, "--network=none", "-o", folder, ...), folder)
+  stopifnot(done$status == 0)
+  table <- utils::read.delim(file.path(folder, "results.tsv"), encoding = "UTF-8")
+  transform(table, significant = table$significant == "True")
+}
+
+# Put a shell script first on the PATH.
+local_program <- function(name, script, frame = parent.frame()) {
+  testthat::skip_on_os("windows")
+  folder <- withr::local_tempdir(.local_envir = frame)
+  writeLines(c("#!/bin/sh", script), file <- file.path(folder, name))
+  Sys.chmod(file, "755")
+  withr::local_path(folder, .local_envir = frame)
+  invisible(file)
+}

@@ -1,0 +1,56 @@
+table <- data.frame(gene = "A", pvalue = 0.5)
+
+test_that("arguments arrive word for word, and none is run", {
+  trap <- tempfile()
+  text <- paste0("'; touch ", trap, " $(touch ", trap, ") `touch ", trap, "` \u00e9 \"")
+  local_program("netfdr", 'shift 2; for word in "$@"; do echo "Warning: $word" >&2; done; exit 1')
+  withr::local_options(netfdr.fdr = 1e-5, netfdr.physical = TRUE, netfdr.design = ~x, OutDec = ",")
+  words <- capture_warnings(try(adjust(table, species = text, covariate = c("a", "-b")), TRUE))
+  expect_false(file.exists(trap))
+  expected <- c(paste0("species=", text), "covariate=a", "covariate=-b", "fdr=0.00001", "physical")
+  expect_identical(setdiff(expected, words), character())
+  expect_false(any(grepl("design", words)))
+})
+
+test_that("a crash gives its last line and a remedy, and leaves no files", {
+  local_program("netfdr", 'printf "Traceback:\\n  File x\\nImportError: no torch\\n" >&2; exit 1')
+  before <- list.files(tempdir())
+  error <- expect_error(adjust(table), "no torch.*install_netfdr", class = "netfdr_error")
+  expect_no_match(conditionMessage(error), "Traceback")
+  expect_identical(list.files(tempdir()), before)
+})
+
+test_that("what is missing or wrong gets its remedy", {
+  expect_error(adjust(table, specis = "mouse"), "no argument 'specis'.*species")
+  expect_error(adjust(table, report = file.path(tempfile(), "x.html")), "folder that exists")
+  expect_error(adjust(runif(5)), "data.frame\\(gene, pvalue\\)")
+  expect_error(run(table), "Results go to adjust")
+  expect_error(install_netfdr("netfdr-by-name"), "clone of netfdr, a wheel")
+  withr::local_envvar(PATH = tempfile())
+  expect_error(adjust(table), "install_netfdr\\(source\\)")
+  expect_error(install_netfdr("https://example.invalid/x.git"), "No Python 3.11")
+})
+
+test_that("installing asks first, takes the CPU build, and keeps what works until the new does", {
+  skip_if_not(is_linux())
+  log <- withr::local_tempfile()
+  withr::local_envvar(R_USER_DATA_DIR = withr::local_tempdir(), TORCH_INDEX = NA, LOG = log)
+  local_program("nvidia-smi", "exit 1")
+  local_program("python3", c(
+    'echo "$*" >> "$LOG"',
+    'case "$*" in *broken*) exit 1;; "-m venv"*)',
+    '  mkdir -p "$3/bin"; cp "$0" "$3/bin/python"; cp "$0" "$3/bin/netfdr";; esac'
+  ))
+  install <- function(source, ...) suppressMessages(install_netfdr(source, ...))
+  withr::with_options(list(askYesNo = function(...) FALSE), {
+    expect_error(install("file:///clone", ask = TRUE), "Nothing was installed")
+  })
+  expect_false(any(grepl("pip", readLines(log))))
+  first <- install("file:///clone", ask = FALSE)
+  expect_match(readLines(log), "torch.* --index-url=.*/cpu$", all = FALSE)
+  expect_match(readLines(log), "git\\+file:///clone$", all = FALSE)
+  expect_error(install("file:///broken", ask = FALSE), "Installing netfdr failed")
+  expect_identical(find_netfdr(), first)
+  second <- install("file:///clone", ask = FALSE)
+  expect_setequal(list.files(home()), c("current", basename(dirname(dirname(second)))))
+})

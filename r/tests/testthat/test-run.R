@@ -1,0 +1,36 @@
+test_that("a DESeqDataSet gets the command's results, and DESeq2 still works on it", {
+  needs("DESeq2")
+  dds <- dataset()
+  found <- suppressMessages(run(dds, contrast = study()$tested))
+  expected <- by_command(dds, "--contrast", study()$tested)
+  for (name in c("qvalue", "log2FoldChange", "pvalue", "significant")) {
+    expect_equal(SummarizedExperiment::rowData(found)[[name]], expected[[name]])
+  }
+  expect_gt(mean(expected$significant[1:60]), 0.9)
+  expect_identical(DESeq2::results(found)$padj, DESeq2::results(dds)$padj)
+  expect_identical(S4Vectors::metadata(found)$netfdr$input$deseq2$design, "~batch + group")
+})
+
+test_that("a DGEList gets columns for each contrast", {
+  needs("edgeR")
+  data <- study()
+  y <- edgeR::DGEList(data$counts, samples = data$samples["batch"], group = data$samples$group)
+  found <- suppressMessages(run(y, ~ batch + group, reference = c("group", "wild type")))
+  expect_s4_class(found, "DGEList")
+  calls <- found$genes[paste0("significant.", levels(y$samples$group)[2:3], "_vs_wild type")]
+  expect_gt(sum(calls[1:60, 1]), 54)
+  expect_lt(sum(calls[, 2]), 5)
+})
+
+test_that("single cells are summed", {
+  needs("SingleCellExperiment")
+  data <- study()
+  cells <- cbind(data$samples[rep(1:12, 4), ], donor = 1:12, type = rep(c("B", "T/NK"), each = 24))
+  counts <- matrix(rbinom(4 * 4800, data$counts, 0.25), 400, dimnames = list(rownames(data$counts)))
+  sce <- SingleCellExperiment::SingleCellExperiment(list(counts = counts), colData = cells)
+  expect_message(
+    found <- run(sce, contrast = data$tested, sample_column = "donor", groupby = "type"),
+    "48 cells were summed into 24 samples"
+  )
+  expect_gt(mean(SummarizedExperiment::rowData(found)[["qvalue.T/NK"]][1:60] <= 0.1), 0.9)
+})
