@@ -21,6 +21,7 @@ nav:
   - commands.md
   - api.md
   - architecture.md
+not_in_nav: cells/*
 markdown_extensions:
   - tables
   - pymdownx.superfences

@@ -44,7 +44,7 @@ test_that("objects stand for files, odd paths work, and nothing is left behind",
   needs()
   set.seed(2)
   genes <- c("TP53", "TP53", paste0("G", 3:300))
-  table <- data.frame(gene = genes, p = runif(300)^3, qvalue = "mine")
+  table <- data.frame(gene = genes, p = runif(300)^rep(c(6, 1), c(90, 210)), qvalue = "mine")
   edges <- data.frame(from = genes[3:299], to = genes[4:300])
   folder <- withr::local_tempdir(pattern = if (l10n_info()$`UTF-8`) "a b \u00e9'" else "a b'")
   before <- list.files(tempdir())
