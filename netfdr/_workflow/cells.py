@@ -21,6 +21,7 @@ from netfdr.tl._anndata import matrix_of
 from netfdr.tl._pseudobulk import Places, sum_cells
 
 FILLED = 0.25  # a share of the counts that are not 0
+MOST_DOSES = 20  # a column of more numbers describes cells, and not samples
 
 
 def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
@@ -80,6 +81,6 @@ def _within_samples(obs: pd.DataFrame, sample: str, asked: Questions) -> list[st
         for name in used
         if {name, sample} <= set(obs)
         and name != asked.groupby
-        and obs[name].dtype.kind != "f"
+        and (obs[name].dtype.kind not in "iuf" or obs[name].nunique() <= MOST_DOSES)
         and obs.groupby(sample, observed=True)[name].nunique().max() > 1
     ]

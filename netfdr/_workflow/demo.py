@@ -4,7 +4,7 @@ from pathlib import Path
 
 from netfdr._adjust.checks.settings import Settings
 from netfdr._differential.questions import Questions
-from netfdr._workflow.analyse import analyse_counts
+from netfdr._workflow.from_anndata import analyse_counts
 from netfdr._workflow.publish import run
 from netfdr._workflow.request import Request
 from netfdr.datasets._simulate import simulated_study

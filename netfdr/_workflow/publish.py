@@ -15,7 +15,8 @@ from netfdr._io.files.h5ad import write_h5ad
 from netfdr._io.results.write import write_results
 from netfdr._progress import progress
 from netfdr._report import render_report
-from netfdr._workflow.analyse import Analysis, analyse_file
+from netfdr._workflow.analyse import analyse_file
+from netfdr._workflow.analysis import Analysis
 from netfdr._workflow.folder import RECORD, check_folder, checksum, move_in, record_text
 from netfdr._workflow.request import Request
 from netfdr._workflow.scratch import scratch_folder
