@@ -19,7 +19,7 @@ from benchmarks.tables import keep, mean_and_error, section
 from netfdr._rules.classic import bh_qvalues
 
 SHARE, THRESHOLD, MOST_GENES = 0.1, 0.5, 10_000
-DRAWS = {12: 4, 24: 2}  # by the number of samples
+DRAWS = {12: 8, 24: 3}  # by the number of samples
 VOOM = """
 suppressMessages(library(edgeR))
 given <- commandArgs(TRUE)

@@ -37,7 +37,9 @@ def data():
 
 
 @pytest.fixture
-def human(data, monkeypatch):
+def human(data, monkeypatch, tmp_path_factory):
+    """The tests that take this share one cache, so that STRING is parsed once."""
+    monkeypatch.setenv("NETFDR_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "human"))
     monkeypatch.setenv("NETFDR_STRING_URL", str(data / "string"))
     return nf.datasets.string("human", "11.5")
 

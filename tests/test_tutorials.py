@@ -27,6 +27,7 @@ def _tcga(data, server, monkeypatch):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.usefixtures("human")
 def test_tutorials_run(path, data, request, tmp_path, monkeypatch):
     book, text = nbformat.read(path, 4), path.read_text()
     if "%%script R" in text:
@@ -37,10 +38,10 @@ def test_tutorials_run(path, data, request, tmp_path, monkeypatch):
         monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     if "datasets.tcga" in text:
         request.getfixturevalue("_tcga")
-    monkeypatch.setenv("NETFDR_STRING_URL", str(data / "string"))
     (tmp_path / "data").symlink_to(data)
     resources = {"metadata": {"path": tmp_path}}
-    NotebookClient(book, timeout=600, record_timing=False, resources=resources).execute()
+    options = {"record_timing": False, "coalesce_streams": True, "resources": resources}
+    NotebookClient(book, timeout=600, **options).execute()
     if os.environ.get("NETFDR_SAVE_TUTORIALS"):
         nbformat.write(book, path)
     stored = nbformat.read(path, 4).cells

@@ -50,8 +50,9 @@ def dotplot(
     n_genes
         Without `var_names`, show so many of each contrast's strongest genes.
     """
-    names = [groups] if isinstance(groups, str) else groups or contrast_names(adata, key) or [""]
-    contrasts = {name: read_stored(adata, key, name or None) for name in names}
+    names = [groups] if isinstance(groups, str) else groups or contrast_names(adata, key)
+    contrasts = {name: read_stored(adata, key, name) for name in names}
+    contrasts = contrasts or {key: read_stored(adata, key, None)}
     first = next(iter(contrasts.values()))
     if var_names is None:
         best = (
@@ -67,7 +68,7 @@ def dotplot(
     label = labels.pop() if len(labels) == 1 else "effect"
     draw = partial(_draw_dots, found.set_axis(first.names()[rows]), label)
     return plot(
-        draw, ax, show, np.multiply([len(rows), len(names)], INCHES_PER_DOT) + np.array([4, 2])
+        draw, ax, show, np.multiply([len(rows), len(contrasts)], INCHES_PER_DOT) + np.array([4, 2])
     )
 
 

@@ -116,7 +116,7 @@ def test_a_formula_among_the_ids_brings_a_safe_workbook(cli, table, tmp_path):
         (["--network", "absent.tsv"], "does not exist"),
         (["--pvalue-column", "padj"], "adjusted"),
         (["--species", "unicorn"], "not known"),
-        (["--contrast", "group", "a", "b"], "counts are"),
+        (["--contrast", "group", "a", "b"], "a table of results"),
         ([], "NETFDR_STRING_URL"),
     ],
 )
