@@ -26,7 +26,7 @@ def draw(by_study: pd.DataFrame) -> Figure:
     figure = Figure((6.4, 4), layout="constrained")
     ax = figure.add_subplot(xlabel="false discovery rate", ylabel="true calls, over voom's")
     ax.axvline(0.1, color="#888888", linestyle="--", linewidth=1)
-    ax.text(0.104, 0.02, "the promised level", transform=ax.get_xaxis_transform(), color="#555555")
+    ax.text(0.104, 0.95, "the promised level", transform=ax.get_xaxis_transform(), color="#555555")
     for method, (label, colour, marker) in DRAWN.items():
         points = by_study.loc[method]
         ax.scatter(*points.drop("all").T.to_numpy(), 18, colour, marker=marker, alpha=0.5, lw=0)

@@ -9,8 +9,9 @@ import pandas as pd
 from netfdr._adjust.checks.tests import DOUBTS, OwnNoise
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design
+from netfdr._differential.estimates import Estimate
 from netfdr._differential.hypotheses import Hypothesis
-from netfdr._differential.robust import Estimate, robust_test
+from netfdr._differential.robust import robust_test
 from netfdr._differential.wald import Fitter
 from netfdr._stored.noise import SampleView
 from netfdr._threads import alongside

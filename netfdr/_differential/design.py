@@ -17,6 +17,7 @@ from netfdr._differential.formula import Formula, Term
 from netfdr._errors import InputError, examples, listed
 
 TINY = 1e-10  # the part of a column that must be its own, and not follow from the others
+MOST_TRIED = 10  # levels, in the search for the one that confounds a design
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ class Design:
 
     def of_samples(self, rows: np.ndarray) -> Design:
         return Design.of(self.formula, self.samples.iloc[rows])
+
+    @property
+    def labels(self) -> list[str]:
+        """List the columns that enter as factors, such as numbered patients under `C()`."""
+        coded = [term.columns for term in self.formula.terms if str(term) in self.codings]
+        return [x for x, y in self.samples.items() if y.dtype == "category" or {x} in coded]
 
     def numbered(self) -> list[str]:
         """List the quantities that look like numbered patients or batches."""
@@ -187,6 +194,12 @@ class Design:
                         f" parts, {_named(sorted(term.columns))}. Drop it, or join these columns"
                         " into one, and compare its levels."
                     )
+        if lone := self._lone_level(terms):
+            return (
+                f"The terms {_named(terms)} are confounded through the samples with {lone}, as with"
+                " one baseline for all arms of a time course. Leave those out, or join the columns"
+                " into one, and compare its levels."
+            )
         if len(terms) == 1:
             return (
                 f"The term {_named(terms)} takes too few different values, so it is confounded"
@@ -197,12 +210,28 @@ class Design:
             " them. If each donor or batch is in one group only, drop the donor or batch."
         )
 
+    def _lone_level(self, terms: list[Term]) -> str:
+        """Name a level without whose samples the design could be fitted."""
+        labels = self.samples[[str(x) for x in terms if str(x) in self.samples]]
+        labels = labels.select_dtypes("category")
+        if labels.shape[1] < 2 or (column := labels[labels.nunique().idxmin()]).nunique() < 3:
+            return ""
+        for level in column.cat.categories[:MOST_TRIED]:
+            rest = self.of_samples(np.flatnonzero(column != level))
+            if rest.coded.shape[1] < len(rest.coded) and not rest._confounded():
+                return f"{column.name} {level!r}"
+        return ""
+
 
 def require_columns(obs: pd.DataFrame, names: Collection[str]) -> None:
-    if missing := [name for name in names if name not in obs]:
+    if missing := [name for name in dict.fromkeys(names) if name not in obs]:
+        summed = (
+            " A column is lost if it differs among the cells of one sum. To keep those cells apart,"
+            f" give tl.pseudobulk both columns: sample=[donor, {missing[0]!r}]."
+        )
         raise InputError(
             f"The samples have no column {examples(missing)}. They have"
-            f" {examples(obs.columns, 20)}."
+            f" {examples(obs.columns, 20)}.{summed * ('n_cells' in obs)}"
         )
 
 
@@ -213,7 +242,7 @@ def for_reading(levels: Iterable[str]) -> list[str]:
 
 
 def _factor(column: pd.Series, baseline: str | None) -> pd.Categorical:
-    """Keep the order of a factor's levels. Those of other columns are sorted, as in R."""
+    """Keep the order of a factor's levels. Those of other columns are sorted."""
     factor = pd.Categorical(column).remove_unused_categories()
     levels = factor.categories.astype(str)
     order = sorted(levels.unique(), key=lambda level: level != baseline)

@@ -14,12 +14,13 @@ from typing import NoReturn
 import formulaic
 import numpy as np
 from formulaic.errors import FormulaicError
+from scipy.interpolate import CubicSpline
 
 from netfdr._errors import InputError
 
 TRANSFORMS = (
     *("C", "I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs"),
-    *("center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc"),
+    *("center", "scale", "standardize", "poly", "ns", "bs", "cr", "cs", "cc"),
 )
 CODINGS = (
     *("Treatment", "Sum", "Helmert", "Diff", "Poly"),
@@ -51,9 +52,16 @@ _COMPARISONS = {
     ast.NotEq: "!=",
 }
 _TOKEN = re.compile(
-    r"""\s*(?:`(?P<quoted>[^`]+)`|(?P<text>'[^']*'|"[^"]*")|(?P<name>[^\W\d][\w.]*)"""
+    r"""\s*(?:splines::|stats::)?(?:`(?P<quoted>[^`]+)`|(?P<text>'[^']*'|"[^"]*")|(?P<name>[^\W\d][\w.]*)"""
     r"|(?P<number>[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)|(?P<sign>\*\*|%in%|[<>=!]=|[-+*/:^(),=<>\[\]{}]))"
 )
+
+
+def _natural_spline(x: np.ndarray, df: int = 1, knots: list[float] | None = None) -> np.ndarray:
+    """Span the curves of R's `ns`, which formulaic lacks."""
+    inner = np.quantile(x, np.linspace(0, 1, df + 1)) if knots is None else knots
+    places = np.unique([min(x), *inner, max(x)])
+    return CubicSpline(places, np.eye(len(places))[:, 1:], bc_type="natural")(x)
 
 
 @dataclass(frozen=True)
@@ -76,7 +84,12 @@ class Formula:
     terms: list[Term] = field(default_factory=list)  # without the intercept
     # What else `code` names: the text's strings, and transforms that formulaic lacks.
     context: dict[str, object] = field(
-        default_factory=lambda: {"sqrt": np.sqrt, "log1p": np.log1p, "abs": np.abs}
+        default_factory=lambda: {
+            "sqrt": np.sqrt,
+            "log1p": np.log1p,
+            "abs": np.abs,
+            "ns": _natural_spline,
+        }
     )
 
     @classmethod

@@ -14,6 +14,7 @@ from netfdr._errors import InputError, examples, listed
 
 FOLD_CHANGE = "log2 fold change"
 MOST_NAMED = 12
+CENTRED = re.compile(r"(?:center|scale|standardize|poly)\((.+?)(?:, (?:degree=)?\d+)?\)")
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,13 @@ def hypothesis(design: Design, question: Contrast | str, min_lfc: float = 0.0) -
 
 
 def _find_terms(formula: Formula, text: str) -> list[Term]:
-    """Find terms as they are written, or else by their columns: `age` finds `bs(age, df=3)`."""
+    """Bare columns find all terms made of them: `age` finds `bs(age, df=3)`, or `I(age^2)` too."""
     asked = Formula.of_column(text) if text in formula.aliases else parse_formula(text)
     found: list[Term] = []
     for term in asked.terms:
-        same = [one for one in formula.terms if set(one.factors) == set(term.factors)]
-        if not same and set(term.factors) == term.columns:
-            same = [one for one in formula.terms if one.columns == term.columns]
+        same = [one for one in formula.terms if one.columns == term.columns]
+        if set(term.factors) != term.columns:
+            same = [one for one in same if set(one.factors) == set(term.factors)]
         if not same:
             raise InputError(
                 f"The design {formula.text!r} has no term {str(term)!r}. Add it there, or choose"
@@ -75,26 +76,23 @@ def _of_contrast(design: Design, contrast: Contrast) -> Hypothesis:
     """
     column, tested, reference = contrast
     formula, samples = design.formula, design.samples
-    terms = [term.columns for term in formula.terms if column in term.columns]
-    others = sorted(frozenset.union(*terms) - {column})
-    numbers = formula.bare.intersection(others, samples.select_dtypes("number"))
-    nested = {column} not in terms
-    base = samples if nested else samples.assign(**dict.fromkeys(numbers, 0.0))
+    terms = [term for term in formula.terms if column in term.columns]
+    main = [term for term in terms if len(term.columns) == 1]
+    places = [place for term in main or terms for place in design.places[term]]
 
-    def rows(level: str) -> np.ndarray:
-        levels = pd.Categorical([level] * len(base), base[column].cat.categories)
-        return design.as_if(base.assign(**{column: levels}))
+    def mean_row(level: str) -> np.ndarray:
+        levels = pd.Categorical([level] * len(samples), samples[column].cat.categories)
+        return design.as_if(samples.assign(**{column: levels}))[:, places].mean(0)
 
-    effects = np.nan_to_num(rows(tested) - rows(reference), posinf=0, neginf=0)
-    involved = np.count_nonzero(effects, axis=1)
-    chosen = nested | (involved == involved.min())
-    if not (weights := effects[chosen].mean(0, keepdims=True)).any():
+    weights = np.zeros((1, design.coded.shape[1]))
+    weights[0, places] = mean_row(tested) - mean_row(reference)
+    if not weights.any():
         raise InputError(
             f"The design {formula.text!r} does not tell {tested!r} from {reference!r}. Add"
             f" {column!r} as a term of its own."
         )
-    at = {name: base[name][chosen].unique() for name in others}
-    where = {name: values[0] if len(values) == 1 else None for name, values in at.items()}
+    others = sorted({name for term in terms for name in term.columns} - {column})
+    where = dict(_baselines(design, main)) if main else dict.fromkeys(others)
     return Hypothesis(
         weights,
         words=f"{tested} against {reference} ({column}){_in_words(where)}",
@@ -122,7 +120,7 @@ def _of_terms(design: Design, terms: list[Term]) -> Hypothesis:
         )
     where = dict(_baselines(design, terms))
     words, unit = (
-        _one_coefficient(design, terms[0]) if len(places) == 1 else _several(terms, places)
+        _one_coefficient(design, terms[0]) if len(places) == 1 else _several(design, terms, places)
     )
     return Hypothesis(
         np.eye(design.coded.shape[1])[places],
@@ -156,9 +154,18 @@ def _of_factor(design: Design, column: str) -> Hypothesis:
     )
 
 
-def _several(terms: Sequence[Term], places: Sequence[int]) -> tuple[str, str]:
-    names = listed([f"{'the interaction ' * (len(one.columns) > 1)}{one}" for one in terms])
+def _several(design: Design, terms: Sequence[Term], places: Sequence[int]) -> tuple[str, str]:
+    names = listed([_name(design.formula, term) for term in terms])
     return f"any effect of {names} ({len(places)} coefficients at once)", ""
+
+
+def _name(formula: Formula, term: Term) -> str:
+    """In `~g + g:t` the last term is no interaction, since it holds all of the effect of `t`."""
+    known = [set(), *(set(one.factors) for one in formula.terms)]
+    outer = [factor for factor in term.factors if set(term.factors) - {factor} not in known]
+    if outer and (inner := [factor for factor in term.factors if factor not in outer]):
+        return f"{':'.join(inner)} within {listed(outer)}"
+    return f"{'the interaction ' * (len(term.columns) > 1 and not outer)}{term}"
 
 
 def _one_coefficient(design: Design, term: Term) -> tuple[str, str]:
@@ -189,7 +196,11 @@ def _baselines(design: Design, terms: Sequence[Term]) -> Iterator[tuple[str, obj
         for term in (one for one in terms if set(one.factors) < set(wider.factors)):
             for factor in (one for one in wider.factors if one not in term.factors):
                 if (coding := design.codings.get(factor)) is None:
-                    yield factor, 0.0
+                    yield (
+                        (centred[1], None)
+                        if (centred := CENTRED.fullmatch(factor))
+                        else (factor, 0.0)
+                    )
                 else:
                     yield _column(factor), next(iter(coding.index[~coding.any(axis=1)]), None)
 
@@ -211,7 +222,9 @@ def _in_words(where: dict[str, object]) -> str:
 
 
 def _extrapolations(design: Design, where: dict[str, object]) -> list[str]:
-    numbers = design.samples.select_dtypes("number")
+    numbers = design.samples.select_dtypes("number").assign(
+        **{str(term): design.coded[:, at[0]] for term, at in design.places.items() if len(at) == 1}
+    )
     return [
         f"Under this interaction the effect is tested where {name} is 0, as in DESeq2, but the"
         f" samples have {column.min():g} to {column.max():g}. For the effect at their mean, write"

@@ -35,7 +35,7 @@ class Effects:
     least_variance: np.ndarray
     skewness: np.ndarray
     error: np.ndarray  # how far the samples differ, on the values' scale, for an effect of 1
-    parts: np.ndarray  # each sample's part of the effect's noise; no columns unless asked for
+    shares: np.ndarray  # of each sample in the first coefficient; no columns unless asked for
 
 
 class LinearModel:
@@ -157,8 +157,6 @@ class _Block:
         direction = torch.nn.functional.normalize(values + 1e-9, dim=1)
         share = self._in_samples((axes @ direction[..., None])[..., 0])  # of each sample in it
         counted = share**2 / (1 - self.leverage)
-        # Unlike `share`, these must not turn with the effect's sign.
-        parts = share * direction[:, :1] * self.residuals / (1 - self.leverage).sqrt()
         pattern = self._basis @ tested[:, 0]
         return [
             values,
@@ -167,5 +165,5 @@ class _Block:
             (share**2 * self.weights * self.counting).sum(1),
             ((share * self._root) ** 3 * self.counting**2).sum(1),
             squares[:, 0].sqrt() * (pattern.max() - pattern.min()),
-            parts[:, : None if by_sample else 0].float(),
+            (share[:, : None if by_sample else 0] * direction[:, :1]).float(),
         ]

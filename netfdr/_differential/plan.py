@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,8 +46,8 @@ class Plan:
 
 def plan_fits(obs: pd.DataFrame, asked: Questions, counts: np.ndarray | None = None) -> Plan:
     """Without the counts, every sample is taken to have enough reads."""
-    if not asked.says_what:
-        asked = _with_default(obs, asked)
+    by_default = not asked.says_what
+    asked = _with_default(obs, asked) if by_default else _as_written(obs, asked)
     formula = formula_of(asked, obs.columns)
     whole = _whole_design(obs, asked, formula)
     asked = replace(asked, design=formula.text, contrasts=_all_contrasts(whole, asked))
@@ -54,6 +55,11 @@ def plan_fits(obs: pd.DataFrame, asked: Questions, counts: np.ndarray | None = N
     whole.require_estimable()
     tested = {name: hypothesis(whole, one, asked.min_lfc) for name, one in questions.items()}
     doubts = _doubts(whole, tested)
+    if by_default and len((last := formula.terms[-1]).columns) > 1:
+        doubts.append(
+            f"You did not say what to test, so the design's last column was taken, and not its term"
+            f" {last}, which DESeq2's results() would take. For that, give --term {last}."
+        )
     if not asked.groupby:
         if counts is not None and not (filled := counts.any(axis=1)).all():
             raise InputError(
@@ -68,7 +74,7 @@ def plan_fits(obs: pd.DataFrame, asked: Questions, counts: np.ndarray | None = N
             f"Left out: {amount(len(unused), 'sample')} with no {asked.groupby!r}, or with too few"
             f" reads to be compared with the others, {examples(obs.index[unused.astype(int)], 10)}."
         )
-    return Plan(asked, *_by_group(groups, whole, questions, asked), doubts)
+    return Plan(asked, *_by_group(groups, whole, questions, tested, asked), doubts)
 
 
 def formula_of(asked: Questions, columns: pd.Index) -> Formula:
@@ -99,6 +105,21 @@ def _with_default(obs: pd.DataFrame, asked: Questions) -> Questions:
         " LEVEL for all against one, or --term for a slope, an interaction or all levels at once"
         " (in Python, contrast=, reference= or term=). The samples have the columns"
         f" {examples(obs.columns, 20)}."
+    )
+
+
+def _as_written(obs: pd.DataFrame, asked: Questions) -> Questions:
+    """Write levels that are numbers as their column does: a dose of 0 may be "0.0" there."""
+
+    def written(column: str, *levels: str) -> tuple[Any, ...]:
+        known = pd.Index(obs[column].unique() if column in obs else []).astype(str)
+        by_value = dict(zip(pd.to_numeric(known, "coerce"), known, strict=True))
+        values = zip(levels, pd.to_numeric(levels, "coerce"), strict=True)
+        return column, *(x if x in known else by_value.get(value, x) for x, value in values)
+
+    contrasts = tuple(Contrast(*written(*one)) for one in asked.contrasts)
+    return replace(
+        asked, contrasts=contrasts, references=tuple(written(*x) for x in asked.references)
     )
 
 
@@ -173,6 +194,7 @@ def _groups(obs: pd.DataFrame, groupby: str, formula: Formula) -> dict[str, np.n
     if groupby in formula.aliases:
         raise InputError(f"Each level of {groupby!r} is fitted alone. Take it out of the design.")
     rows = {str(name): x for name, x in obs.groupby(groupby, observed=True).indices.items()}
+    rows = {name: some for name, some in rows.items() if name.strip()}
     _require_distinct(rows)
     return {name: rows[name] for name in for_reading(rows)}
 
@@ -181,6 +203,7 @@ def _by_group(
     groups: Mapping[str, np.ndarray],
     whole: Design,
     questions: Mapping[str, Question],
+    tested: Mapping[str, Hypothesis],
     asked: Questions,
 ) -> tuple[dict[str, Fit], dict[str, str]]:
     """Give each group the questions that its samples can answer."""
@@ -193,7 +216,7 @@ def _by_group(
             try:
                 if not len(rows):
                     raise InputError("None of its samples has enough reads.")
-                _require_replicates(fit.design, question)
+                _require_replicates(fit.design, tested[name])
                 fit.design.require_estimable()
                 fit.hypotheses[label] = hypothesis(fit.design, question, asked.min_lfc)
                 fit.questions[label] = question
@@ -209,14 +232,12 @@ def _by_group(
     return fits, left_out
 
 
-def _require_replicates(design: Design, question: Question) -> None:
-    if isinstance(question, Contrast):
-        sizes = design.samples[question.column].value_counts()
-        for level in question[1:]:
-            if (size := sizes.get(level, 0)) < 2:
-                raise InputError(
-                    f"It has {amount(size, 'sample')} of {level!r}, and a test needs 2 or more."
-                )
+def _require_replicates(design: Design, tested: Hypothesis) -> None:
+    for level in tested.levels[::-1]:
+        if (size := int((design.samples[tested.columns[0]] == level).sum())) < 2:
+            raise InputError(
+                f"It has {amount(size, 'sample')} of {level!r}, and a test needs 2 or more."
+            )
 
 
 def _doubts(design: Design, tested: Mapping[str, Hypothesis]) -> list[str]:

@@ -28,7 +28,7 @@ def relabellings(
             " too. Go by the simulated studies with no signal, which need no labels moved."
         )
     if blocks is None:
-        blocks = [x for x in design.samples.select_dtypes("category") if x not in tested.columns]
+        blocks = [x for x in design.labels if x not in tested.columns]
     names = [blocks] if isinstance(blocks, str) else list(blocks)
     require_columns(obs, names)
     block = obs.groupby(names or np.zeros(len(obs)), observed=True, dropna=False).ngroup()

@@ -13,6 +13,7 @@ from netfdr._differential import samples
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.boundary import null_effects
 from netfdr._differential.depth import fair_values, size_factors
+from netfdr._differential.estimates import Estimate, Estimator
 from netfdr._differential.hypotheses import Hypothesis
 from netfdr._differential.linear import Effects, LinearModel, Variances
 from netfdr._differential.moderation import fit_prior, trend
@@ -21,19 +22,6 @@ from netfdr._model.null_studies import GRADES, STUDIES
 
 FEWEST_READS = 10  # of a gene, in all samples together
 PILOT = 5000  # about so many genes suffice to learn the weights
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One effect and its noise, in units of the noise that is usual at a gene's expression."""
-
-    effect: np.ndarray
-    parts: np.ndarray  # genes x samples; their squares add up to the effect's variance
-    freedom: np.ndarray  # of that variance
-    prior_freedom: float
-    error: np.ndarray  # that unit, as the natural log of a fold change
-    expression: np.ndarray
-    sign: np.ndarray  # once shared noise is taken out
 
 
 @dataclass(frozen=True)
@@ -72,6 +60,8 @@ def robust_test(
     variances = _variances(model, values, mean, sizes)
     residuals, effects = model.fit(values, variances, [one.weights for one in hypotheses], sharing)
     noise = SharedNoise(residuals, np.log(mean))
+    if sharing:
+        estimator = Estimator(residuals, model.residual_basis, noise, np.log(mean))
 
     def by_gene(found: np.ndarray, missing: float) -> np.ndarray:
         full = np.full((total, *found.shape[1:]), missing, found.dtype)
@@ -81,18 +71,6 @@ def robust_test(
     def at_null(hypothesis: Hypothesis, some: np.ndarray, shift: float = 0.0) -> np.ndarray:
         part = variances.of_genes(some)
         return null_effects(counts[:, some], part, model, blocks, hypothesis.weights, shift)
-
-    def estimate(one: Effects, seen: np.ndarray, cleaned: Cleaned) -> Estimate:
-        usual = np.sqrt(noise.prior.variance)
-        return Estimate(
-            by_gene(seen[:, 0] / usual, 0),
-            by_gene(np.divide(one.parts, usual[:, None], dtype=np.float32), 0),
-            by_gene(one.own_freedom.clip(0.5, noise.freedom), 1),
-            noise.prior.freedom,
-            by_gene(one.error * usual, np.inf),
-            by_gene(np.log(mean), 0),
-            by_gene(np.sign(cleaned.effects[:, 0]), 0),
-        )
 
     def test(hypothesis: Hypothesis, one: Effects) -> Tested:
         origin = at_null(hypothesis, np.arange(len(genes))) if hypothesis.interaction else 0.0
@@ -109,12 +87,13 @@ def robust_test(
             p = _beyond(pvalues, abs(cleaned.effects[:, 0]), abs(edge - origin)[:, 0])
         else:
             p = pvalues((cleaned.effects**2).sum(1))
+        lends = sharing and hypothesis.has_direction
         return Tested(
             by_gene(p, np.nan),
             by_gene(_null_grades(noise, cleaned), 0),
             by_gene(kept, np.nan),
             cleaned.share,
-            estimate(one, seen, cleaned) if sharing and hypothesis.has_direction else None,
+            estimator.estimate(one, cleaned, by_gene) if lends else None,
         )
 
     residuals /= np.sqrt(noise.variance, dtype=np.float32)[:, None]

@@ -32,7 +32,7 @@ def run_plan(
     advance: Callable[[int], object],
 ) -> dict[str, Answer]:
     """Return the results by name. `sample` are the columns that tell donors apart."""
-    donors, answers, parties = _donors(obs, plan, sample), {}, {}
+    donors, answers, parties = _donors(obs, sample), {}, {}
     sharing = len(plan.by_name) > 1
     for group, fit in plan.fits.items():
         tested = list(fit.hypotheses.values())
@@ -51,16 +51,13 @@ def run_plan(
     return answers
 
 
-def _donors(obs: pd.DataFrame, plan: Plan, sample: Sequence[str]) -> np.ndarray | None:
-    """Give each donor a number, unless no name recurs in another group: those may name rows."""
+def _donors(obs: pd.DataFrame, sample: Sequence[str]) -> np.ndarray | None:
     require_columns(obs, sample)
     if not sample:
         return None
     if (missing := obs[list(sample)].isna().any()).any():
         raise InputError(f"{missing.idxmax()!r} is missing for some samples. Fill it in.")
-    donors = obs.groupby(list(sample), observed=True).ngroup().to_numpy()
-    each = np.concatenate([np.unique(donors[fit.rows]) for fit in plan.fits.values()])
-    return donors if len(np.unique(each)) < len(each) else None
+    return obs.groupby(list(sample), observed=True).ngroup().to_numpy()
 
 
 def _meaning(obs: pd.DataFrame, fit: Fit, tested: Hypothesis) -> Meaning:

@@ -25,6 +25,8 @@ class Cleaned:
     variance: np.ndarray  # of each
     freedom: float
     share: float  # of the predicted noise that was taken out
+    bare: np.ndarray  # the effects less all of it
+    slopes: np.ndarray  # residuals x tested coefficients, which predict it
 
 
 class SharedNoise:
@@ -40,12 +42,15 @@ class SharedNoise:
             scaled = residuals / np.sqrt(self._white_variance, dtype=np.float32)[:, None]
             spectrum, axes = np.linalg.eigh((scaled.T @ scaled).astype(float))
             self._spectrum = self._leading(spectrum[::-1])
-            self._white = residuals @ (axes[:, ::-1] / np.sqrt(self._spectrum)).astype(np.float32)
+            self._whitener = axes[:, ::-1] / np.sqrt(self._spectrum)
+            self._white = residuals @ self._whitener.astype(np.float32)
             self._white_squares = _squares(self._white)
             self._white_prior = fit_prior(self._white_squares, self.freedom, expression)
             self._white_variance = self._white_prior.posterior(self._white_squares, self.freedom)
         # An axis has no sign of its own, and the order of the samples must not give it one.
-        self._white *= np.where(self._white.sum(0) < 0, -1, 1).astype(np.float32)
+        signs = np.where(self._white.sum(0) < 0, -1, 1).astype(np.float32)
+        self._white *= signs
+        self._whitener *= signs
 
         # In each null study: the variance of what the other residuals leave, and what they predict.
         mixes = _mixes(2000, self.freedom, 1)[..., 0] ** 2
@@ -74,10 +79,23 @@ class SharedNoise:
         usual = min(1, self._usual_left / max(left, 1e-12), self._usual_fit / max(fit, 1e-12))
         share = float(max(0, usual) ** STEEPNESS)
         variance, borrowed = self._blend(share, self.variance, self._white_variance)
-        cleaned = effects - share * scale * (leading @ slopes)
+        predicted = scale * (leading @ slopes)
         # Correlated genes know their common variance less well than the prior says. That costs
         # about one degree of freedom, which matters only where there are few samples.
-        return Cleaned(cleaned, variance, self.freedom - 1 + borrowed, share)
+        freedom = self.freedom - 1 + borrowed
+        slopes = self._whitener[:, : self._count] @ slopes
+        return Cleaned(
+            effects - share * predicted, variance, freedom, share, effects - predicted, slopes
+        )
+
+    def unshared(self, mixes: np.ndarray) -> tuple[np.ndarray, float]:
+        """Turn rows that mix the residuals into what the other residuals cannot predict of each.
+
+        The new rows have length 1, or stay 0. The number is the degrees of freedom left in them.
+        """
+        left = mixes @ self._whitener @ self._whitener.T
+        left /= np.linalg.norm(left, axis=1, keepdims=True).clip(min=1e-6)
+        return left, float((1 / self._spectrum).sum() ** 2 / (1 / self._spectrum**2).sum())
 
     def _blend(
         self, share: float, plain: np.ndarray, white: np.ndarray

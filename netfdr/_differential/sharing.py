@@ -18,13 +18,14 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import chdtrc
 
 from netfdr._adjust.checks.tests import Lent
+from netfdr._differential.estimates import Estimate
 from netfdr._differential.moderation import trend
-from netfdr._differential.robust import Estimate
 from netfdr._rules.classic import bh_qvalues
 
 FEWEST_GENES = 50  # that two contrasts must both test
 MOST_PRIOR_FREEDOM = 50
 LEAST_OWN = 0.05  # the share of a contrast's variance that is taken to be its own, at the least
+LEAST_LIKENESS = 0.3  # of two contrasts' mixes of samples; dividing by less would blow up noise
 MATCHING_GENES = 2000
 LARGE_Z = 3
 # These affect power only. Effects are natural logs of fold changes.
@@ -72,12 +73,23 @@ def share(parties: Mapping[str, Party]) -> dict[str, Lent]:
 
 def _common_noise(one: Party, other: Party, genes: np.ndarray) -> tuple[np.ndarray, float]:
     """Return each gene's covariance of the effects, and how far they rest on the same donors."""
-    mine, theirs = _same_donors(one, other, genes)
+    same = _same_names(one, other)
+    mine, theirs = _same_donors(one, other, genes, same)
     covariance = np.einsum("ij,ij->i", one.estimate.parts[:, mine], other.estimate.parts[:, theirs])
-    guessed = one.fit != other.fit and one.donors is None
+    # A donor's two residuals are mixed from other samples too, and agree only as far as those do.
+    mixes = one.estimate.mixes[np.ix_(mine, mine)] * other.estimate.mixes[np.ix_(theirs, theirs)]
+    loads = one.loads[mine] * other.loads[theirs]
+    covariance /= max(LEAST_LIKENESS, mixes.sum(1) @ loads / (loads.sum() or 1))
+    guessed = one.fit != other.fit and not same.any()
     if guessed and not _shows_in_effects(one, other, genes, covariance):
         return np.zeros_like(covariance), 0.0
-    return covariance, float(one.loads[mine] @ other.loads[theirs])
+    return covariance, float(loads.sum())
+
+
+def _same_names(one: Party, other: Party) -> np.ndarray:
+    if one.donors is None:
+        return np.zeros((len(one.labels), len(other.labels)), bool)
+    return one.donors[:, None] == other.donors
 
 
 def _shows_in_effects(one: Party, other: Party, genes: np.ndarray, covariance: np.ndarray) -> bool:
@@ -92,17 +104,20 @@ def _shows_in_effects(one: Party, other: Party, genes: np.ndarray, covariance: n
     return bool(seen > np.mean(covariance[genes] / scales.prod(0)) / 2)
 
 
-def _same_donors(one: Party, other: Party, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _same_donors(
+    one: Party, other: Party, genes: np.ndarray, same: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Pair the samples that may share their noise.
 
-    Where the donors are not named, those with the most alike residuals are paired.
+    With no name in common, those with the most alike residuals are paired: the names may be of
+    libraries, and not of donors.
     """
     if one.fit == other.fit:
         return np.arange(len(one.labels)), np.arange(len(one.labels))
     alike = np.ones((len(one.labels), len(other.labels)), bool)
     for name in one.labels.columns.intersection(other.labels.columns):
         alike &= np.equal.outer(*(x.labels[name].to_numpy(object) for x in (one, other)))
-    allowed = alike if one.donors is None else one.donors[:, None] == other.donors
+    allowed = same if same.any() else alike
     best = genes[np.argsort(one.estimate.error[genes] + other.estimate.error[genes])]
     first, second = (_directions(x, best[:MATCHING_GENES]) for x in (one, other))
     mine, theirs = linear_sum_assignment(allowed * (2 + 2 * alike + first.T @ second), True)

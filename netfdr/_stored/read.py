@@ -81,9 +81,9 @@ def read_stored(adata: AnnData | Result, key: str = "netfdr", group: str | None 
     else:
         name = storable(names[0] if group is None and len(names) == 1 else group)
         if name not in adata.uns[key]["contrasts"]:
+            there = "several contrasts" if group is None else f"other contrasts, but not {group!r}"
             raise InputError(
-                "There are results for several contrasts. Choose one with group=:"
-                f" {examples(names, 20)}."
+                f"There are results for {there}. Choose one with group=: {examples(names, 20)}."
             )
         info = adata.uns[key]["contrasts"][name]
     table = _table(

@@ -51,22 +51,24 @@ def dotplot(
         Without `var_names`, show so many of each contrast's strongest genes.
     """
     names = [groups] if isinstance(groups, str) else groups or contrast_names(adata, key)
-    contrasts = {name: read_stored(adata, key, name) for name in names}
+    contrasts = {name: read_stored(adata, key, name) for name in names or ()}
     contrasts = contrasts or {key: read_stored(adata, key, None)}
     first = next(iter(contrasts.values()))
+    var_names = [var_names] if isinstance(var_names, str) else var_names
     if var_names is None:
         best = (
             x.table["pvalue"].reset_index(drop=True).nsmallest(n_genes) for x in contrasts.values()
         )
-        rows = [row for some in best for row in some.index]
+        shown = first.names()
+        genes = {row: shown[row] for some in best for row in some.index}
     else:
-        rows = list(map(first.row_of, [var_names] if isinstance(var_names, str) else var_names))
-    if not (rows := list(dict.fromkeys(rows))):
+        genes = {first.row_of(name): str(name) for name in var_names}
+    if not (rows := list(genes)):
         raise InputError("There is no gene to plot. Name some with var_names.")
     found = across_contrasts(contrasts).reindex(first.table.index[rows].map(str))
     labels = {effect_label(x) for x in contrasts.values() if "effect" in x.extras}
     label = labels.pop() if len(labels) == 1 else "effect"
-    draw = partial(_draw_dots, found.set_axis(first.names()[rows]), label)
+    draw = partial(_draw_dots, found.set_axis(list(genes.values())), label)
     return plot(
         draw, ax, show, np.multiply([len(rows), len(contrasts)], INCHES_PER_DOT) + np.array([4, 2])
     )
@@ -103,7 +105,7 @@ def _draw_dots(found: pd.DataFrame, label: str, ax: Axes) -> None:
     if largest:
         ax.figure.colorbar(dots, ax=ax, label=label.replace("$", r"\$"), aspect=15)
     keys = {"0.1": 0.1, "0.001": 1e-3, f"{SMALLEST_Q:g} or less": SMALLEST_Q}
-    marks = [_mark(_size(value), GREY, GREY) for value in keys.values()] + [_mark(80, "none", DARK)]
+    marks = [_mark(_size(value), GREY, GREY) for value in keys.values()] + [_mark(80, GREY, DARK)]
     ax.legend(
         marks,
         [*(f"q = {text}" for text in keys), "called"],

@@ -12,7 +12,7 @@ from netfdr._adjust.checks.device import resolve_device
 from netfdr._counts import require_counts
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.formula import parse_formula
-from netfdr._differential.plan import plan_fits
+from netfdr._differential.plan import Plan, plan_fits
 from netfdr._differential.questions import Questions
 from netfdr._differential.run import run_plan
 from netfdr._differential.wald import Fitter, Inference
@@ -26,6 +26,7 @@ from netfdr._stored import storable
 from netfdr._stored.noise import noise_records
 from netfdr._stored.tested import tested_record
 from netfdr.tl._anndata import annotate, matrix_of, readable
+from netfdr.tl._pseudobulk import donor_column
 
 MANY_SAMPLES, READS_IN_A_CELL = 100, 50_000
 
@@ -119,7 +120,8 @@ def deseq2(
         plan = plan_fits(read.obs, asked, counts)
         lost = summed.get("lost_groups", ()) if summed.get("groupby") == asked.groupby else ()
         left_out = dict.fromkeys(lost, "All of its sums were too small.") | plan.left_out
-        doubts = [*plan.doubts, *_repeated(counts, read.obs_names), *_like_cells(counts, read.obs)]
+        doubts = [*plan.doubts, *_unpaired(plan, read.obs, donors)]
+        doubts += [*_repeated(counts, read.obs_names), *_like_cells(counts, read.obs)]
         warn([*doubts, *(f"{name!r} was left out: {why}" for name, why in left_out.items())])
         with progress("Testing the counts", len(plan.fits) if asked.groupby else None) as advance:
             answers = run_plan(counts, read.obs, plan, fitter, list(donors), advance)
@@ -149,6 +151,22 @@ def with_cell_types(asked: Questions, adata: AnnData) -> Questions:
         return asked
     in_design = asked.design and summed["groupby"] in parse_formula(asked.design).aliases
     return asked if in_design else replace(asked, groupby=summed["groupby"])
+
+
+def _unpaired(plan: Plan, obs: pd.DataFrame, samples: Sequence[str]) -> list[str]:
+    """Point out donors with several samples in a fit, unless the design tells donors apart."""
+    if not samples or not set(samples) <= set(obs):
+        return []
+    name = donor_column(obs, samples)
+    for fit in plan.fits.values():
+        donors, known = obs[name].iloc[fit.rows], fit.design.samples[fit.design.labels].nunique()
+        if donors.duplicated().any() and not (known >= donors.nunique()).any():
+            return [
+                f"Some values of {name!r} have several samples, and the design does not allow for"
+                f" that. If a donor is in both groups, add {name!r} to the design, for more power."
+                " Several samples of one donor in one group are no replicates: sum them."
+            ]
+    return []
 
 
 def _like_cells(counts: np.ndarray, obs: pd.DataFrame) -> list[str]:

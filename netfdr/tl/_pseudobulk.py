@@ -84,7 +84,7 @@ def sum_cells(
             f".obs has no column {examples(missing)}. It has {examples(obs.columns, 20)}."
         )
     row = obs.groupby(keys, observed=True).ngroup().fillna(-1).to_numpy(int)
-    rows = _describe(obs[row >= 0], row[row >= 0], keys)
+    rows = _describe(obs[row >= 0], row[row >= 0], keys, [donor_column(obs, samples), groupby])
     if not (rows["n_cells"] >= (least := max(min_cells, 2))).any():
         raise InputError(
             f"No sample has {least} cells of one type. Check that {examples(samples)} names the"
@@ -134,12 +134,23 @@ def _find_counts(places: Places) -> tuple[str, bool]:
     return next(iter(places)), False
 
 
-def _describe(obs: pd.DataFrame, row: np.ndarray, keys: list[str]) -> pd.DataFrame:
-    """Keep the columns that describe whole rows, and count each row's cells."""
+def donor_column(obs: pd.DataFrame, samples: Sequence[str]) -> str:
+    """Pick the donors from the columns that tell samples apart. The rest are their conditions."""
+    return max(samples, key=lambda name: (obs[name].dtype.kind != "f", obs[name].nunique()))
+
+
+def _describe(
+    obs: pd.DataFrame, row: np.ndarray, keys: list[str], labels: list[str | None]
+) -> pd.DataFrame:
+    """Keep the columns that describe whole rows, and count each row's cells.
+
+    Of the keys, the `labels` become factors even if they are numbers. A dose stays a quantity.
+    """
     _, first, sizes = np.unique(row, return_index=True, return_counts=True)
     codes = {name: pd.factorize(column)[0] for name, column in obs.items()}
     constant = [name for name, code in codes.items() if (code == code[first][row]).all()]
-    rows = obs[constant].iloc[first].astype(dict.fromkeys(keys, "category")).assign(n_cells=sizes)
+    factors = {x: "category" for x in keys if x in labels or obs[x].dtype.kind not in "iuf"}
+    rows = obs[constant].iloc[first].astype(factors).assign(n_cells=sizes)
     names = pd.Index([", ".join(map(str, values)) for values in rows[keys].itertuples(index=False)])
     return rows.set_axis(names.astype(object))
 

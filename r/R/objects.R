@@ -32,10 +32,21 @@ with_record <- function(x, record) {
 
 # The columns of an earlier run would be read as the user's own.
 without_results <- function(x) {
-  if (is.null(record_of(x))) return(x)
   table <- gene_table(x)
-  for (name in intersect(record_of(x)[["columns"]], colnames(table))) table[[name]] <- NULL
+  earlier <- intersect(c(record_of(x)[["columns"]], carried_columns(x, table)), colnames(table))
+  if (!length(earlier)) return(x)
+  for (name in earlier) table[[name]] <- NULL
   with_record(with_gene_table(x, table), NULL)
+}
+
+# edgeR and limma carry a DGEList's genes into their tables, with the results of run() but without
+# its record. Those may be of another contrast.
+carried_columns <- function(x, table) {
+  names <- as.character(colnames(table))
+  first <- grep("^(baseMean|log2FoldChange)", names)[1]
+  last <- rev(grep("^versus_baseline", names))[1]
+  ours <- any(startsWith(names, "pvalue_robust")) && isTRUE(first < last)
+  if (ours && (has_genes(x) || any(c("PValue", "P.Value") %in% names))) names[first:last]
 }
 
 # As in the result files, a column of the user's makes way under the suffix _input.

@@ -13,15 +13,23 @@ count_options <- c(
 flags <- c("physical", "no_share")
 repeatable <- c("evidence", "covariate", "also", "term")
 words_in <- c(contrast = 3, reference = 2)
+# Arguments that DESeq2's and limma's users will try.
+elsewhere <- c(
+  alpha = "The level is 'fdr'. ",
+  lfcThreshold = "Give run() 'min_lfc'. ",
+  name = "Give run() a 'contrast' or a 'term'. ",
+  coef = "Give adjust() topTable(fit, coef, n = Inf), or run() a 'contrast' or a 'term'. "
+)
 
 # An argument that is not given takes the option netfdr.<name>.
 with_defaults <- function(given, known) {
   names <- if (is.null(names(given))) character(length(given)) else names(given)
   if (length(unknown <- setdiff(names, known))) {
     fail(
-      if (nzchar(unknown[1])) paste0("There is no argument '", unknown[1], "'.")
-      else "Arguments must be named.",
-      " Choose among ", toString(c(known, "report")), "."
+      if (nzchar(unknown[1])) paste0("There is no argument '", unknown[1], "'. ")
+      else "Arguments must be named. ",
+      if (unknown[1] %in% names(elsewhere)) elsewhere[[unknown[1]]],
+      "Choose among ", toString(c(known, "report")), "."
     )
   }
   if (anyDuplicated(names)) {
@@ -60,9 +68,10 @@ as_text <- function(value, name) {
     return(paste(trimws(deparse(value, 500, backtick = TRUE)), collapse = " "))
   }
   if (is.list(value)) return(unlist(lapply(value, as_text, name)))
-  if (!is.atomic(value) || is.matrix(value) || anyNA(value)) {
-    fail("'", name, "' takes text or numbers without NA, and a design takes a formula.")
+  if (is.matrix(value)) {
+    fail("'", name, "' takes no matrix. Give a formula as the design, and name the groups to test.")
   }
+  if (!is.atomic(value) || anyNA(value)) fail("'", name, "' takes text or numbers without NA.")
   if (!is.numeric(value)) return(as.character(value))
   vapply(value, format, "", digits = 15, scientific = FALSE, decimal.mark = ".")
 }
@@ -92,6 +101,7 @@ saved <- function(object, name, folder) {
 # Name options as R does, in what the command says.
 in_r_words <- function(lines) {
   lines <- gsub(" \\(in Python[^)]*\\)", "", lines)
+  lines <- gsub(paste0(", '", row_column, "'|, or give those columns to netfdr.\\w+"), "", lines)
   lines <- sub("--no-share", "no_share = TRUE", lines, fixed = TRUE)
   for (name in union(table_options, count_options)) {
     lines <- gsub(paste0("--", chartr("_", "-", name), "(?![\\w-])"), name, lines, perl = TRUE)

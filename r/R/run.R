@@ -11,6 +11,7 @@ run <- function(x, design = getOption("netfdr.design"), contrast = getOption("ne
   }
   if (is.null(design) && methods::is(x, "DESeqDataSet")) design <- own_design(x)
   options <- with_defaults(list(design = design, contrast = contrast, ...), count_options)
+  replaced <- if (!is.null(record_of(x))) ", in place of those of the earlier run"
   x <- without_results(x)
   found <- analyse(x, name, options, report)
   results <- found$table
@@ -19,6 +20,8 @@ run <- function(x, design = getOption("netfdr.design"), contrast = getOption("ne
   kept <- intersect("baseMean", colnames(gene_table(x)))
   names <- setdiff(columns_from(results, "baseMean"), kept)
   rows <- rep_len(seq_len(nrow(x)), nrow(results))
+  place <- if (is_experiment(x)) "rowData()" else "$genes"
+  message("The results are in ", place, " of the object that is returned", replaced, ".")
   with_results(x, by_row(results, rows, nrow(x), names, contrast), found$record)
 }
 

@@ -11,7 +11,8 @@ adjust(x, ..., report = getOption("netfdr.report"))
 }
 \arguments{
 \item{x}{The results for \strong{all} tested genes: DESeqResults, topTags, topTable, an MArrayLM after
-\code{eBayes}, a data.frame, or a list of them. Gene ids are the row names or a column.}
+\code{eBayes}, a data.frame, or a list of them. Gene ids are the row names or a column. Every
+coefficient of an MArrayLM is adjusted; for one, give \code{topTable(fit, coef, n = Inf)}.}
 \item{\dots}{Options of the netfdr command, with underscores. See the section below.}
 \item{report}{The name of an HTML file, in which to explore the results.}
 }
@@ -34,12 +35,17 @@ vector of scores, a file, or a list of them.}
 }
 }
 \value{
-\code{x}, in its own class and order of rows, with these columns among others:
+\code{x}, in its own class and order of rows, with these columns. Most people need only the first two.
 \item{qvalue}{The least FDR level at which the gene is called.}
 \item{significant}{Whether it is called at \code{fdr}.}
 \item{weight}{How much it was favoured; 1 is neutral.}
 \item{lfdr}{A cautious estimate of the chance that it has no effect.}
 \item{versus_baseline}{Whether it is gained, lost or shared, against your own adjusted p-values.}
+\item{prior_null, lfdr_marginal}{That chance before its own p-value is seen, and without the network.}
+\item{in_network, network_gene}{Whether it has a link in the network, and its name there.}
+\item{significant_gated, significant_mirror}{The calls of two other rules, for comparison only.}
+
+Your \code{padj} stays as it is, and \code{summary} still counts that; see \code{\link{filter_fun}}.
 
 An MArrayLM gets them in \code{$genes}, so that \code{topTable} shows them. Where a row has several
 contrasts, each name ends in its contrast, as \code{qvalue.b_vs_a} does. A column of yours with one

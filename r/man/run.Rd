@@ -14,8 +14,9 @@ run(x, design = getOption("netfdr.design"),
 \item{x}{A DESeqDataSet, SummarizedExperiment, SingleCellExperiment or DGEList of raw counts.}
 \item{design}{A formula over the samples' columns, such as \code{~ batch + group}. The default is a
 DESeqDataSet's own, or else holds just what is tested. Factors keep their order of levels. For a
-spline, write \code{bs(time, df = 3)}.}
-\item{contrast}{\code{c(column, tested level, reference level)}, or a list of such.}
+spline, write \code{ns(time, df = 3)}.}
+\item{contrast}{\code{c(column, tested level, reference level)}, or a list of such. With neither
+this nor \code{reference} or \code{term}, the design's last column is tested, and never an interaction.}
 \item{\dots}{The options of \code{\link{adjust}}, but for those that name a table's p-values, effects
 or contrasts; and those in the section below.}
 \item{report}{The name of an HTML file, in which to explore the results.}
@@ -38,7 +39,8 @@ or contrasts; and those in the section below.}
 \code{x}, with the results in \code{rowData}, or for a DGEList in \code{$genes}. They are the columns
 of \code{\link{adjust}}, \code{baseMean}, \code{log2FoldChange}, \code{lfcSE}, \code{stat},
 \code{padj}, and \code{pvalue}: the one of \code{pvalue_robust} and \code{pvalue_wald} that was used.
-With several contrasts or cell types, each name ends in its own, as \code{qvalue.B} does.
+With several contrasts or cell types, each name ends in its own, as \code{qvalue.B} does. A second
+run replaces the first one's columns. DESeq2's own \code{results} stay as they were.
 }
 \examples{
 \dontrun{

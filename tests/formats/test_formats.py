@@ -66,3 +66,15 @@ def test_a_cache_of_format_1(monkeypatch):
     assert nf.datasets.tcga().X.tolist() == [[5, 7]]
     with pytest.raises(nf.InputError, match="No sample is left"):
         nf.datasets.tcga(tissue="normal")
+
+
+def test_terms_and_what_contrasts_lent_each_other_can_be_used_again():
+    adata = anndata.read_h5ad(HERE / "v2/questions.h5ad")
+    assert nf.get.results(adata)["group"].nunique() == 4
+    before = adata.uns["netfdr"]["contrasts"]
+    nf.tl.netfdr(adata)
+    after = adata.uns["netfdr"]["contrasts"]
+    assert after["age"]["tested"]["unit"] == "log2 fold change per unit of age"
+    assert list(after["6h_vs_3h"]["sharing"]["lenders"]) == list(
+        before["6h_vs_3h"]["sharing"]["lenders"]
+    )

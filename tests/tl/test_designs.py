@@ -36,6 +36,7 @@ save(
 )
 lrt <- nbinomLRT(dds, reduced = ~ age + genotype * treatment, quiet = TRUE)
 save("levels", results(lrt), top(fit, 3:4))
+write.csv(splines::ns(samples$age, df = 3), "spline.csv", row.names = FALSE)
 """
 KINDS = {
     "slope": {"term": "age"},
@@ -56,7 +57,8 @@ def from_r(rscript, tmp_path_factory):
     adata.to_df().to_csv(folder / "counts.csv")
     adata.obs.to_csv(folder / "samples.csv")
     rscript(IN_R, folder)
-    return {kind: pd.read_csv(folder / f"{kind}.csv", index_col=0) for kind in KINDS}
+    found = {kind: pd.read_csv(folder / f"{kind}.csv", index_col=0) for kind in KINDS}
+    return found | {"spline": pd.read_csv(folder / "spline.csv").to_numpy()}
 
 
 @pytest.mark.xdist_group("designs")
@@ -79,6 +81,27 @@ def test_each_kind_of_term_agrees_with_deseq2_and_limma(from_r, kind):
     assert np.median(abs(ours["lfcSE"] / error - 1)) < 0.03
     calls, expected = ours["padj"] <= 0.1, theirs["padj"] <= 0.1
     assert (calls & expected).sum() > 0.9 * (calls | expected).sum()
+
+
+@pytest.mark.xdist_group("designs")
+def test_a_natural_spline_spans_the_curves_of_rs(from_r):
+    ours = planned(factorial_study().obs, "~splines::ns(age, df = 3)", term="age").design.coded
+    assert np.linalg.matrix_rank(np.c_[ours[:, 1:], from_r["spline"]], 1e-8) == 3
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        ("C(time, Sum)", "averaged over time"),
+        ("center(age)", "averaged over age"),
+        ("I(age - 50)", "where I(age - 50.0) is 0"),
+    ],
+)
+def test_under_an_interaction_a_contrast_is_its_own_coefficient_as_in_r(other, words):
+    fit = planned(factorial_study(genes=1).obs, f"~treatment * {other}", DRUG)
+    weights = fit.hypotheses[""].weights @ np.linalg.inv(fit.design.rescaling)
+    np.testing.assert_allclose(weights[0], np.eye(weights.size)[1], atol=1e-9)
+    assert fit.hypotheses[""].words.endswith(words)
 
 
 @settings(max_examples=4)
@@ -118,6 +141,16 @@ def test_results_do_not_depend_on_a_quantitys_unit_or_zero(power, zero):
             {"term": "treatment:genotype"},
             "the interaction of KO against WT (genotype) with drug against mock (treatment), as a"
             " difference in log2 fold change, where time is 12h",
+        ),
+        (
+            "~age + I(age^2)",
+            {"term": "age"},
+            "any effect of age and I(age ** 2.0) (2 coefficients at once)",
+        ),
+        (
+            "~time/treatment",
+            {"term": "time:treatment"},
+            "any effect of treatment within time (3 coefficients at once)",
         ),
         ("~0 + time", {"term": "time"}, "any difference among the 3 levels of time (3h, 6h, 12h)"),
         ("~bs(age, df=4)", {"term": "age"}, "any effect of bs(age, df=4) (4 coefficients at once)"),
@@ -161,6 +194,7 @@ def test_a_panel_keeps_what_each_group_can_test():
         ("~time + cage + age + treatment", {}, "terms 'time' and 'cage' are confounded"),
         ("~year + treatment", {}, "'year' takes too few different values"),
         ("~cage * treatment + age", {}, "No sample has cage 'c0' and treatment 'drug'"),
+        ("~arm + time", {"term": "arm"}, "confounded through the samples with arm 'none'"),
         ("~age", {"term": "time"}, "no term 'time'.*'age'"),
         ("~0 + age", {}, "Give the design an intercept"),
         ("~time", {}, "--reference COLUMN LEVEL"),
@@ -175,6 +209,7 @@ def test_a_design_that_cannot_be_tested_says_why(design, options, message):
     obs = factorial_study(genes=1).obs
     cages = [f"c{i // 2}" for i in range(16)] + ["c8"] * 8
     obs = obs.assign(months=12 * obs["age"] + 5e4, year=2020, cage=cages)
+    obs["arm"] = np.where(obs["time"] == "3h", "none", obs["genotype"])
     with pytest.raises(nf.InputError, match=message):
         planned(obs, design, **options)
 
@@ -182,6 +217,19 @@ def test_a_design_that_cannot_be_tested_says_why(design, options, message):
 def test_an_effect_at_an_age_that_no_sample_has_is_pointed_out():
     with pytest.warns(nf.NetfdrWarning, match=r"where age is 0.*center\(age\)"):
         nf.tl.deseq2(factorial_study(genes=100), design="~age * treatment", contrast=DRUG)
+
+
+def test_a_default_that_is_not_deseq2s_is_pointed_out():
+    with pytest.warns(nf.NetfdrWarning, match="--term genotype:treatment"):
+        nf.tl.deseq2(factorial_study(genes=100), design=DESIGN)
+
+
+def test_a_level_that_is_a_number_is_found_by_its_value():
+    obs = pd.DataFrame({"dose": [0, 0.5, 10] * 2})
+    assert list(planned(obs, None, reference=("dose", 0)).hypotheses) == [
+        "0.5_vs_0.0",
+        "10.0_vs_0.0",
+    ]
 
 
 def test_terms_survive_a_file_and_can_be_drawn_and_permuted(tmp_path):

@@ -23,11 +23,11 @@ def test_it_repeats_the_stored_analysis(study, tmp_path, pvalues, test):
 @pytest.mark.filterwarnings("ignore::netfdr.NetfdrWarning")
 def test_labels_move_within_blocks_only():
     adata, network = nf.datasets.simulated_study(300, 4)
-    adata.obs["patient"] = list("abcd") * 2
+    adata.obs["patient"] = [1, 2, 3, 4] * 2
     table = nf.tl.permutation_check(
         adata,
         network,
-        design="~patient + group",
+        design="~C(patient) + group",
         contrast=CONTRAST,
         n_permutations=50,
         test="linear",

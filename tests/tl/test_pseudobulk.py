@@ -197,3 +197,26 @@ def test_a_type_with_hardly_any_reads_does_not_stop_the_run(cells, cli, tmp_path
     assert done.status == 0, done.err
     assert "B:" in done.out
     assert "T:" in done.out or "'T' was" in done.err
+
+
+def dosed_cells():
+    """Four numbered donors at three doses, with three cells of each type. One type has no name."""
+    levels = [range(4), [0, 1, 10], ["", "B", "T"], range(3)]
+    obs = pd.MultiIndex.from_product(levels, names=["donor", "dose", "kind", "cell"])
+    counts = np.random.default_rng(0).negative_binomial(5, 0.2, (len(obs), 200))
+    return anndata.AnnData(counts, obs.to_frame(index=False).rename(index=str))
+
+
+def test_a_dose_stays_a_quantity_and_a_blank_type_is_left_out():
+    sums = nf.tl.pseudobulk(dosed_cells(), sample=["dose", "donor"], groupby="kind")
+    with pytest.warns(nf.NetfdrWarning, match="12 samples with no 'kind'"):
+        nf.tl.deseq2(sums, design="~donor + dose", groupby="kind")
+    assert sums.uns["deseq2"]["units"] == dict.fromkeys("BT", "log2 fold change per unit of dose")
+
+
+def test_donors_with_several_samples_are_pointed_out():
+    cells = dosed_cells()
+    with pytest.warns(nf.NetfdrWarning, match="add 'donor' to the design"):
+        nf.tl.deseq2(nf.tl.pseudobulk(cells, sample=["donor", "dose"]), term="dose")
+    with pytest.raises(nf.InputError, match=r"no column 'dose'\. .*sample=\[donor, 'dose'\]"):
+        nf.tl.deseq2(nf.tl.pseudobulk(cells, sample="donor"), term="dose")

@@ -14,11 +14,13 @@ CONTRAST, GENES, TYPES = ("group", "b", "a"), 2000, ["B", "T/NK", "Mono"]
 BY_TYPE = {"contrast": CONTRAST, "groupby": "cell_type"}
 
 
-def cell_types(effects, seed=0, donors=12):
+def cell_types(effects, seed=0, donors=12, factors=0):
     """Sums whose noise is mostly the donor's, for some genes far more so. Some sums are missing."""
     rng, group = np.random.default_rng(seed), np.arange(donors) % 2
     of_donor = rng.normal(size=(donors, GENES)) * rng.lognormal(-1.6, 0.6, GENES)
     logs = rng.normal(5, 1, GENES) + of_donor + rng.normal(0, 0.15, (3, donors, GENES))
+    if factors:  # two hidden ones, drawn once for all types or once for each
+        logs += rng.normal(0, 0.4, (factors, donors, 2)) @ rng.normal(size=(factors, 2, GENES))
     counts = rng.poisson(np.exp(logs + effects[:, None] * group[:, None])).reshape(-1, GENES)
     obs = pd.DataFrame(
         {
@@ -28,6 +30,7 @@ def cell_types(effects, seed=0, donors=12):
         }
     ).rename(index=str)
     kept = rng.permutation(np.delete(np.arange(len(obs)), [0, donors + 3, donors + 4]))
+    obs["library"] = obs["donor"] + np.where(obs["cell_type"] == "B", ", sorted", ", rest")
     return anndata.AnnData(counts[kept], obs.iloc[kept])
 
 
@@ -43,9 +46,10 @@ def treatments(seed=0):
     [
         (cell_types(np.zeros((3, GENES))), BY_TYPE | {"sample": "donor"}, "Mono"),
         (cell_types(np.zeros((3, GENES))), BY_TYPE, "Mono"),
+        (cell_types(np.zeros((3, GENES))), BY_TYPE | {"sample": "library"}, "Mono"),
         (treatments(), {"reference": ("group", "a")}, "c_vs_a"),
     ],
-    ids=["donors", "unnamed donors", "one control group"],
+    ids=["donors", "unnamed donors", "donors under two names", "one control group"],
 )
 def test_what_is_lent_does_not_echo_a_null_genes_own_noise(study, options, other):
     nf.tl.deseq2(study, **options)
@@ -58,6 +62,16 @@ def test_what_is_lent_does_not_echo_a_null_genes_own_noise(study, options, other
     assert abs(stats.spearmanr(p, lent.spread).statistic) < 0.07
     nf.tl.netfdr(study)
     assert not study.uns["netfdr"]["contrasts"][own]["sharing"]["used"]
+
+
+@pytest.mark.parametrize("factors", [1, 3], ids=["in common", "of each type"])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_nor_does_it_with_hidden_factors(factors, seed):
+    study = cell_types(np.zeros((3, GENES)), seed, 20, factors)
+    nf.tl.deseq2(study, sample="donor", **BY_TYPE)
+    for own, p in study.varm["pvalue_robust"].items():
+        lent = read_noise(study, "deseq2", own)[0].lent
+        assert abs(np.corrcoef(lent.sign * stats.norm.isf(p / 2), lent.common)[0, 1]) < 0.1
 
 
 @pytest.fixture(scope="module")

@@ -50,7 +50,8 @@ def examine(
         size = agreement if agreement > DOUBTFUL else leaning
         text = f"agrees with the input even among null genes (correlation {size:.2f})"
         return Finding(text, agreement > DEPENDENT)
-    if is_mean and dependence.is_like_an_effect(values, p):
+    # A mean that netfdr took from counts is no effect. Genes that switch on crowd its lower end.
+    if is_mean and not tests.meaning and dependence.is_like_an_effect(values, p):
         return Finding(
             "has small p-values at both of its ends, as an effect has and no mean should"
         )
@@ -134,7 +135,7 @@ def _examined(tests: Tests, own: list[pd.Series], lookup: Lookup) -> tuple[Joine
 def _set_aside(tests: Tests, kind: str, name: object, finding: Finding) -> Tests:
     message = (
         f"The {kind} {name!r} was set aside, because it {finding.text}. With weights from it, the"
-        " FDR might not hold."
+        " FDR might not hold, so these results use none."
     )
     return replace(tests, set_aside=[*tests.set_aside, str(name)]).warned([message])
 

@@ -193,7 +193,8 @@ def _network(info: Mapping[str, Any]) -> str:
     if "shuffle_test" in network and "clustering_pvalue" not in info.get("chance", {}):
         p = f"(p = {network['shuffle_test']['pvalue']:.2g})"
         if network["carries_signal"]:
-            sentences.append(f"Small p-values cluster on the network beyond chance {p}.")
+            idle = ", but that gave no more calls" * (not helped)
+            sentences.append(f"Small p-values cluster on the network beyond chance {p}{idle}.")
         elif helped:
             sentences.append(
                 f"Clusters of small p-values on the network are within chance {p}, so its gain may"

@@ -45,7 +45,7 @@ def as_table(value: Value) -> pd.DataFrame | None:
 def _from_limma(fit: dict[str, Value]) -> pd.DataFrame:
     """Lay out a fit as `write.fit` would."""
     if "p.value" not in fit:
-        raise InputError("This limma fit has no p-values yet. In R, save eBayes(fit).")
+        raise InputError("This limma fit has no p-values yet. Give the result of eBayes(fit).")
     (p, rows, names), coefficients = as_matrix(fit["p.value"]), as_matrix(fit["coefficients"])[0]
     genes = as_table(fit["genes"]) if "genes" in fit else None
     table = pd.DataFrame(index=rows or range(len(p)))

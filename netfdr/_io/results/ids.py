@@ -33,8 +33,8 @@ def choose_ids(table: pd.DataFrame, file: str) -> Hashable:
     raise OptionError(
         f"{file} has no gene ids: its columns are {examples(table.columns, 8)}, and its first holds"
         f" {examples(table[first], 3)}, where a network has ids such as 'TP53' or"
-        " 'ENSG00000141510'. Save the table with its row names (row.names=TRUE in R, index=True in"
-        " pandas).",
+        " 'ENSG00000141510'. Keep the table's row names: row.names=TRUE in R, rownames='gene' for a"
+        " tibble, or index=True in pandas.",
         "Or name the column with --id-column.",
     )
 

@@ -12,7 +12,7 @@ test_that("a DESeqDataSet gets the command's results, and DESeq2 still works on 
 })
 
 test_that("a DGEList gets columns for each contrast", {
-  needs("edgeR")
+  needs("edgeR", "limma")
   data <- study()
   y <- edgeR::DGEList(data$counts, samples = data$samples["batch"], group = data$samples$group)
   found <- suppressMessages(run(y, ~ batch + group, reference = c("group", "wild type")))
@@ -20,6 +20,11 @@ test_that("a DGEList gets columns for each contrast", {
   calls <- found$genes[paste0("significant.", levels(y$samples$group)[2:3], "_vs_wild type")]
   expect_gt(sum(calls[1:60, 1]), 54)
   expect_lt(sum(calls[, 2]), 5)
+  fit <- limma::eBayes(limma::lmFit(limma::voom(found), model.matrix(~batch, y$samples)))
+  expect_named(
+    checked_table(limma::topTable(fit, 2, Inf)),
+    c("logFC", "AveExpr", "t", "P.Value", "adj.P.Val", "B")
+  )
 })
 
 test_that("single cells are summed", {
@@ -28,9 +33,9 @@ test_that("single cells are summed", {
   cells <- cbind(data$samples[rep(1:12, 4), ], donor = 1:12, type = rep(c("B", "T/NK"), each = 24))
   counts <- matrix(rbinom(4 * 4800, data$counts, 0.25), 400, dimnames = list(rownames(data$counts)))
   sce <- SingleCellExperiment::SingleCellExperiment(list(counts = counts), colData = cells)
-  expect_message(
-    found <- run(sce, contrast = data$tested, sample_column = "donor", groupby = "type"),
-    "48 cells were summed into 24 samples"
+  said <- capture_messages(
+    found <- run(sce, contrast = data$tested, sample_column = "donor", groupby = "type")
   )
+  expect_match(paste(said, collapse = ""), "48 cells were summed into 24 samples.*in rowData")
   expect_gt(mean(SummarizedExperiment::rowData(found)[["qvalue.T/NK"]][1:60] <= 0.1), 0.9)
 })
