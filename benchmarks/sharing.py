@@ -13,6 +13,7 @@ from benchmarks import data, methods, panels
 from benchmarks.panels import PANELS
 from benchmarks.simulations import gather, seeds
 from benchmarks.tables import keep, mean_and_error, section
+from netfdr._rules.classic import bh_qvalues
 
 DRAWS = {"shared": 10, "unshared": 5, "no": 5}
 KANG = {"design": "~donor + group", "contrast": ("group", "stim", "ctrl"), "groupby": "cell_type"}
@@ -89,25 +90,42 @@ def kang_halves(seed: int) -> list[dict]:
         nf.tl.deseq2(rest, **KANG)
     agreement = half.varm["log2FoldChange"] * rest.varm["log2FoldChange"]
     alone, sharing = (found[name] <= 0.1 for name in ("alone", "sharing"))
-    lists = {"all calls, alone": alone, "all calls": sharing, "gained by sharing": sharing & ~alone}
+    lists = {
+        "padj": half.varm["padj"] <= 0.1,
+        "robust test, BH": half.varm["pvalue_robust"].apply(lambda p: bh_qvalues(p.to_numpy()))
+        <= 0.1,
+        "netfdr, each type alone": alone,
+        "netfdr": sharing,
+        "gained by sharing": sharing & ~alone,
+    }
+    retested = rest.varm["pvalue_robust"]
     return [
         {
             "list": name,
             "calls": (x & agreement.notna()).sum().sum(),
             "flips": (x & (agreement < 0)).sum().sum(),
+            "retested": (x & retested.notna()).sum().sum(),
+            "clear": (x & (agreement < 0) & (retested <= 0.2)).sum().sum(),
         }
         for name, x in lists.items()
     ]
 
 
+def flips(scale: float) -> pd.DataFrame:
+    """Four donors often get a true sign wrong, but seldom clearly. One false call in ten is so."""
+    runs = gather(delayed(kang_halves)(seed) for seed in seeds(6, scale))
+    means = runs.groupby("list", sort=False).mean()
+    shares = {
+        "sign flips": means["flips"] / means["calls"],
+        "flips with p under 0.2": means["clear"] / means["retested"],
+    }
+    table = pd.DataFrame(shares).map("{:.1%}".format)
+    return pd.concat([means["calls"].round().astype(int), table], axis=1)
+
+
 def sharing(scale: float) -> Iterator[str]:
     yield section("Kang's cells: calls", kang_whole())
-    halves = gather(delayed(kang_halves)(seed) for seed in seeds(6, scale)).groupby("list").mean()
-    flips = (halves["flips"] / halves["calls"]).map("{:.1%}".format)
-    yield section(
-        "Kang, half of the donors",
-        pd.DataFrame({"calls": halves["calls"].round(), "sign flips": flips}),
-    )
+    yield section("Kang, half of the donors", flips(scale))
     runs = gather(
         delayed(planted)(panel, signals, seed)
         for panel in PANELS
