@@ -62,7 +62,7 @@ def test_a_kernel_of_ones_own_must_be_given_again(network, table):
 
 
 def test_untested_and_unknown_genes(adata):
-    assert "did not move" in repr(nf.get.explain(adata, adata.var_names[3]))
+    assert "was not tested" in repr(nf.get.explain(adata, adata.var_names[3]))
     with pytest.raises(nf.InputError, match=r"no gene 'sim00011'.*'SIM00011'"):
         nf.get.explain(adata, "sim00011")
 
