@@ -21,13 +21,16 @@ def test_it_repeats_the_stored_analysis(study, tmp_path, pvalues, test):
 
 
 @pytest.mark.filterwarnings("ignore::netfdr.NetfdrWarning")
-def test_labels_move_within_blocks_only():
+@pytest.mark.parametrize(
+    ("patients", "term"), [(list("abcd"), "patient"), ([1, 2, 3, 4], "C(patient)")]
+)
+def test_labels_move_within_blocks_only(patients, term):
     adata, network = nf.datasets.simulated_study(300, 4)
-    adata.obs["patient"] = [1, 2, 3, 4] * 2
+    adata.obs["patient"] = patients * 2
     table = nf.tl.permutation_check(
         adata,
         network,
-        design="~C(patient) + group",
+        design=f"~{term} + group",
         contrast=CONTRAST,
         n_permutations=50,
         test="linear",
