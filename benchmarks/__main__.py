@@ -5,7 +5,7 @@ import shutil
 import warnings
 
 import netfdr as nf
-from benchmarks import (
+from benchmarks.suites import (
     beyond_networks,
     counts,
     designs,

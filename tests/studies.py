@@ -6,7 +6,7 @@ from anndata import AnnData
 from scipy import stats
 
 import netfdr as nf
-from benchmarks import scenarios
+from benchmarks.inputs import scenarios
 from netfdr._differential.plan import plan_fits
 from netfdr._differential.questions import Questions
 

@@ -12,7 +12,7 @@ import pytest
 import typer
 
 import netfdr as nf
-from benchmarks.screens import rra_table, screen_effects
+from benchmarks.suites.screens import rra_table, screen_effects
 from netfdr._cli import app
 from tests.services import serve_study
 from tests.studies import results_table

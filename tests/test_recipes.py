@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 import netfdr as nf
-from benchmarks import data, paper
+from benchmarks.inputs import data
+from benchmarks.suites import paper
 from data_recipes import adbench, airway, gene_sets, higgs, kang, screens, string_network, tcga_brca
 from tests.datasets.test_gene_sets import GMT, OBO
 from tests.services import serve_study

@@ -1,0 +1,1 @@
+"""The methods that netfdr is compared with."""

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import netfdr as nf
-from benchmarks.screens import rra_table
+from benchmarks.suites.screens import rra_table
 
 HUMAN = [f"OR{i // 20 + 1}A{i % 20 + 1}" for i in range(400)]
 MOUSE = [f"Olfr{i}" for i in range(200)] + [f"Or{i}b1" for i in range(200)]

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import netfdr as nf
-from benchmarks import scenarios
+from benchmarks.inputs import scenarios
 
 RNG = np.random.default_rng(0)
 MIXED = 2 * stats.norm.sf(abs(RNG.normal(size=4000) + 3 * (RNG.random(4000) < 0.1)))

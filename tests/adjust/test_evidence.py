@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import netfdr as nf
-from benchmarks.screens import z_table
+from benchmarks.suites.screens import z_table
 
 GENES = pd.Index([f"G{i}" for i in range(4000)])
 

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import netfdr as nf
-from benchmarks import side_information
-from benchmarks.side_information import GENES, one_sample, with_row_numbers
+from benchmarks.inputs import side_information
+from benchmarks.inputs.side_information import GENES, one_sample, with_row_numbers
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from benchmarks.scenarios import errors_and_power
+from benchmarks.inputs.scenarios import errors_and_power
 from netfdr._differential import blocks, depth, moderation
 from netfdr._differential.glm import Regression
 from netfdr._differential.hypotheses import Hypothesis

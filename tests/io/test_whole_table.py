@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import netfdr as nf
-from benchmarks.screens import rra_table
+from benchmarks.suites.screens import rra_table
 from tests.studies import results_table
 
 

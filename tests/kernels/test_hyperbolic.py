@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netfdr as nf
-from benchmarks.scenarios import errors_and_power, z_tests
+from benchmarks.inputs.scenarios import errors_and_power, z_tests
 
 
 def distances(kernel):

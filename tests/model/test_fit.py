@@ -4,7 +4,7 @@ import torch
 from scipy import stats
 
 import netfdr as nf
-from benchmarks import scenarios
+from benchmarks.inputs import scenarios
 from netfdr._model.densities import SHIFTS, fit_two_groups, shift_densities
 from netfdr._model.shuffles import shuffle_test
 from netfdr._model.sites import Sites

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import netfdr as nf
-from benchmarks.screens import rra_table, screen_effects
+from benchmarks.suites.screens import rra_table, screen_effects
 from netfdr._adjust.fit.regions import regional_folds
 from netfdr._rules.weighted import Plan, cross_weighted
 

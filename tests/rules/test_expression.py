@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import netfdr as nf
-from benchmarks.scenarios import errors_and_power
+from benchmarks.inputs.scenarios import errors_and_power
 from netfdr._rules.censoring import Censor
 from netfdr._rules.expression import Caution, temper
 from tests.studies import like_deseq2

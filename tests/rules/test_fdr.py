@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import netfdr as nf
-from benchmarks import scenarios
+from benchmarks.inputs import scenarios
+from benchmarks.inputs.scenarios import errors_and_power
 from benchmarks.peers.classic import bh, by_running_mean
-from benchmarks.scenarios import errors_and_power
 from netfdr._rules import methods
 from netfdr._rules.weighted import Plan
 from tests.studies import small_network

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import netfdr as nf
-from benchmarks import scenarios
+from benchmarks.inputs import scenarios
 from netfdr._rules.censoring import Censor
 from netfdr._rules.weighted import Plan, capped_boost, capped_boost_cost, cross_weighted
 from tests.studies import module_draw

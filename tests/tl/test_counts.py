@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import netfdr as nf
-from benchmarks import cohorts
-from benchmarks.scenarios import errors_and_power
+from benchmarks.inputs import cohorts
+from benchmarks.inputs.scenarios import errors_and_power
 from netfdr._adjust.outcome.summary import summarise
 from tests.studies import noisy_counts
 

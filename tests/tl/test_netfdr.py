@@ -6,7 +6,7 @@ import scanpy as sc
 from scipy import sparse
 
 import netfdr as nf
-from benchmarks.pipelines import sparse_cells
+from benchmarks.inputs.pipelines import sparse_cells
 
 GROUPS = ["CD4+/CD25", "B", "NK"]
 

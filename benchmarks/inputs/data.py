@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import netfdr as nf
+from benchmarks.tables import RESULTS
 
 
 def data_path(name: str) -> Path:
@@ -28,7 +29,7 @@ def string() -> nf.Network:
 def string_with_ids() -> nf.Network:
     """The same release through the loader, which also knows Ensembl ids."""
     os.environ["NETFDR_STRING_URL"] = str(data_path("string"))
-    os.environ["NETFDR_CACHE_DIR"] = str(Path(__file__).parent / "results" / "cache")
+    os.environ["NETFDR_CACHE_DIR"] = str(RESULTS / "cache")
     return nf.datasets.string("human", "11.5")
 
 

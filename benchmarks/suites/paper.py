@@ -13,9 +13,10 @@ from sklearn.neighbors import kneighbors_graph
 from sklearn.preprocessing import scale as standardise
 
 import netfdr as nf
-from benchmarks import data, methods
+from benchmarks.inputs import data
+from benchmarks.inputs.scenarios import FIRST_REPORT_SEED
+from benchmarks.peers import methods
 from benchmarks.peers.adapt import spectral_coordinates
-from benchmarks.scenarios import FIRST_REPORT_SEED
 from benchmarks.tables import fdr_and_power, section
 
 SETS = [

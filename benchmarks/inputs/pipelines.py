@@ -13,7 +13,7 @@ import pandas as pd
 import scanpy as sc
 
 import netfdr as nf
-from benchmarks.draws import Draw
+from benchmarks.inputs.draws import Draw
 
 R_TOOLS = ["DESeq2", "edgeR exact", "edgeR LRT", "edgeR QL", "voom"]
 R_SCRIPT = """

@@ -7,13 +7,13 @@ import pandas as pd
 from anndata import AnnData
 from joblib import delayed
 
-from benchmarks import cohorts, data, methods
-from benchmarks.cohorts import COHORTS, Setting
-from benchmarks.count_tools import in_r, qvalues
-from benchmarks.designs import other_designs
-from benchmarks.peers import classic
-from benchmarks.scenarios import t_tests
-from benchmarks.simulations import gather, seeds
+from benchmarks.inputs import cohorts, data
+from benchmarks.inputs.cohorts import COHORTS, Setting
+from benchmarks.inputs.scenarios import t_tests
+from benchmarks.peers import classic, methods
+from benchmarks.peers.count_tools import in_r, qvalues
+from benchmarks.suites.designs import other_designs
+from benchmarks.suites.simulations import gather, seeds
 from benchmarks.tables import keep, mean_and_error, section, short
 
 LEVELS = (0.1, 0.05)

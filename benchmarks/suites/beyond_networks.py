@@ -11,9 +11,11 @@ from scipy import stats
 from scipy.special import expit
 
 import netfdr as nf
-from benchmarks import data, methods, paper, scenarios
-from benchmarks.scenarios import FIRST_REPORT_SEED
-from benchmarks.speed import alone, peak_gb, seconds, with_ratios
+from benchmarks.inputs import data, scenarios
+from benchmarks.inputs.scenarios import FIRST_REPORT_SEED
+from benchmarks.peers import methods
+from benchmarks.suites import paper
+from benchmarks.suites.speed import alone, peak_gb, seconds, with_ratios
 from benchmarks.tables import fdr_and_power, mean_and_error, section
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import stats
 
 import netfdr as nf
-from benchmarks import data, discrete, pipelines
-from benchmarks.draws import Draw, z_tests
+from benchmarks.inputs import data, discrete, pipelines
+from benchmarks.inputs.draws import Draw, z_tests
 
 FIRST_REPORT_SEED = 10_000
 Scenario = Callable[[nf.Network, np.random.Generator], Draw]

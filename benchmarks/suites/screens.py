@@ -8,10 +8,10 @@ from joblib import delayed
 from scipy import stats
 
 import netfdr as nf
-from benchmarks import data, methods
-from benchmarks.peers import classic
-from benchmarks.scenarios import module_chance, t_tests
-from benchmarks.simulations import gather, network_of, seeds
+from benchmarks.inputs import data
+from benchmarks.inputs.scenarios import module_chance, t_tests
+from benchmarks.peers import classic, methods
+from benchmarks.suites.simulations import gather, network_of, seeds
 from benchmarks.tables import against_bh, keep, section, short
 
 # The share of complexes that go down, the hits' z-score, and the null's mean.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from benchmarks.draws import Draw, z_tests
+from benchmarks.inputs.draws import Draw, z_tests
 
 
 def poisson(network, chance, rng, log_rate: float, give_rate: bool = False) -> Draw:

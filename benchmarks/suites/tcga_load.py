@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import netfdr as nf
-from benchmarks.speed import alone, peak_gb, seconds
+from benchmarks.suites.speed import alone, peak_gb, seconds
 from benchmarks.tables import section
 from tests.datasets.gdc import Gdc
 from tests.server import Server

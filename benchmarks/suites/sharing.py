@@ -9,9 +9,10 @@ import pandas as pd
 from joblib import delayed
 
 import netfdr as nf
-from benchmarks import data, methods, panels
-from benchmarks.panels import PANELS
-from benchmarks.simulations import gather, seeds
+from benchmarks.inputs import data, panels
+from benchmarks.inputs.panels import PANELS
+from benchmarks.peers import methods
+from benchmarks.suites.simulations import gather, seeds
 from benchmarks.tables import keep, mean_and_error, section
 from netfdr._rules.classic import bh_qvalues
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from benchmarks import cohorts, data
-from benchmarks.cohorts import EFFECT
+from benchmarks.inputs import cohorts, data
+from benchmarks.inputs.cohorts import EFFECT
 
 SHARE, MOST_GENES = 0.1, 8000
 SHARING_TYPES = 0.7  # the chance that a shared signal is in a given contrast

@@ -16,9 +16,9 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
 import netfdr as nf
-from benchmarks import data, methods, scenarios
 from benchmarks.browser import chromium, visit
-from benchmarks.peers import classic
+from benchmarks.inputs import data, scenarios
+from benchmarks.peers import classic, methods
 from benchmarks.tables import section
 from netfdr._report import render_report
 from netfdr._stored import read_stored

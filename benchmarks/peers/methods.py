@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 
 import netfdr as nf
+from benchmarks.inputs.scenarios import errors_and_power
 from benchmarks.peers import classic
 from benchmarks.peers.adapt import adapt, spectral_coordinates
 from benchmarks.peers.classic import Calls
 from benchmarks.peers.smoothfdr import smoothfdr
-from benchmarks.scenarios import errors_and_power
 
 Named = Iterator[tuple[str, Calls]]
 coordinates_of = cache(spectral_coordinates)

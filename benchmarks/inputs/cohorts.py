@@ -8,8 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 import netfdr as nf
-from benchmarks import data
-from benchmarks.scenarios import neighbourhoods
+from benchmarks.inputs import data
+from benchmarks.inputs.scenarios import neighbourhoods
 from netfdr._adjust.checks.inputs import id_frame
 from netfdr._adjust.checks.structure import Structure
 

@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 import netfdr as nf
-from benchmarks import methods
+from benchmarks.peers import methods
 from netfdr._rules.classic import bh_qvalues
 
 # Each tool is run as its manual advises.

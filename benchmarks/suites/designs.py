@@ -11,10 +11,11 @@ from formulaic import model_matrix
 from joblib import delayed
 
 import netfdr as nf
-from benchmarks import cohorts, data, methods
-from benchmarks.cohorts import COHORTS, EFFECT, Setting
-from benchmarks.count_tools import through_r
-from benchmarks.simulations import gather, seeds
+from benchmarks.inputs import cohorts, data
+from benchmarks.inputs.cohorts import COHORTS, EFFECT, Setting
+from benchmarks.peers import methods
+from benchmarks.peers.count_tools import through_r
+from benchmarks.suites.simulations import gather, seeds
 from benchmarks.tables import keep, mean_and_error, section
 from netfdr._rules.classic import bh_qvalues
 

@@ -6,10 +6,10 @@ import pandas as pd
 from joblib import delayed
 from matplotlib.figure import Figure
 
-from benchmarks import data
-from benchmarks.cohorts import COHORTS, Setting
-from benchmarks.real_samples import planted
-from benchmarks.simulations import gather, seeds
+from benchmarks.inputs import data
+from benchmarks.inputs.cohorts import COHORTS, Setting
+from benchmarks.suites.real_samples import planted
+from benchmarks.suites.simulations import gather, seeds
 from benchmarks.tables import RESULTS, keep, mean_and_error, section
 
 DRAWS = 4

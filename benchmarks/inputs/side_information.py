@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from benchmarks import methods
-from benchmarks.peers import classic
+from benchmarks.peers import classic, methods
 
 GENES = pd.Index([f"G{number}" for number in range(2000)])
 SAMPLES = 5

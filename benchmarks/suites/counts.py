@@ -15,8 +15,8 @@ import pandas as pd
 from scipy import sparse
 
 import netfdr as nf
-from benchmarks import data
-from benchmarks.speed import alone, peak_gb, seconds
+from benchmarks.inputs import data
+from benchmarks.suites.speed import alone, peak_gb, seconds
 from benchmarks.tables import section, short
 
 STUDIES = {"airway": "~cell + group", "brca_er": "~group"}

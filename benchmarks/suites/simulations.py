@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks import data, methods, pipelines, side_information
-from benchmarks.draws import Draw
-from benchmarks.peers import classic
-from benchmarks.scenarios import (
+from benchmarks.inputs import data, pipelines, side_information
+from benchmarks.inputs.draws import Draw
+from benchmarks.inputs.scenarios import (
     CELLS,
     CONTINUOUS,
     DISCRETE,
@@ -19,6 +18,7 @@ from benchmarks.scenarios import (
     SCENARIOS,
     flat_chance,
 )
+from benchmarks.peers import classic, methods
 from benchmarks.tables import against_bh, fdr_and_power, keep, section, short
 
 GRAPHS = {

@@ -8,11 +8,11 @@ from joblib import delayed
 from scipy.interpolate import BSpline
 
 import netfdr as nf
-from benchmarks import data, methods
-from benchmarks.peers import classic
+from benchmarks.inputs import data
+from benchmarks.inputs.scenarios import FIRST_REPORT_SEED, errors_and_power, t_tests
+from benchmarks.peers import classic, methods
 from benchmarks.peers.adapt import adapt
-from benchmarks.scenarios import FIRST_REPORT_SEED, errors_and_power, t_tests
-from benchmarks.simulations import gather, seeds
+from benchmarks.suites.simulations import gather, seeds
 from benchmarks.tables import mean_and_error, section, short
 
 

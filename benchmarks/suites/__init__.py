@@ -1,0 +1,1 @@
+"""What is measured. Each public function yields the tables of one benchmark."""
