@@ -3,13 +3,13 @@ from ._adjust.many import Results, adjust_many
 from ._adjust.panel import design_panel
 from ._adjust.result import Result
 from ._adjust.single import adjust
-from ._errors import ConvergenceWarning, DownloadError, InputError, NetfdrWarning
 from ._io.counts.read import read_counts
 from ._io.networks import read_network
 from ._io.ontology import read_ontology
 from ._io.results.read import read_results
 from ._io.results.write import write_results
 from ._network.network import Network
+from ._utils.errors import ConvergenceWarning, DownloadError, InputError, NetfdrWarning
 from .get._graphml import write_graphml
 
 __all__ = [

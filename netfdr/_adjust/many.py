@@ -12,18 +12,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from netfdr._adjust.checks.checked import Tests
 from netfdr._adjust.checks.covariates import Covariates
-from netfdr._adjust.checks.device import resolve_device
 from netfdr._adjust.checks.diagnostics import are_two_tails, selected_across
 from netfdr._adjust.checks.evidence import look_up
 from netfdr._adjust.checks.inputs import PValues, as_tests
 from netfdr._adjust.checks.prepare import prepare
 from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import Structure, StructureLike
-from netfdr._adjust.checks.tests import Tests
 from netfdr._adjust.result import Result
 from netfdr._adjust.workers import LONE, Job, on_cluster, on_cores
-from netfdr._errors import InputError, examples, warn
 from netfdr._io.results.evidence import (
     ControlsLike,
     Evidence,
@@ -32,7 +30,9 @@ from netfdr._io.results.evidence import (
     as_evidence,
 )
 from netfdr._io.results.roles import contrasts_of
-from netfdr._progress import progress
+from netfdr._utils.device import resolve_device
+from netfdr._utils.errors import InputError, examples, warn
+from netfdr._utils.progress import progress
 
 if TYPE_CHECKING:
     from dask.distributed import Client

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from netfdr._adjust.checks.structure import Structure, StructureLike
-from netfdr._errors import InputError
-from netfdr._model.design import greedy_picks
-from netfdr._process import computing
-from netfdr._progress import progress
+from netfdr._model.panel_picks import greedy_picks
+from netfdr._utils.errors import InputError
+from netfdr._utils.process import computing
+from netfdr._utils.progress import progress
 from netfdr.kernels._base import positive
 
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
+from netfdr._adjust.checks.checked import Tests
 from netfdr._adjust.checks.covariates import Covariates
 from netfdr._adjust.checks.inputs import PValues, as_tests
 from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import StructureLike
-from netfdr._adjust.checks.tests import Tests
 from netfdr._adjust.many import LONE, adjust_all, messages
 from netfdr._adjust.result import Result
-from netfdr._errors import warn
 from netfdr._io.results.evidence import ControlsLike, EvidenceLike, as_controls, as_evidence
+from netfdr._utils.errors import warn
 
 
 def adjust(

@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
+from netfdr._adjust.checks.checked import Tests
 from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import Structure
-from netfdr._adjust.checks.tests import Tests
-from netfdr._adjust.fit.analysis import analyse
+from netfdr._adjust.fit.contrast import fit_contrast
 from netfdr._adjust.outcome.info import describe
 from netfdr._adjust.result import Result
-from netfdr._errors import InputError
 from netfdr._network.matching import Match
-from netfdr._threads import LARGE, each_in_threads
+from netfdr._utils.errors import InputError
+from netfdr._utils.threads import LARGE, each_in_threads
 
 if TYPE_CHECKING:
     from dask.distributed import Client
@@ -37,7 +37,7 @@ def _run(jobs: list[Job], structure: Structure | None, settings: Settings) -> li
     done: list[Done] = []
     for name, tests, match in jobs:
         try:
-            fit = analyse(tests, structure, match, settings)
+            fit = fit_contrast(tests, structure, match, settings)
             info = describe(tests, match, settings, fit)
         except Exception as error:  # whatever befalls one contrast must not lose the others
             if name is LONE:

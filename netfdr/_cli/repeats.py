@@ -5,7 +5,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from netfdr._errors import warn
+from netfdr._utils.errors import warn
 
 # typer cannot declare a list of tuples, so these are lists whose items take several words.
 WORDS = {"contrast": 3, "reference": 2}

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from netfdr._errors import DownloadError, InputError, NetfdrWarning, WriteError
+from netfdr._utils.errors import DownloadError, InputError, NetfdrWarning, WriteError
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.checks.tests import DOUBTS, OwnNoise
+from netfdr._adjust.checks.checked import DOUBTS, OwnNoise
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.design import Design
 from netfdr._differential.estimates import Estimate
@@ -14,7 +14,7 @@ from netfdr._differential.hypotheses import Hypothesis
 from netfdr._differential.robust import robust_test
 from netfdr._differential.wald import Fitter
 from netfdr._stored.noise import SampleView
-from netfdr._threads import alongside
+from netfdr._utils.threads import alongside
 
 # An outlier has so many times the median sample's scatter, and stands apart as in a box plot.
 OUTLIER, WHISKER = 2.5, 2

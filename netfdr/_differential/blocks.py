@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from netfdr._differential.glm import Regression
-from netfdr._threads import in_threads
+from netfdr._utils.threads import in_threads
 
 # The numbers in a block's largest array: on a CPU, what its cache holds.
 BLOCK = {"cpu": 2**17, "cuda": 2**24}

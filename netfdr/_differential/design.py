@@ -14,7 +14,7 @@ from natsort import natsorted
 from scipy.linalg import solve_triangular
 
 from netfdr._differential.formula import Formula, Term
-from netfdr._errors import InputError, examples, listed
+from netfdr._utils.errors import InputError, examples, listed
 
 TINY = 1e-10  # the part of a column that must be its own, and not follow from the others
 MOST_TRIED = 10  # levels, in the search for the one that confounds a design

@@ -16,7 +16,7 @@ import numpy as np
 from formulaic.errors import FormulaicError
 from scipy.interpolate import CubicSpline
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 
 TRANSFORMS = (
     *("C", "I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs"),

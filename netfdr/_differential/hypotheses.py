@@ -10,7 +10,7 @@ import pandas as pd
 from netfdr._differential.design import TINY, Design, for_reading
 from netfdr._differential.formula import Formula, Term, parse_formula
 from netfdr._differential.questions import Contrast
-from netfdr._errors import InputError, examples, listed
+from netfdr._utils.errors import InputError, examples, listed
 
 FOLD_CHANGE = "log2 fold change"
 MOST_NAMED = 12

@@ -14,9 +14,9 @@ from netfdr._differential.design import Design, for_reading, require_columns
 from netfdr._differential.formula import Formula, parse_formula, quoted
 from netfdr._differential.hypotheses import Hypothesis, hypothesis
 from netfdr._differential.questions import Contrast, Questions
-from netfdr._errors import InputError, amount, examples
-from netfdr._names import named
 from netfdr._stored import storable
+from netfdr._utils.errors import InputError, amount, examples
+from netfdr._utils.names import named
 
 Question = Contrast | str
 

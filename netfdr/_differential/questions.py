@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 
 
 class Contrast(NamedTuple):

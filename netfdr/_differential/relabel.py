@@ -10,7 +10,7 @@ import pandas as pd
 
 from netfdr._differential.design import Design, require_columns
 from netfdr._differential.hypotheses import Hypothesis
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 
 
 def relabellings(

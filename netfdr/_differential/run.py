@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.checks.tests import Meaning
+from netfdr._adjust.checks.checked import Meaning
 from netfdr._differential.analysis import RobustContrast, both_tests
 from netfdr._differential.design import require_columns
 from netfdr._differential.hypotheses import Hypothesis
 from netfdr._differential.plan import Fit, Plan
 from netfdr._differential.sharing import Party, share
 from netfdr._differential.wald import Fitter
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 
 
 @dataclass(frozen=True)

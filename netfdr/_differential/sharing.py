@@ -17,7 +17,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from scipy.special import chdtrc
 
-from netfdr._adjust.checks.tests import Lent
+from netfdr._adjust.checks.checked import Lent
 from netfdr._differential.estimates import Estimate
 from netfdr._differential.moderation import trend
 from netfdr._rules.classic import bh_qvalues

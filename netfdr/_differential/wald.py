@@ -15,8 +15,8 @@ from netfdr._differential.blocks import Blocks
 from netfdr._differential.depth import comparable
 from netfdr._differential.design import Design
 from netfdr._differential.hypotheses import Hypothesis
-from netfdr._errors import InputError, examples
-from netfdr._process import computing
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.process import computing
 
 Inference = Literal["batched", "pydeseq2"]
 COLUMNS = ["baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue", "padj"]

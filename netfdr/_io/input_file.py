@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from netfdr._errors import InputError, OptionError, examples, without_options
 from netfdr._io.files.delimited import parse_table
 from netfdr._io.files.header import HeaderTest
 from netfdr._io.files.unpack import check_rows, check_shape, check_size, damaged, head, read_text
 from netfdr._io.files.workbook import is_workbook, sheets
+from netfdr._utils.errors import InputError, OptionError, examples, without_options
 
 if TYPE_CHECKING:
     from netfdr._io.r.objects import RFile

@@ -7,7 +7,6 @@ from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 
-from netfdr._errors import InputError, examples
 from netfdr._io.files.numbers import has_decimal_comma, parse_numbers, require_numbers
 from netfdr._io.files.unpack import (
     PathLike,
@@ -18,9 +17,10 @@ from netfdr._io.files.unpack import (
     read_text,
 )
 from netfdr._io.input_file import file_format, read_table
-from netfdr._names import named, squeeze
 from netfdr._network.aliases import resolve_aliases
 from netfdr._network.network import Network
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.names import named, squeeze
 
 _STEMS = (
     "officialsymbolinteractor",

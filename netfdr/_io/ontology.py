@@ -5,8 +5,8 @@ import io
 import networkx as nx
 import obonet
 
-from netfdr._errors import InputError
 from netfdr._io.files.unpack import PathLike, damaged, existing_file, read_text
+from netfdr._utils.errors import InputError
 
 
 def read_ontology(path: PathLike) -> nx.DiGraph:

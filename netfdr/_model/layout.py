@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from netfdr._model.sites import Sites
-from netfdr._threads import LARGE, in_threads
+from netfdr._utils.threads import LARGE, in_threads
 from netfdr.kernels._base import Kernel
 
 FOLDS = 8

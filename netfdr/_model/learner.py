@@ -15,7 +15,7 @@ LEAST_GAIN = 1.0
 
 
 @dataclass(frozen=True)
-class Fit:
+class ModelFit:
     groups: TwoGroups  # with the evidence
     plain_prior: np.ndarray  # from the covariates alone
     prior: np.ndarray  # chance of a signal, with the structure where that helps
@@ -35,13 +35,13 @@ class Learner:
         self.selection: Selection | None = None
         self.used: set[str] = set()
 
-    def fit(self, densities: np.ndarray) -> Fit:
+    def fit(self, densities: np.ndarray) -> ModelFit:
         """Fit to the likelihood of each shift (rows) for each test (columns)."""
         self._groups = fit_two_groups(densities, self._known.basis, self._groups)
         plain = self._known.with_guides(self._groups, densities)
         groups, used = with_evidence(plain, densities, self._known.evidence)
         self.used.update(used, ["covariates"] * bool(groups.covariate_gain))
-        layout, unstructured = self._known.layout, Fit(groups, plain.prior, groups.prior)
+        layout, unstructured = self._known.layout, ModelFit(groups, plain.prior, groups.prior)
         if layout is None:
             return unstructured
         ratio, base = groups.ratio(densities)[layout.inside], groups.prior[layout.inside]

@@ -16,7 +16,7 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from netfdr._errors import ConvergenceWarning
+from netfdr._utils.errors import ConvergenceWarning
 from netfdr.kernels._base import Operator
 
 # Likelihood ratios beyond these are as good as certain, and overflow single precision.

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from netfdr._names import squeeze
+from netfdr._utils.names import squeeze
 
 # Matched against an id's letters, with 0 for any number, so that all of it must say "control".
 _FILLER = r"(neg(ative)?|control|ctrl|sg|sh|si|g?rna|guide|gene|for|human|mouse|ing|ed?|0)*"

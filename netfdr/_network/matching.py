@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError, amount, examples
+from netfdr._utils.errors import InputError, amount, examples
 
 UNLINKED, UNKNOWN = -1, -2
 _VERSION = re.compile(r"^((?:\d+\.)?ENS[A-Z]*\d+)\.\d+$|^(\d+)\.0+$", re.IGNORECASE)

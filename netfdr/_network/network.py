@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netfdr._adjacency import adjacency_from_edges, tidy_adjacency
-from netfdr._errors import InputError, examples
+from netfdr._utils.adjacency import adjacency_from_edges, tidy_adjacency
+from netfdr._utils.errors import InputError, examples
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -11,12 +11,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from netfdr._adjust.outcome import summary
 from netfdr._adjust.outcome.source import describe_input, describe_sharing
-from netfdr._formats import RESULT_FORMAT
 from netfdr._report.across import pack_across
 from netfdr._report.methods import describe_methods
 from netfdr._report.payload import Payload
 from netfdr._report.samples import pack_samples
 from netfdr._stored import Stored
+from netfdr._utils.formats import RESULT_FORMAT
 from netfdr.get._modules import GeneSets
 
 HERE = Path(__file__).parent

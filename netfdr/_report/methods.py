@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from netfdr._differential.robust import FEWEST_READS
-from netfdr._errors import listed
 from netfdr._stored import Stored
+from netfdr._utils.errors import listed
 
 REFERENCES = {
     "Benjamini and Hochberg": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery"

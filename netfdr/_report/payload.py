@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import sparse
 
 from netfdr._adjust.outcome.gains import PARTS
-from netfdr._errors import InputError, warn
 from netfdr._stored import Stored
+from netfdr._utils.errors import InputError, warn
 from netfdr.get._drawing import best_connected, horizontal_axis, spread_out
 from netfdr.get._modules import GeneSets, find_modules
 

@@ -12,10 +12,10 @@ from netfdr._differential.design import Design, for_reading
 from netfdr._differential.hypotheses import Hypothesis
 from netfdr._differential.plan import plan_fits
 from netfdr._differential.questions import Questions
-from netfdr._matrices import dense
 from netfdr._report.payload import LONGEST_ID, pack, ranks, rounded
 from netfdr._stored import Stored
 from netfdr._stored.noise import SampleView, read_noise
+from netfdr._utils.matrices import dense
 from netfdr.tl._anndata import matrix_of
 
 STEPS = 63  # between a gene's least and largest count, on the log scale

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import logit
 
 from netfdr._model.densities import fit_shift
-from netfdr._model.learner import Fit
+from netfdr._model.learner import ModelFit
 from netfdr._rules.classic import running_mean_calls
 
 GATE_QUANTILES = (0.05, 0.1, 0.25, 0.5)
@@ -12,7 +12,7 @@ SMALLEST_AUTOMATIC_GATE = 30
 
 
 def rule_one(
-    ratio: np.ndarray, fit: Fit, fdr: float, gate: float | None
+    ratio: np.ndarray, fit: ModelFit, fdr: float, gate: float | None
 ) -> tuple[np.ndarray, float]:
     """Return the calls and the gate: the given one, or the quantile that lets most be called."""
     prior_null = 1 - fit.prior
@@ -26,7 +26,7 @@ def rule_one(
     return max(outcomes, key=lambda outcome: outcome[0].sum())
 
 
-def _call_within(inside: np.ndarray, ratio: np.ndarray, fit: Fit, fdr: float) -> np.ndarray:
+def _call_within(inside: np.ndarray, ratio: np.ndarray, fit: ModelFit, fdr: float) -> np.ndarray:
     """Refit the share of signals inside the gate, and call there."""
     prior = fit.groups.prior[inside]
     odds = np.exp(logit(prior) + fit_shift(prior, ratio[inside]))

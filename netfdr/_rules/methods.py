@@ -19,7 +19,7 @@ from netfdr._rules.outcome import Answer, Outcome
 from netfdr._rules.study import Study
 from netfdr._rules.weighted import Weighted, cross_weighted, unweighted
 from netfdr._rules.weights import WeightLearner
-from netfdr._threads import LARGE, in_threads
+from netfdr._utils.threads import LARGE, in_threads
 
 
 def weighted_rule(study: Study) -> Weighted:

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from netfdr._adjust.outcome.gains import BH, PARTS, baseline_label
-from netfdr._errors import InputError, examples
 from netfdr._network.network import Network
+from netfdr._utils.errors import InputError, examples
 
 
 @dataclass(frozen=True)

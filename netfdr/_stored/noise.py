@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.checks.tests import Lent, OwnNoise
-from netfdr._formats import RESULT_FORMAT, require_readable
+from netfdr._adjust.checks.checked import Lent, OwnNoise
 from netfdr._stored.write import ONLY, storable
+from netfdr._utils.formats import RESULT_FORMAT, require_readable
 
 if TYPE_CHECKING:
     from anndata import AnnData

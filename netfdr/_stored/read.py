@@ -10,11 +10,11 @@ import pandas as pd
 
 from netfdr._adjust.many import LONE
 from netfdr._adjust.result import Result
-from netfdr._errors import InputError, examples
-from netfdr._formats import require_readable
-from netfdr._matrices import with_tables_read
 from netfdr._stored.contrast import Stored
 from netfdr._stored.write import ONLY, contrast_record, storable, structure_record
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.formats import require_readable
+from netfdr._utils.matrices import with_tables_read
 
 if TYPE_CHECKING:
     from anndata import AnnData

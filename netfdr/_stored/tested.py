@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from netfdr._adjust.checks.tests import Meaning
+from netfdr._adjust.checks.checked import Meaning
 from netfdr._stored.write import ONLY, storable
 
 # Each entry of the record maps the contrasts to one field of their `Meaning`.

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from netfdr._adjust.many import LONE, Results
 from netfdr._adjust.result import Result
-from netfdr._formats import RESULT_FORMAT
 from netfdr._rules.classic import bh_qvalues
+from netfdr._utils.formats import RESULT_FORMAT
 
 ONLY = "only"  # the name of a lone contrast in the fit record
 

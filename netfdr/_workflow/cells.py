@@ -7,15 +7,15 @@ from math import prod
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._counts import COUNT_LAYERS, TAKEN
 from netfdr._differential.plan import formula_of
 from netfdr._differential.questions import Questions
-from netfdr._errors import InputError
+from netfdr._io.count_matrix import COUNT_LAYERS, TAKEN
 from netfdr._io.counts.read import as_whole_counts, counts_layer, counts_of, unchecked_counts
 from netfdr._io.files.h5ad import matrices_on_disk
 from netfdr._io.files.notes import NOTES
 from netfdr._io.input_file import InputFile
-from netfdr._matrices import pieces
+from netfdr._utils.errors import InputError
+from netfdr._utils.matrices import pieces
 from netfdr._workflow.request import Request
 from netfdr.tl._anndata import matrix_of
 from netfdr.tl._pseudobulk import Places, sum_cells

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from anndata import AnnData
 
-from netfdr._errors import InputError
 from netfdr._io.files.atomic import atomic, naming_failures
 from netfdr._io.files.h5ad import write_h5ad
+from netfdr._utils.errors import InputError
 from netfdr._workflow.folder import check_folder
 
 

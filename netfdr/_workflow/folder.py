@@ -13,9 +13,9 @@ from typing import Any
 
 import h5py
 
-from netfdr._errors import InputError, examples, warn
 from netfdr._io.files.unpack import head, read_bytes
 from netfdr._io.results.write import FORMAT_KEY
+from netfdr._utils.errors import InputError, examples, warn
 
 RECORD = "run.json"
 ONE_RUN = 60  # seconds, within which a run moves all its files in

@@ -12,12 +12,10 @@ from netfdr._adjust.checks.ids import better_ids
 from netfdr._adjust.checks.inputs import id_frame
 from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.many import adjust_all
-from netfdr._counts import TAKEN, say_taken
 from netfdr._differential.plan import plan_fits
-from netfdr._errors import InputError, warn
+from netfdr._io.count_matrix import TAKEN, say_taken
 from netfdr._io.counts.read import counts_layer
 from netfdr._io.results.roles import spare_ids
-from netfdr._names import free_name
 from netfdr._network.network import Network
 from netfdr._stored import (
     COLUMNS,
@@ -27,7 +25,9 @@ from netfdr._stored import (
     read_stored,
     storable,
 )
-from netfdr._workflow.analysis import (
+from netfdr._utils.errors import InputError, warn
+from netfdr._utils.names import free_name
+from netfdr._workflow.output import (
     Analysis,
     Sides,
     add_symbols,

@@ -9,15 +9,15 @@ import pandas as pd
 
 from netfdr._adjust.outcome.source import describe_input, describe_sharing
 from netfdr._adjust.outcome.summary import summarise, what_was_tested
-from netfdr._errors import examples, warn
 from netfdr._io.files.atomic import naming_failures
 from netfdr._io.files.h5ad import write_h5ad
 from netfdr._io.results.write import write_results
-from netfdr._progress import progress
 from netfdr._report import render_report
-from netfdr._workflow.analyse import analyse_file
-from netfdr._workflow.analysis import Analysis
+from netfdr._utils.errors import examples, warn
+from netfdr._utils.progress import progress
+from netfdr._workflow.dispatch import analyse_file
 from netfdr._workflow.folder import RECORD, check_folder, checksum, move_in, record_text
+from netfdr._workflow.output import Analysis
 from netfdr._workflow.request import Request
 from netfdr._workflow.scratch import scratch_folder
 from netfdr.get._graphml import write_stored

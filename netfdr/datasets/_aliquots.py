@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 
 _BARCODE = re.compile(
     r"(?P<patient>TCGA-\w\w-\w{4})-(?P<code>\d\d)(?P<vial>[A-Z]?)(?:-\d\d(?P<analyte>[A-Z])(?:-(?P<plate>\w{4}))?)?"

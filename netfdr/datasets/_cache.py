@@ -8,9 +8,9 @@ from pathlib import Path
 from filelock import FileLock
 from platformdirs import user_cache_path
 
-from netfdr._errors import DownloadError
-from netfdr._formats import CACHE_FORMAT
 from netfdr._io.files.atomic import atomic
+from netfdr._utils.errors import DownloadError
+from netfdr._utils.formats import CACHE_FORMAT
 
 
 def cache_path(*parts: str) -> Path:

@@ -18,9 +18,9 @@ import requests
 from urllib3.exceptions import HTTPError, InvalidHeader, ProtocolError
 from urllib3.util import Retry
 
-from netfdr._errors import DownloadError
 from netfdr._io.files.unpack import head, open_unpacked
-from netfdr._progress import progress
+from netfdr._utils.errors import DownloadError
+from netfdr._utils.progress import progress
 from netfdr.datasets._cache import cached
 
 TIMEOUT = (10.0, 30.0)  # seconds to connect, and between two pieces of a reply

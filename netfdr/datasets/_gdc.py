@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._errors import DownloadError, InputError
-from netfdr._progress import progress
+from netfdr._utils.errors import DownloadError, InputError
+from netfdr._utils.progress import progress
 from netfdr.datasets._aliquots import Aliquot, Wanted, choose, primary_diagnosis
 from netfdr.datasets._cache import cache_path
 from netfdr.datasets._download import BadReplyError, ask_json, download, service

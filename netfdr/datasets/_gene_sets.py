@@ -5,10 +5,10 @@ from pathlib import Path
 
 import networkx as nx
 
-from netfdr._errors import InputError
 from netfdr._io.files.unpack import read_bytes
 from netfdr._io.networks import read_gmt
 from netfdr._io.ontology import read_ontology
+from netfdr._utils.errors import InputError
 from netfdr.datasets._cache import cache_path
 from netfdr.datasets._download import BadReplyError, begins, fetch, service
 

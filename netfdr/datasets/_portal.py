@@ -5,11 +5,11 @@ from pathlib import Path
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._errors import InputError, examples
 from netfdr._io.files.unpack import PathLike, existing_file
 from netfdr._io.input_file import read_table
-from netfdr._names import squeeze
-from netfdr._progress import progress
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.names import squeeze
+from netfdr._utils.progress import progress
 from netfdr.datasets._aliquots import Aliquot, Wanted, choose
 from netfdr.datasets._star import read_star, stack
 from netfdr.datasets._study import day_of, study

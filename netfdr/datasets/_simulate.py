@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._errors import InputError
 from netfdr._network.network import Network
+from netfdr._utils.errors import InputError
 
 MODULE_SIZE = 50
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError
 from netfdr._io.files.unpack import read_bytes
+from netfdr._utils.errors import InputError
 
 COLUMNS = {"gene_id": str, "gene_name": str, "gene_type": str, "unstranded": np.int32}
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netfdr._adjacency import adjacency_from_edges
-from netfdr._errors import DownloadError, InputError
 from netfdr._io.files.unpack import open_unpacked
 from netfdr._network.aliases import resolve_aliases
 from netfdr._network.network import Network
-from netfdr._progress import progress
+from netfdr._utils.adjacency import adjacency_from_edges
+from netfdr._utils.errors import DownloadError, InputError
+from netfdr._utils.progress import progress
 from netfdr.datasets._cache import cache_path
 from netfdr.datasets._download import begins, fetch, service
 from netfdr.datasets._parsed import Arrays, cached_arrays, pack, unpack

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._formats import RESULT_FORMAT
+from netfdr._utils.formats import RESULT_FORMAT
 
 
 def study(counts: np.ndarray, obs: pd.DataFrame, var: pd.DataFrame, **record: Any) -> AnnData:

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from anndata import AnnData
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 from netfdr.datasets._aliquots import Wanted
 from netfdr.datasets._cache import cache_path
 from netfdr.datasets._download import ask_json, service

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._errors import DownloadError, InputError, NetfdrWarning
 from netfdr._io.files.unpack import open_unpacked
-from netfdr._progress import progress
+from netfdr._utils.errors import DownloadError, InputError, NetfdrWarning
+from netfdr._utils.progress import progress
 from netfdr.datasets._aliquots import Aliquot, Wanted, choose, primary_diagnosis
 from netfdr.datasets._cache import cache_path
 from netfdr.datasets._download import Check, begins, fetch, service

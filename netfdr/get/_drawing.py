@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from netfdr._names import EFFECT, squeeze
 from netfdr._stored import Stored
+from netfdr._utils.names import EFFECT, squeeze
 
 STRAYS = 3  # at each end of an axis
 

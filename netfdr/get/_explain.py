@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from netfdr._adjust.outcome.gains import PARTS
-from netfdr._errors import InputError
 from netfdr._stored import Stored, contrast_names, read_stored
+from netfdr._utils.errors import InputError
 
 if TYPE_CHECKING:
     from anndata import AnnData

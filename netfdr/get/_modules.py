@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError, examples
 from netfdr._io.files.unpack import PathLike, existing_file
 from netfdr._io.networks import read_gmt
 from netfdr._network.communities import communities
 from netfdr._stored import Stored, read_stored
+from netfdr._utils.errors import InputError, examples
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -14,7 +14,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 
 Operator = Callable[[Tensor], Tensor]
 

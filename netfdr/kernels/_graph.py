@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 from netfdr.kernels._base import Kernel, Resident, positive
 from netfdr.kernels._krylov import (
     chebyshev,

@@ -17,7 +17,7 @@ import torch
 from scipy.sparse import coo_array, csgraph
 from torch import Tensor
 
-from netfdr._errors import InputError, examples
+from netfdr._utils.errors import InputError, examples
 from netfdr.kernels._base import Kernel, positive
 from netfdr.kernels._radial import Index, Matern, Radial, Space
 from netfdr.kernels._storage import Storage

@@ -11,7 +11,7 @@ from scipy.special import exprel, ive
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from netfdr._errors import ConvergenceWarning
+from netfdr._utils.errors import ConvergenceWarning
 from netfdr.kernels._base import Operator
 
 MAX_STEPS = 5000

@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
-from netfdr._adjacency import is_networkx, tidy_adjacency
-from netfdr._errors import InputError
+from netfdr._utils.adjacency import is_networkx, tidy_adjacency
+from netfdr._utils.errors import InputError
 from netfdr.kernels._base import Resident
 
 

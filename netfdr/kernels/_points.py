@@ -10,7 +10,7 @@ import torch
 from scipy import linalg, sparse
 from torch import Tensor
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 from netfdr.kernels._base import Kernel, Resident, positive
 from netfdr.kernels._radial import Index, Matern, Radial, Space
 from netfdr.kernels._storage import Storage

@@ -10,7 +10,7 @@ import torch
 from scipy.special import gammaln, kve
 from torch import Tensor
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 from netfdr.kernels._base import Kernel, Resident, positive
 from netfdr.kernels._storage import Storage, Store, check_storage
 

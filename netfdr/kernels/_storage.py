@@ -9,7 +9,7 @@ import psutil
 import torch
 from torch import Tensor
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 
 Storage = Literal["auto", "float32", "float16", "tiled"]
 # Rows and columns -> their entries in single precision, on the device of the third argument.

@@ -11,8 +11,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from netfdr._errors import InputError
 from netfdr._stored import contrast_names, read_stored
+from netfdr._utils.errors import InputError
 from netfdr.get._drawing import across_contrasts, effect_label
 from netfdr.pl._canvas import DARK, GREY, plot
 

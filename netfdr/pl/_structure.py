@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy import sparse
 
-from netfdr._errors import InputError
 from netfdr._io.files.unpack import PathLike
 from netfdr._stored import Stored, read_stored
+from netfdr._utils.errors import InputError
 from netfdr.get._drawing import best_connected, spread_out
 from netfdr.get._modules import GeneSets, as_gene_sets, find_modules
 from netfdr.pl._canvas import DARK, GREEN, GREY, RED, SKY, label_points, plot, tidy

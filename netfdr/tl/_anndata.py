@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._errors import InputError, examples
-from netfdr._matrices import as_frame, with_tables_read
 from netfdr._stored import storable
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.matrices import as_frame, with_tables_read
 
 
 def readable(adata: object) -> AnnData:

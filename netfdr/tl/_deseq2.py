@@ -8,23 +8,23 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust.checks.device import resolve_device
-from netfdr._counts import require_counts
 from netfdr._differential.blocks import Blocks
 from netfdr._differential.formula import parse_formula
 from netfdr._differential.plan import Plan, plan_fits
 from netfdr._differential.questions import Questions
 from netfdr._differential.run import run_plan
 from netfdr._differential.wald import Fitter, Inference
-from netfdr._errors import InputError, examples, warn
-from netfdr._formats import RESULT_FORMAT
+from netfdr._io.count_matrix import require_counts
 from netfdr._io.files.unpack import MOST_CELLS
-from netfdr._matrices import dense
-from netfdr._process import computing
-from netfdr._progress import progress
 from netfdr._stored import storable
 from netfdr._stored.noise import noise_records
 from netfdr._stored.tested import tested_record
+from netfdr._utils.device import resolve_device
+from netfdr._utils.errors import InputError, examples, warn
+from netfdr._utils.formats import RESULT_FORMAT
+from netfdr._utils.matrices import dense
+from netfdr._utils.process import computing
+from netfdr._utils.progress import progress
 from netfdr.tl._anndata import annotate, matrix_of, readable
 from netfdr.tl._pseudobulk import donor_column
 

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from netfdr._adjust.checks.checked import Tests
 from netfdr._adjust.checks.covariates import as_covariates
 from netfdr._adjust.checks.inputs import as_tests, with_extras, with_mean_covariate
 from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import StructureLike
-from netfdr._adjust.checks.tests import Tests
 from netfdr._adjust.many import LONE, Results, adjust_all, check_each, messages
-from netfdr._errors import InputError, examples, warn
 from netfdr._io.results.evidence import ControlsLike, EvidenceLike, as_controls, as_evidence
 from netfdr._io.results.roles import spare_ids
 from netfdr._stored import COLUMNS, FLAGS, by_gene, fit_record, run_record, storable
+from netfdr._utils.errors import InputError, examples, warn
 from netfdr.tl._anndata import annotate, readable
 from netfdr.tl._sources import NO_WALD, Source, find_source, other_ids
 

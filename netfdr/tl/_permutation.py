@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust.checks.device import resolve_device
 from netfdr._adjust.checks.inputs import as_tests, with_extras, with_mean_covariate
 from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import StructureLike
@@ -22,14 +21,15 @@ from netfdr._differential.plan import Fit, plan_fits
 from netfdr._differential.questions import Questions
 from netfdr._differential.relabel import relabellings
 from netfdr._differential.wald import Fitter
-from netfdr._errors import InputError, examples, warn
-from netfdr._formats import RESULT_FORMAT
 from netfdr._io.results.roles import spare_ids
-from netfdr._names import ROBUST, id_columns
 from netfdr._network.network import Network
-from netfdr._process import computing
-from netfdr._progress import progress
 from netfdr._stored import contrast_names, read_stored, storable
+from netfdr._utils.device import resolve_device
+from netfdr._utils.errors import InputError, examples, warn
+from netfdr._utils.formats import RESULT_FORMAT
+from netfdr._utils.names import ROBUST, id_columns
+from netfdr._utils.process import computing
+from netfdr._utils.progress import progress
 from netfdr.tl._anndata import readable
 from netfdr.tl._deseq2 import dense_counts
 from netfdr.tl._sources import NO_WALD

@@ -8,13 +8,13 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._counts import COUNT_LAYERS, TAKEN, are_corrected, require_counts, say_taken
-from netfdr._errors import InputError, amount, examples
-from netfdr._formats import RESULT_FORMAT
+from netfdr._io.count_matrix import COUNT_LAYERS, TAKEN, are_corrected, require_counts, say_taken
 from netfdr._io.files.notes import note
 from netfdr._io.files.unpack import check_shape
-from netfdr._matrices import dense, pieces
-from netfdr._progress import progress
+from netfdr._utils.errors import InputError, amount, examples
+from netfdr._utils.formats import RESULT_FORMAT
+from netfdr._utils.matrices import dense, pieces
+from netfdr._utils.progress import progress
 from netfdr.tl._anndata import matrix_of, readable
 
 Places = Mapping[str, tuple[Any, pd.DataFrame]]  # matrices and their genes, by where they lie

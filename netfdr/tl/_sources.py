@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust.checks.tests import Meaning, OwnNoise
-from netfdr._errors import InputError, examples
+from netfdr._adjust.checks.checked import Meaning, OwnNoise
 from netfdr._io.results.columns import find_columns
 from netfdr._io.results.extras import on_log_scale
-from netfdr._matrices import column_means, expressing_cells
-from netfdr._names import ROBUST, id_columns, is_adjusted, is_raw_pvalue
 from netfdr._stored.noise import read_noise
 from netfdr._stored.tested import read_tested, true_names
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.matrices import column_means, expressing_cells
+from netfdr._utils.names import ROBUST, id_columns, is_adjusted, is_raw_pvalue
 from netfdr.tl._anndata import matrix_of
 
 RANKED = "rank_genes_groups"

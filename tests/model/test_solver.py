@@ -9,9 +9,9 @@ from scipy import optimize
 from torch.overrides import TorchFunctionMode
 
 import netfdr as nf
-from netfdr._adjust.checks.device import resolve_device
 from netfdr._model.sites import Sites
 from netfdr._model.solver import MixtureLoss, Problem, iterate, solve
+from netfdr._utils.device import resolve_device
 from tests.studies import module_draw
 
 BOUND, CENTRE = 500.0, 0.8

@@ -10,7 +10,7 @@ from anndata.experimental import read_lazy
 from scipy import sparse
 
 import netfdr as nf
-from netfdr import _matrices
+from netfdr._utils import matrices
 
 CONTRAST = ("group", "treated", "control")
 KEYS = {"sample": "donor", "groupby": "cell_type", "layer": "counts", "min_cells": 10}
@@ -44,7 +44,7 @@ def summed(cells, **options):
     "layout", [np.asarray, sparse.csr_matrix, sparse.csc_matrix, sparse.csr_array]
 )
 def test_the_sums_are_those_of_pandas(cells, layout, held, tmp_path, monkeypatch):
-    monkeypatch.setattr(_matrices, "PIECE", 2**15)
+    monkeypatch.setattr(matrices, "PIECE", 2**15)
     frame = cells.to_df("counts")
     cells.X = layout(frame.to_numpy(np.float32))
     cells.write_h5ad(tmp_path / "cells.h5ad")

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from netfdr._adjust.checks.checked import Controls, Tests
 from netfdr._adjust.checks.ids import join_keys
 from netfdr._adjust.checks.structure import Structure
-from netfdr._adjust.checks.tests import Controls, Tests
-from netfdr._errors import InputError, amount, examples
 from netfdr._network.controls import named_controls, olfactory_receptors, positive_controls
 from netfdr._network.matching import Match
+from netfdr._utils.errors import InputError, amount, examples
 
 NAMED, OLFACTORY, GIVEN = "rows named as controls", "olfactory receptors", "controls that you gave"
 FEWEST = 20

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from netfdr._errors import InputError, examples
-from netfdr._names import MEAN, is_expression, is_statistic, lookup, squeeze
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.names import MEAN, is_expression, is_statistic, lookup, squeeze
 
 MOST_CATEGORIES = 30
 Covariates: TypeAlias = pd.Series | pd.DataFrame | ArrayLike | str | None

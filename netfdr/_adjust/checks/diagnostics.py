@@ -8,8 +8,8 @@ from scipy.stats import binom
 
 from netfdr._adjust.checks.dependence import rank_correlation
 from netfdr._adjust.checks.ties import grid_step, has_plateaus, is_discrete
-from netfdr._names import ADJUSTED, squeeze
 from netfdr._rules.mask import TOP
+from netfdr._utils.names import ADJUSTED, squeeze
 
 FEWEST_TESTS = 50
 SELECTED = (

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from netfdr._adjust.checks.checked import Joined, Lent, Tests
 from netfdr._adjust.checks.dependence import (
     FEWEST,
     LARGE_P,
 )
 from netfdr._adjust.checks.ids import join_keys
 from netfdr._adjust.checks.structure import Structure
-from netfdr._adjust.checks.tests import Joined, Lent, Tests
-from netfdr._errors import InputError, amount, examples
 from netfdr._io.results.evidence import Evidence
 from netfdr._model.background import COMMON, SHARING, SPREAD
 from netfdr._model.evidence import z_scores
+from netfdr._utils.errors import InputError, amount, examples
 
 Lookup = tuple[Evidence, pd.Series]  # with its row for each id
 

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from netfdr._adjust.checks import dependence
+from netfdr._adjust.checks.checked import Joined, Tests
 from netfdr._adjust.checks.covariates import MOST_CATEGORIES, refused_covariate
 from netfdr._adjust.checks.evidence import Lookup, join
 from netfdr._adjust.checks.ids import join_keys
 from netfdr._adjust.checks.structure import Structure
-from netfdr._adjust.checks.tests import Joined, Tests
-from netfdr._errors import InputError
-from netfdr._names import is_expression, is_statistic
+from netfdr._utils.errors import InputError
+from netfdr._utils.names import is_expression, is_statistic
 
 # Correlations among null genes from which another study's outcome is doubted, and refused. Two
 # contrasts with one control group give about 0.27; independent studies of faint effects up to 0.14.

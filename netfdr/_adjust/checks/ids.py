@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from netfdr._adjust.checks.checked import Tests
 from netfdr._adjust.checks.structure import Structure
-from netfdr._adjust.checks.tests import Tests
 from netfdr._network.matching import are_row_numbers, count_nodes, plain_id, without_site
 
 FAR_BETTER = 2

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from netfdr._adjust.checks.checked import Controls, Tests
 from netfdr._adjust.checks.controls import NAMED
 from netfdr._adjust.checks.covariates import (
     Covariates,
     as_covariates,
     own_covariates,
 )
-from netfdr._adjust.checks.tests import Controls, Tests
-from netfdr._errors import InputError, examples
 from netfdr._io.results.roles import Roles, by_role
+from netfdr._utils.errors import InputError, examples
 
 PValues: TypeAlias = pd.Series | pd.DataFrame | Mapping[Hashable, float] | ArrayLike
 

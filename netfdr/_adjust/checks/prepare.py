@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from netfdr._adjust.checks.checked import Tests
 from netfdr._adjust.checks.controls import with_controls, without_named_controls
 from netfdr._adjust.checks.diagnostics import tested_without_reads
 from netfdr._adjust.checks.evidence import Lookup
 from netfdr._adjust.checks.gate import with_checked_covariates, with_checked_evidence
 from netfdr._adjust.checks.ids import with_best_ids
 from netfdr._adjust.checks.structure import Structure
-from netfdr._adjust.checks.tests import Tests
 from netfdr._network.matching import Match
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, get_args
 
-from netfdr._errors import InputError, examples
+from netfdr._utils.errors import InputError, examples
 
 Method = Literal["weighted", "masked", "published"]
 

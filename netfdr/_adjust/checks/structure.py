@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netfdr._adjacency import is_networkx
-from netfdr._errors import InputError, examples
 from netfdr._network.matching import UNLINKED, Match, Matcher, are_row_numbers
 from netfdr._network.network import Network
+from netfdr._utils.adjacency import is_networkx
+from netfdr._utils.errors import InputError, examples
 from netfdr.kernels._base import Kernel, require_same_locations
 from netfdr.kernels._graph import WIDTHS, GraphKernel, default_kernels
 

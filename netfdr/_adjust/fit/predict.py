@@ -9,12 +9,12 @@ import torch
 from scipy.special import expit, logit, ndtri
 
 from netfdr._adjust.fit.state import State
-from netfdr._errors import InputError
 from netfdr._model.field import Field
 from netfdr._model.sites import Sites
-from netfdr._process import computing
-from netfdr._progress import progress
-from netfdr._threads import in_threads
+from netfdr._utils.errors import InputError
+from netfdr._utils.process import computing
+from netfdr._utils.progress import progress
+from netfdr._utils.threads import in_threads
 from netfdr.kernels._base import Kernel, blocks
 from netfdr.kernels._points import as_points
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netfdr._adjust.checks.tests import DOUBTS, OwnNoise
+from netfdr._adjust.checks.checked import DOUBTS, OwnNoise
 from netfdr._adjust.fit.chance import CLUSTERS, Chance
 from netfdr._adjust.outcome.record import ChanceRecord
 from netfdr._model.null_studies import (

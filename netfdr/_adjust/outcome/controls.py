@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
-from netfdr._adjust.checks.tests import Controls
+from netfdr._adjust.checks.checked import Controls
 from netfdr._adjust.outcome.record import ControlsRecord
-from netfdr._errors import amount
+from netfdr._utils.errors import amount
 
 # Clearly above the level: by this factor, and beyond this chance. Controls are imperfect too.
 CLEAR_FACTOR, CLEAR_CHANCE = 1.5, 0.001

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from netfdr._adjust.outcome.record import Baseline
-from netfdr._names import squeeze
+from netfdr._utils.names import squeeze
 
 BH = "BH"
 # The parts of the method, in the order in which they are added and their gains are counted.

@@ -14,16 +14,16 @@ from netfdr._adjust.outcome.controls import controls_record, controls_warnings
 from netfdr._adjust.outcome.gains import BH, compare, split_gain
 from netfdr._adjust.outcome.record import Info, Matching, NetworkRecord, TestedRecord
 from netfdr._adjust.outcome.shortfall import explain_shortfall
-from netfdr._formats import RESULT_FORMAT
 from netfdr._model.background import COMMON, SHARING
 from netfdr._rules.classic import bh_qvalues
 from netfdr._rules.mask import TOP
+from netfdr._utils.formats import RESULT_FORMAT
 
 if TYPE_CHECKING:
+    from netfdr._adjust.checks.checked import Tests
     from netfdr._adjust.checks.settings import Settings
     from netfdr._adjust.checks.structure import Structure
-    from netfdr._adjust.checks.tests import Tests
-    from netfdr._adjust.fit.analysis import Fit
+    from netfdr._adjust.fit.contrast import ContrastFit
     from netfdr._network.matching import Match
     from netfdr._rules.outcome import Outcome
 
@@ -34,7 +34,7 @@ PUBLISHED_WARNING = (
 )
 
 
-def describe(tests: Tests, match: Match | None, settings: Settings, fit: Fit) -> Info:
+def describe(tests: Tests, match: Match | None, settings: Settings, fit: ContrastFit) -> Info:
     rows, outcome, structure = fit.state.rows, fit.state.outcome, fit.state.structure
     diagnosis = fit.diagnosis
     p, called = tests.pvalues.to_numpy()[rows], outcome.qvalue <= settings.fdr

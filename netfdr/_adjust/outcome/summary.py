@@ -7,7 +7,7 @@ from typing import Any
 from netfdr._adjust.outcome.chance import describe_chance, explain_lost
 from netfdr._adjust.outcome.controls import describe_controls
 from netfdr._adjust.outcome.gains import BH, PARTS, baseline_label
-from netfdr._errors import amount, examples, listed
+from netfdr._utils.errors import amount, examples, listed
 
 MOST_EVIDENCE, MOST_LENDERS = 6, 3
 

@@ -4,9 +4,9 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._counts import BY_ASSAY
-from netfdr._formats import RESULT_FORMAT
-from netfdr._names import free_name
+from netfdr._io.count_matrix import BY_ASSAY
+from netfdr._utils.formats import RESULT_FORMAT
+from netfdr._utils.names import free_name
 
 
 def stacked(adata: AnnData) -> AnnData:

@@ -8,13 +8,13 @@ from pathlib import Path
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._counts import ESTIMATED
-from netfdr._errors import InputError, examples
+from netfdr._io.count_matrix import ESTIMATED
 from netfdr._io.counts.samples import find_samples
 from netfdr._io.files.notes import note
 from netfdr._io.files.numbers import require_numbers
 from netfdr._io.input_file import read_table
-from netfdr._names import IDS, named, squeeze
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.names import IDS, named, squeeze
 
 SUMMARY_ROW = re.compile(
     r"__\w+|N_(unmapped|multimapping|noFeature|ambiguous)|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique|(?i:totals?|sum)"

@@ -8,8 +8,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._counts import COUNT_LAYERS, ESTIMATED, are_estimates, require_counts
-from netfdr._errors import InputError, examples
+from netfdr._io.count_matrix import COUNT_LAYERS, ESTIMATED, are_estimates, require_counts
 from netfdr._io.counts.assays import stacked
 from netfdr._io.counts.folders import SUMMARY_ROW, read_folder
 from netfdr._io.counts.samples import attach_samples, find_samples, read_samples
@@ -18,8 +17,9 @@ from netfdr._io.files.notes import note
 from netfdr._io.files.numbers import has_decimal_comma, parse_numbers, require_numbers
 from netfdr._io.files.unpack import MOST_COLUMNS, PathLike, check_shape, existing_file
 from netfdr._io.input_file import MOST_NAMED_COLUMNS, InputFile
-from netfdr._names import IDS, is_raw_pvalue, squeeze
 from netfdr._network.matching import are_row_numbers
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.names import IDS, is_raw_pvalue, squeeze
 
 # What featureCounts and its kin write between the gene id and the samples.
 ANNOTATION = (

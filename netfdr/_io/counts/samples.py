@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._errors import InputError, NetfdrWarning, examples
 from netfdr._io.files.numbers import MISSING, has_decimal_comma, parse_numbers
 from netfdr._io.files.unpack import PathLike, existing_file
 from netfdr._io.input_file import names_as_column, read_table
-from netfdr._names import squeeze
+from netfdr._utils.errors import InputError, NetfdrWarning, examples
+from netfdr._utils.names import squeeze
 
 _FILE_ENDING = re.compile(
     r"([._-](bam|sam|cram|txt|tsv|csv|tab|gz|out|counts?|htseq|sorted|dedup|markdup|aligned|sortedbycoord|quant|salmon|star|rsem))+$|Aligned$",

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from netfdr._errors import DownloadError, InputError, WriteError
+from netfdr._utils.errors import DownloadError, InputError, WriteError
 
 
 @contextmanager

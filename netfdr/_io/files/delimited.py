@@ -7,11 +7,11 @@ from itertools import accumulate
 
 import pandas as pd
 
-from netfdr._errors import InputError
 from netfdr._io.files.header import HeaderTest, find_header, most_common
 from netfdr._io.files.numbers import MISSING
 from netfdr._io.files.unpack import MOST_COLUMNS, check_shape
-from netfdr._names import IDS, squeeze
+from netfdr._utils.errors import InputError
+from netfdr._utils.names import IDS, squeeze
 
 SAMPLE_LINES = 200
 SAMPLE_CHARACTERS = 2_000_000

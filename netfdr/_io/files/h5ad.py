@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._errors import InputError
 from netfdr._io.files.unpack import MOST_RATIO, check_size, damaged
+from netfdr._utils.errors import InputError
 
 
 def read_h5ad(path: Path, backed: bool = False) -> AnnData:

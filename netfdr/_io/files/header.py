@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 # Tells a header row from a title. Where none is recognised, the first full row is the header.

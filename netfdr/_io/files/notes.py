@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from netfdr._errors import NetfdrWarning
+from netfdr._utils.errors import NetfdrWarning
 
 NOTES, DERIVED = "netfdr_notes", "netfdr_derived"
 

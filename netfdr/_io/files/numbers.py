@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from netfdr._errors import InputError, examples
+from netfdr._utils.errors import InputError, examples
 
 MISSING = ("", "NA", "NaN", "nan", "N/A", "#N/A", "<NA>", "NULL", "None")
 _ALSO_MISSING = {

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from charset_normalizer import from_bytes
 
-from netfdr._errors import InputError, NetfdrWarning
+from netfdr._utils.errors import InputError, NetfdrWarning
 
 MOST_BYTES = 4 * 2**30
 MOST_ROWS = 30_000_000

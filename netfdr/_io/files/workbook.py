@@ -8,8 +8,8 @@ from pathlib import Path
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from netfdr._errors import InputError, examples
 from netfdr._io.files.unpack import damaged, head, open_archive
+from netfdr._utils.errors import InputError, examples
 
 MOST_CELLS = 100_000_000
 

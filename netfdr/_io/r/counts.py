@@ -9,12 +9,12 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._counts import BY_ASSAY, ESTIMATED, TAKEN, say_taken
-from netfdr._errors import InputError
+from netfdr._io.count_matrix import BY_ASSAY, ESTIMATED, TAKEN, say_taken
 from netfdr._io.files.notes import note
 from netfdr._io.r.format import Value
 from netfdr._io.r.tables import as_matrix, as_table
-from netfdr._names import id_columns
+from netfdr._utils.errors import InputError
+from netfdr._utils.names import id_columns
 
 _CALLS = {"(": "", "factor": "C"} | {name: name for name in ("log", "log2", "log10", "scale")}
 

@@ -13,9 +13,9 @@ from rdata.parser import RObject, RObjectInfo, RObjectType, parse_data
 from rdata.parser._parser import BYTECODE_SPECIAL_SET
 from rdata.parser._xdr import ParserXDR
 
-from netfdr._errors import InputError
 from netfdr._io.files.unpack import damaged, read_bytes
 from netfdr._io.r.compact import expanders
+from netfdr._utils.errors import InputError
 
 # Type codes that rdata does not read, and that fitted Bioconductor objects hold.
 _WEAK_REFERENCE, _RAW, _PERSISTENT, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 23, 24, 247, 248, 250, 252

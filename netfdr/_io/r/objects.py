@@ -8,11 +8,11 @@ from typing import TypeVar
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._errors import InputError, OptionError, examples
 from netfdr._io.r.counts import assays_of, counts_reader, from_experiment
 from netfdr._io.r.format import Value, read_r
 from netfdr._io.r.tables import as_table
-from netfdr._names import names_pvalues
+from netfdr._utils.errors import InputError, OptionError, examples
+from netfdr._utils.names import names_pvalues
 
 T = TypeVar("T")
 

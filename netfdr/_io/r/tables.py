@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netfdr._errors import InputError, examples
 from netfdr._io.files.unpack import check_shape
 from netfdr._io.r.format import Value
+from netfdr._utils.errors import InputError, examples
 
 
 def as_table(value: Value) -> pd.DataFrame | None:

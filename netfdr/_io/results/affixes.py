@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
-from netfdr._names import GAP, PVALUE, PVALUE_WORD, squeeze
+from netfdr._utils.names import GAP, PVALUE, PVALUE_WORD, squeeze
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from netfdr._errors import InputError, OptionError, examples
 from netfdr._io.files.numbers import as_numbers
 from netfdr._io.results.affixes import Affix, own_columns
 from netfdr._io.results.extras import could_adjust, likeliest_adjusted, likeliest_effect
-from netfdr._names import (
+from netfdr._utils.errors import InputError, OptionError, examples
+from netfdr._utils.names import (
     ADJUSTED,
     EFFECT,
     MEAN,

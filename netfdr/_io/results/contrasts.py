@@ -8,9 +8,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError, examples
 from netfdr._io.files.notes import derived
-from netfdr._names import free_name, id_columns, squeeze
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.names import free_name, id_columns, squeeze
 
 CONTRAST_NAME = re.compile(
     r"compari|contrast|cluster|^group$|celltype|^cond|perturb|^coef|^test$|^term$"

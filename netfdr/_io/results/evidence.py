@@ -12,7 +12,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError, examples, without_options
 from netfdr._io.files.numbers import as_numbers
 from netfdr._io.files.unpack import existing_file
 from netfdr._io.input_file import InputFile
@@ -22,8 +21,9 @@ from netfdr._io.results.extras import on_log_scale
 from netfdr._io.results.headers import read_any_genes, unique_columns
 from netfdr._io.results.ids import could_be_ids
 from netfdr._io.results.read import recognised, tidy
-from netfdr._names import id_columns, is_row_names, is_statistic, names_pvalues
 from netfdr._network.matching import is_numbered
+from netfdr._utils.errors import InputError, examples, without_options
+from netfdr._utils.names import id_columns, is_row_names, is_statistic, names_pvalues
 
 MOST_COLUMNS = 100
 FEWEST_LISTED = 10

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netfdr._io.files.numbers import as_numbers
-from netfdr._names import is_adjusted, names_pvalues, squeeze
+from netfdr._utils.names import is_adjusted, names_pvalues, squeeze
 
 _RATIO = re.compile(r"(?<![a-z])(ratio|fc|fold)(?![a-z])|foldchange", re.IGNORECASE)
 _LOG = re.compile(r"log|lfc|(?<![a-z])(l2|ln)", re.IGNORECASE)

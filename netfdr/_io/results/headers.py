@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError
 from netfdr._io.files.numbers import as_numbers, parse_numbers
 from netfdr._io.input_file import InputFile, names_as_column
 from netfdr._io.results.ids import could_be_ids
 from netfdr._io.results.tools import name_galaxy_columns
-from netfdr._names import IDS, is_row_names, names_pvalues, squeeze
 from netfdr._network.matching import are_row_numbers
+from netfdr._utils.errors import InputError
+from netfdr._utils.names import IDS, is_row_names, names_pvalues, squeeze
 
 FEWEST_COUNT_COLUMNS = 12  # from here on, a first row of numbers may name samples
 

@@ -4,12 +4,12 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from netfdr._errors import OptionError, examples
 from netfdr._io.files.numbers import parse_numbers
 from netfdr._io.results.contrasts import is_nested, stacking_columns
 from netfdr._io.results.row_names import have_suffixes
-from netfdr._names import id_columns, is_row_names
 from netfdr._network.matching import are_row_numbers
+from netfdr._utils.errors import OptionError, examples
+from netfdr._utils.names import id_columns, is_row_names
 
 SAMPLE = 200
 

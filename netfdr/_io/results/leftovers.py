@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import examples
 from netfdr._io.files.numbers import as_numbers
 from netfdr._io.results.columns import is_ours
 from netfdr._io.results.contrasts import stacking_columns
 from netfdr._io.results.ids import same_genes
-from netfdr._names import PVALUE_WORD, is_adjusted, is_log_pvalue
+from netfdr._utils.errors import examples
+from netfdr._utils.names import PVALUE_WORD, is_adjusted, is_log_pvalue
 
 FEWEST_ROWS = 20
 

@@ -5,7 +5,6 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError
 from netfdr._io.files.notes import derived, note
 from netfdr._io.files.numbers import has_decimal_comma, parse_numbers, require_numbers
 from netfdr._io.files.unpack import PathLike, existing_file
@@ -19,7 +18,9 @@ from netfdr._io.results.row_names import have_suffixes, restore
 from netfdr._io.results.screens import without_controls
 from netfdr._io.results.side_by_side import cut, ids_of_blocks
 from netfdr._io.results.tools import GUIDE_SUMMARY, PLAIN, Tool, find_tool
-from netfdr._names import (
+from netfdr._network.matching import is_numbered
+from netfdr._utils.errors import InputError
+from netfdr._utils.names import (
     LOG_PVALUE,
     free_name,
     id_columns,
@@ -30,7 +31,6 @@ from netfdr._names import (
     lookup,
     named,
 )
-from netfdr._network.matching import is_numbered
 
 Chosen = dict[str, str]  # the columns that the user named, by role: id, pvalue, mean and effect
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError, examples
 from netfdr._io.results.columns import find_columns
 from netfdr._io.results.contrasts import split_contrasts
 from netfdr._io.results.extras import on_log_scale
@@ -15,8 +14,9 @@ from netfdr._io.results.leftovers import other_genes, other_pvalues, repeated_ge
 from netfdr._io.results.read import recognised
 from netfdr._io.results.side_by_side import unstack
 from netfdr._io.results.tools import MLE, POSITION
-from netfdr._names import id_columns, is_raw_pvalue, named
 from netfdr._network.matching import are_row_numbers, is_numbered
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.names import id_columns, is_raw_pvalue, named
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from netfdr._errors import InputError, examples
 from netfdr._io.results.contrasts import CONTRAST_NAME
-from netfdr._names import squeeze
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.names import squeeze
 
 
 def have_suffixes(names: pd.Series, table: pd.DataFrame) -> bool:

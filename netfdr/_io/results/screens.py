@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import examples
 from netfdr._io.files.notes import note
 from netfdr._io.files.numbers import has_decimal_comma, require_numbers
-from netfdr._names import free_name, named, squeeze
 from netfdr._network.controls import find_controls
+from netfdr._utils.errors import examples
+from netfdr._utils.names import free_name, named, squeeze
 
 GUIDES = ("num", "sgrna", "numobs")
 CONTROL_PVALUE = "netfdr_control_p"

@@ -6,12 +6,12 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError
 from netfdr._io.files.unpack import check_shape
 from netfdr._io.results.affixes import Affix, own_columns
 from netfdr._io.results.columns import pvalue_columns
 from netfdr._io.results.ids import could_be_ids, same_genes
-from netfdr._names import IDS, squeeze
+from netfdr._utils.errors import InputError
+from netfdr._utils.names import IDS, squeeze
 
 MOST_SIDE_BY_SIDE = 1000
 Blocks = dict[Hashable, Affix]  # one column of each contrast, such as its p-values, and its affix

@@ -8,13 +8,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError
 from netfdr._io.files.notes import derived
 from netfdr._io.files.numbers import as_numbers
 from netfdr._io.results.affixes import Affix
 from netfdr._io.results.screens import GUIDES, both_directions, with_direction
 from netfdr._io.results.side_by_side import Blocks, unstack
-from netfdr._names import GAP, named
+from netfdr._utils.errors import InputError
+from netfdr._utils.names import GAP, named
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netfdr._errors import InputError
-from netfdr._formats import RESULT_FORMAT
 from netfdr._io.files.atomic import atomic, naming_failures
 from netfdr._io.files.unpack import PathLike
-from netfdr._names import free_name
+from netfdr._utils.errors import InputError
+from netfdr._utils.formats import RESULT_FORMAT
+from netfdr._utils.names import free_name
 
 FORMAT_KEY = "netfdr_format_version"
 EXCEL_ROWS = 1_048_575

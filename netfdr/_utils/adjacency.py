@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 
 
 def is_networkx(graph: object) -> bool:

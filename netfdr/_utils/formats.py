@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from netfdr._errors import InputError
+from netfdr._utils.errors import InputError
 
 # Of result.info, and so of run.json, .uns and the tables beside them. Format 1 lacks the columns
 # `weight` and `significant_mirror`.

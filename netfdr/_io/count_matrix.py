@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netfdr._errors import InputError, examples
+from netfdr._utils.errors import InputError, examples
 
 # A reader sets this key in `.uns` where the file itself shows that its counts are estimates.
 ESTIMATED = "netfdr_estimated_counts"

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 import torch
 
+from netfdr._adjust.checks.checked import Joined, Tests
 from netfdr._adjust.checks.covariates import covariate_matrix
-from netfdr._adjust.checks.device import resolve_device
 from netfdr._adjust.checks.diagnostics import Diagnosis, diagnose
 from netfdr._adjust.checks.evidence import lent_evidence, usable_signs
 from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import Structure
-from netfdr._adjust.checks.tests import Joined, Tests
 from netfdr._adjust.fit.chance import Chance, find_chance
 from netfdr._adjust.fit.regions import regional_folds
 from netfdr._adjust.fit.state import State
@@ -22,27 +21,28 @@ from netfdr._model.covariates import covariate_basis, expression_strata, guide_f
 from netfdr._model.evidence import evidence_features, sign_features
 from netfdr._model.layout import FOLDS, Layout, lay_out
 from netfdr._network.matching import Match, are_row_numbers
-from netfdr._process import computing
 from netfdr._rules.mask import choose_mask
 from netfdr._rules.methods import run_rules
 from netfdr._rules.outcome import Answer
 from netfdr._rules.published import published_method
 from netfdr._rules.study import Study
+from netfdr._utils.device import resolve_device
+from netfdr._utils.process import computing
 
 FEWEST_PLACED = 20
 
 
 @dataclass(frozen=True)
-class Fit:
+class ContrastFit:
     table: pd.DataFrame
     state: State
     diagnosis: Diagnosis
     chance: Chance | None
 
 
-def analyse(
+def fit_contrast(
     tests: Tests, structure: Structure | None, match: Match | None, settings: Settings
-) -> Fit:
+) -> ContrastFit:
     device = resolve_device(settings.device)
     given = tests.pvalues.to_numpy()
     tested = np.flatnonzero(~np.isnan(given))
@@ -111,7 +111,9 @@ def analyse(
         )
     extras = tests.extras | {f"evidence_{i}": one.values for i, one in enumerate(tests.evidence)}
     extras |= {"lent": tests.lent.common} if tests.lent else {}
-    return Fit(table, State(structure, node, rows, outcome, str(device), extras), diagnosis, chance)
+    return ContrastFit(
+        table, State(structure, node, rows, outcome, str(device), extras), diagnosis, chance
+    )
 
 
 def _chance(tests: Tests, rows: np.ndarray, layout: Layout | None) -> Chance | None:

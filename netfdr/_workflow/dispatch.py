@@ -8,10 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr import datasets
-from netfdr._adjust.checks.device import resolve_device
 from netfdr._adjust.many import LONE, adjust_all, check_table, messages
 from netfdr._differential.formula import parse_formula
-from netfdr._errors import warn
 from netfdr._io.counts.read import as_whole_counts, counts_of
 from netfdr._io.files.h5ad import read_h5ad
 from netfdr._io.files.notes import DERIVED
@@ -25,7 +23,11 @@ from netfdr._stored import (
     run_record,
     stored_of,
 )
-from netfdr._workflow.analysis import (
+from netfdr._utils.device import resolve_device
+from netfdr._utils.errors import warn
+from netfdr._workflow.cells import read_sums
+from netfdr._workflow.from_anndata import analyse_anndata, analyse_counts
+from netfdr._workflow.output import (
     Analysis,
     Sides,
     add_symbols,
@@ -33,8 +35,6 @@ from netfdr._workflow.analysis import (
     side_by_side,
     source_record,
 )
-from netfdr._workflow.cells import read_sums
-from netfdr._workflow.from_anndata import analyse_anndata, analyse_counts
 from netfdr._workflow.request import Request
 from netfdr.datasets._portal import is_gdc_folder
 from netfdr.tl._sources import pvalue_sources

@@ -2,7 +2,7 @@
 
 import torch
 
-from netfdr._errors import InputError, warn
+from netfdr._utils.errors import InputError, warn
 
 
 def resolve_device(name: str) -> torch.device:

@@ -9,11 +9,11 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._io.files.notes import NOTES
-from netfdr._names import free_name, symbol_column
 from netfdr._stored import (
     Stored,
 )
 from netfdr._stored.tested import true_names
+from netfdr._utils.names import free_name, symbol_column
 from netfdr._workflow.request import Request
 
 Sides = Mapping[str, Any]  # the evidence and the controls, as `adjust_all` takes them

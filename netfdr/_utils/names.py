@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from netfdr._errors import InputError, examples
+from netfdr._utils.errors import InputError, examples
 
 # Names as `squeeze` leaves them, the most telling first.
 PVALUE = (
