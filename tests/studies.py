@@ -7,8 +7,8 @@ from scipy import stats
 
 import netfdr as nf
 from benchmarks.inputs import scenarios
-from netfdr._differential.plan import plan_fits
-from netfdr._differential.questions import Questions
+from netfdr._differential.design.plan import plan_models
+from netfdr._differential.design.questions import Questions
 
 
 def small_network(size=1200):
@@ -63,8 +63,8 @@ def like_deseq2(seed, size=6000, share=0.04):
 
 
 def planned(obs, *arguments, **options):
-    """The one fit that these arguments of `tl.deseq2` ask for."""
-    return plan_fits(obs, Questions.of(*arguments, **options)).fits[""]
+    """The one model that these arguments of `tl.deseq2` ask for."""
+    return plan_models(obs, Questions.of(*arguments, **options)).whole
 
 
 def factorial_study(seed=0, genes=600):

@@ -21,7 +21,7 @@ from benchmarks.inputs import data, scenarios
 from benchmarks.peers import classic, methods
 from benchmarks.tables import section
 from netfdr._report import render_report
-from netfdr._stored import read_stored
+from netfdr._stored.read import read_stored
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:

@@ -21,7 +21,7 @@ from netfdr._adjust.checks.prepare import prepare
 from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import Structure, StructureLike
 from netfdr._adjust.result import Result
-from netfdr._adjust.workers import LONE, Job, on_cluster, on_cores
+from netfdr._adjust.workers import Job, on_cluster, on_cores
 from netfdr._io.results.evidence import (
     ControlsLike,
     Evidence,
@@ -30,6 +30,7 @@ from netfdr._io.results.evidence import (
     as_evidence,
 )
 from netfdr._io.results.roles import contrasts_of
+from netfdr._records.tested import LONE
 from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import InputError, examples, warn
 from netfdr._utils.progress import progress

@@ -9,9 +9,10 @@ from netfdr._adjust.checks.covariates import Covariates
 from netfdr._adjust.checks.inputs import PValues, as_tests
 from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import StructureLike
-from netfdr._adjust.many import LONE, adjust_all, messages
+from netfdr._adjust.many import adjust_all, messages
 from netfdr._adjust.result import Result
 from netfdr._io.results.evidence import ControlsLike, EvidenceLike, as_controls, as_evidence
+from netfdr._records.tested import LONE
 from netfdr._utils.errors import warn
 
 

@@ -18,13 +18,13 @@ from netfdr._adjust.fit.contrast import fit_contrast
 from netfdr._adjust.outcome.info import describe
 from netfdr._adjust.result import Result
 from netfdr._network.matching import Match
+from netfdr._records.tested import LONE
 from netfdr._utils.errors import InputError
 from netfdr._utils.threads import LARGE, each_in_threads
 
 if TYPE_CHECKING:
     from dask.distributed import Client
 
-LONE = None  # the name of a contrast that stands alone, and whose errors are therefore raised
 # With fewer contrasts than this, starting worker processes costs more than it saves.
 FEWEST_FOR_WORKERS = 24
 BATCH = 10

@@ -188,7 +188,7 @@ def run(
 ) -> None:
     """Analyse a table of results or raw counts."""
     from netfdr._adjust.checks.settings import Settings
-    from netfdr._differential.questions import Questions
+    from netfdr._differential.design.questions import Questions
     from netfdr._workflow import publish
     from netfdr._workflow.request import NetworkChoice, Request
 

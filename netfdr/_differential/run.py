@@ -1,68 +1,76 @@
-"""Carry out a plan: every fit, and then the sharing among their contrasts."""
+"""Carry out a plan: both tests of every model, and then the sharing among their contrasts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.checks.checked import Meaning
-from netfdr._differential.analysis import RobustContrast, both_tests
-from netfdr._differential.design import require_columns
-from netfdr._differential.hypotheses import Hypothesis
-from netfdr._differential.plan import Fit, Plan
-from netfdr._differential.sharing import Party, share
-from netfdr._differential.wald import Fitter
-from netfdr._utils.errors import InputError
+from netfdr._differential.counts.robust import RobustResult, robust_test
+from netfdr._differential.deseq2.wald import Deseq2
+from netfdr._differential.design.hypotheses import Hypothesis
+from netfdr._differential.design.matrix import Design
+from netfdr._differential.design.plan import Plan
+from netfdr._differential.sharing.conditional import cross_evidence
+from netfdr._differential.sharing.covariance import Comparison
+from netfdr._records.columns import columns_of
+from netfdr._records.tested import Description, Findings, Name
+from netfdr._utils.threads import alongside
 
-
-@dataclass(frozen=True)
-class Answer:
-    table: pd.DataFrame
-    robust: RobustContrast
-    meaning: Meaning
+MOST_AT_ONCE = 2**24  # counts for which both tests run together; past that, memory matters more
 
 
 def run_plan(
     counts: np.ndarray,
     obs: pd.DataFrame,
     plan: Plan,
-    fitter: Fitter,
-    sample: Sequence[str],
+    deseq2: Deseq2,
     advance: Callable[[int], object],
-) -> dict[str, Answer]:
-    """Return the results by name. `sample` are the columns that tell donors apart."""
-    donors, answers, parties = _donors(obs, sample), {}, {}
+) -> tuple[dict[Name, pd.DataFrame], dict[Name, Findings]]:
+    """Return each contrast's columns, and what else was found."""
+    tables, descriptions, noises, comparisons = {}, {}, {}, {}
     sharing = len(plan.by_name) > 1
-    for group, fit in plan.fits.items():
-        tested = list(fit.hypotheses.values())
-        both = both_tests(counts[fit.rows], fit.design, tested, fitter, sharing)
-        for name, one, (table, robust) in zip(fit.hypotheses, tested, both, strict=True):
-            answers[name] = Answer(table, replace(robust, estimate=None), _meaning(obs, fit, one))
+    for model in plan.models:
+        hypotheses = list(model.hypotheses.values())
+        tested = both_tests(counts[model.rows], model.design, hypotheses, deseq2, sharing)
+        for (name, one), (table, robust) in zip(model.hypotheses.items(), tested, strict=True):
+            tables[name], noises[name] = table, robust.noise
+            descriptions[name] = describe(one, model.design, obs.iloc[model.rows])
             if robust.estimate:
-                labels = fit.design.samples[list(one.columns)].select_dtypes("category")
-                own = None if donors is None else donors[fit.rows]
-                parties[name] = Party(robust.estimate, robust.pvalue, group, labels, own)
+                comparisons[name] = Comparison(robust.estimate, model.design, one.columns)
         advance(1)
-    for name, lent in share(parties).items():
-        robust = answers[name].robust
-        robust = replace(robust, noise=replace(robust.noise, lent=lent))
-        answers[name] = replace(answers[name], robust=robust)
-    return answers
+    for name, evidence in cross_evidence(comparisons).items():
+        noises[name] = replace(noises[name], cross_evidence=evidence)
+    return tables, {name: Findings(descriptions[name], noises[name]) for name in tables}
 
 
-def _donors(obs: pd.DataFrame, sample: Sequence[str]) -> np.ndarray | None:
-    require_columns(obs, sample)
-    if not sample:
-        return None
-    if (missing := obs[list(sample)].isna().any()).any():
-        raise InputError(f"{missing.idxmax()!r} is missing for some samples. Fill it in.")
-    return obs.groupby(list(sample), observed=True).ngroup().to_numpy()
+def both_tests(
+    counts: np.ndarray,
+    design: Design,
+    hypotheses: Sequence[Hypothesis],
+    deseq2: Deseq2,
+    sharing: bool = False,
+) -> list[tuple[pd.DataFrame, RobustResult]]:
+    """Run the robust test meanwhile, since much of pydeseq2's work takes one core only."""
+    tables, results = alongside(
+        lambda: deseq2(counts, design, hypotheses),
+        lambda: robust_test(
+            counts, design, hypotheses, replace(deseq2.batches, threads=1), sharing
+        ),
+        deseq2.batches.threads if counts.size <= MOST_AT_ONCE else 1,
+    )
+    tables = [table.reindex(columns=columns_of("test")) for table in tables]
+    for table, result, hypothesis in zip(tables, results, hypotheses, strict=True):
+        # No gene is called beyond a threshold that its fold change does not pass.
+        within = table["log2FoldChange"].abs() < hypothesis.threshold
+        table["pvalue_robust"] = np.maximum(result.pvalue, 0.5 * within)
+    return list(zip(tables, results, strict=True))
 
 
-def _meaning(obs: pd.DataFrame, fit: Fit, tested: Hypothesis) -> Meaning:
+def describe(hypothesis: Hypothesis, design: Design, obs: pd.DataFrame) -> Description:
     """Count the compared samples, and their cells where they are sums."""
-    compared = fit.design.samples[tested.columns[0]].isin(tested.levels) | (not tested.levels)
-    cells = obs.iloc[fit.rows].select_dtypes("number").get("n_cells", np.zeros(len(compared)))
-    total = int(np.nansum(np.asarray(cells, float)[compared]))
-    return Meaning(tested.words, tested.unit, tested.threshold, int(compared.sum()), total)
+    compared = obs[hypothesis.compared(design)].select_dtypes("number")
+    n_cells = int(compared["n_cells"].sum()) if "n_cells" in compared else 0
+    return Description(
+        hypothesis.words, hypothesis.unit, hypothesis.threshold, len(compared), n_cells
+    )

@@ -1,34 +1,127 @@
-"""The check that a matrix holds raw counts, or estimates of them."""
+"""Which of an object's matrices holds the counts, and on what scale."""
 
-from collections.abc import Iterable
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from netfdr._utils.errors import InputError, examples
+from netfdr._utils.matrices import dense, pieces
+
+if TYPE_CHECKING:
+    from anndata import AnnData
 
 # A reader sets this key in `.uns` where the file itself shows that its counts are estimates.
 ESTIMATED = "netfdr_estimated_counts"
 BY_ASSAY = "netfdr_by_assay"  # likewise, where each layer holds one cell type's sums
 TAKEN = "netfdr_matrix"  # says which of several matrices holds the counts
-COUNT_LAYERS = ("counts", "raw_counts", "sum")
+COUNT_NAMES = ("counts", "raw_counts", "sum")
+X, RAW, LAYERS = "X", "raw/X", "layers/"  # as an h5ad names them
+IN_H5AD = (*(LAYERS + name for name in COUNT_NAMES), X, RAW)
 LARGEST_LOG = 15
 
-
-def say_taken(name: str, names: Iterable[str]) -> str:
-    others = examples((other for other in names if other != name), 10)
-    return f"The counts were taken from {name!r}, and not from {others}."
+# Whole numbers; estimates, as from salmon; cells less their ambient RNA; and anything else.
+Scale = Literal["whole", "estimated", "corrected", "other"]
 
 
-def are_estimates(matrix: Any, declared: bool) -> bool:
+@dataclass(frozen=True)
+class CountMatrix:
+    name: str
+    scale: Scale
+    others: list[str]  # the matrices that were not taken
+    rival: str | None = None  # one of those that holds other counts of the same genes
+
+    @property
+    def layer(self) -> str | None:
+        return None if self.name == X else self.name.removeprefix(LAYERS)
+
+    def record(self) -> dict[str, str]:
+        """Return an entry for `.uns` that says which was taken, if there was a choice."""
+        words = (
+            f"The counts were taken from {self.name!r}, and not from {examples(self.others, 10)}."
+        )
+        return {TAKEN: words} if self.others else {}
+
+    def warnings(self) -> list[str]:
+        if self.rival is None:
+            return []
+        return [
+            f"Both {self.name!r} and {self.rival!r} hold counts, and they differ. {self.name!r} was"
+            " taken. For the other, delete this one, or in Python name a layer with layer=."
+        ]
+
+
+def likely_counts(names: Iterable[str]) -> list[str]:
+    """List the matrices of an h5ad, or the assays of an R object, that may hold the counts."""
+    names = list(names)
+    assays = [name for name in names if not name.startswith(LAYERS)]
+    ranked = [*IN_H5AD, *COUNT_NAMES, "unstranded", *(x for x in assays if "count" in x.lower())]
+    return [name for name in dict.fromkeys(ranked) if name in names]
+
+
+def find_counts(
+    names: Iterable[str],
+    read: Callable[[str], Any],
+    first: str | None = None,
+    estimated: bool = False,
+) -> CountMatrix:
+    """Take the first likely matrix that starts with counts; failing that, the first of any kind.
+
+    `read` gives a matrix as samples x genes. `estimated` says that the file declares estimates.
+    """
+    names = list(names)
+    if not names:
+        raise InputError("There is no matrix of counts here. Save the object with its raw counts.")
+    ranked = sorted(likely_counts(names) or names[:1], key=lambda name: name != first)
+    scales = ((name, _scale_of(_start(read(name)), estimated)) for name in ranked)
+    name, scale = next((one for one in scales if one[1] != "other"), (ranked[0], "other"))
+    # A name tells assays apart. X has none, so it may be meant as well as a layer.
+    rivals = [x for x in ranked if X in (x, name) and x != name and RAW not in (x, name)]
+    rival = next((x for x in rivals if _are_other_counts(read(x), read(name))), None)
+    return CountMatrix(name, scale, [x for x in names if x != name], rival)
+
+
+def counts_in(adata: AnnData, first: str | None = None) -> CountMatrix:
+    """Choose among X and the layers."""
+    matrices = matrices_of(adata)
+    return find_counts(matrices, matrices.get, first, adata.uns.get(ESTIMATED, False))
+
+
+def matrices_of(adata: AnnData) -> dict[str, Any]:
+    layers = {LAYERS + name: layer for name, layer in adata.layers.items() if name is not None}
+    return layers if adata.X is None else {X: adata.X} | layers
+
+
+def _start(matrix: Any) -> Any:
+    return next((piece for _, _, piece in pieces(matrix)), np.zeros((0, 0)))
+
+
+def _scale_of(matrix: Any, estimated: bool) -> Scale:
+    values = matrix.data if sparse.issparse(matrix) else matrix
+    if values.dtype.kind != "f" or not np.any(values != np.rint(values)):
+        return "whole"
+    if _are_estimates(matrix, estimated):
+        return "estimated"
+    return "corrected" if _are_corrected(matrix) else "other"
+
+
+def _are_other_counts(matrix: Any, taken: Any) -> bool:
+    one, other = (dense(x[:100]) for x in (matrix, taken))
+    return _scale_of(one, False) == "whole" and not np.array_equal(one, other)
+
+
+def _are_estimates(matrix: Any, declared: bool) -> bool:
     """Tell the fractional counts of salmon, RSEM or kallisto from normalised values.
 
     Reads are split only between genes that share sequence, so many estimates are whole numbers.
     """
     values = matrix.data if sparse.issparse(matrix) else np.asarray(matrix)
-    if values.dtype.kind != "f" or not np.isfinite(values).all() or not (values % 1).any():
+    if not np.isfinite(values).all():
         return False
     if values.min() < 0 or np.allclose(np.asarray(matrix.sum(axis=1)), 1e6, rtol=0.01):  # TPM, CPM
         return False
@@ -38,7 +131,7 @@ def are_estimates(matrix: Any, declared: bool) -> bool:
     return declared or bool(many_whole and not in_thousands)
 
 
-def are_corrected(cells: Any) -> bool:
+def _are_corrected(cells: Any) -> bool:
     """Tell counts from which ambient RNA was taken, as by SoupX or DecontX, from normalised values.
 
     A correction only lowers a count, and nearly every cell has a gene with a single read. Scaling
@@ -53,7 +146,7 @@ def are_corrected(cells: Any) -> bool:
     levelled = totals.std() < 0.01 * totals.mean()
     small = np.mean(least <= 1) > 0.9 and np.median(cells.data) < 5
     lowered = small and cells.data.max() > LARGEST_LOG
-    return bool(not levelled and (lowered or are_estimates(cells, False)))
+    return bool(lowered and not levelled)
 
 
 def require_counts(

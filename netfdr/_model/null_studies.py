@@ -1,7 +1,7 @@
 """Studies with no signal and the real study's noise: what chance gives on these samples.
 
-Their p-values are kept as grades, in arrays of tests x studies. Grade `g` lies between `GRADES[g]`
-and the next lower one.
+Their p-values are kept as bins, in arrays of tests x studies. Bin `b` lies between `P_GRID[b]` and
+the next lower point.
 """
 
 from dataclasses import dataclass
@@ -13,10 +13,10 @@ from netfdr._model.shuffles import Agreement
 from netfdr._model.sites import Sites
 
 STUDIES = 100
-GRADES = 2 ** (-np.arange(256) / 8)
+P_GRID = 2 ** (-np.arange(256) / 8)
 USUAL = 0.9  # the share of null studies that count as usual
-_MIDDLES = GRADES * 2 ** (-1 / 16)
-# How far each grade speaks for a signal, where one test in twenty is a signal of moderate strength.
+_MIDDLES = P_GRID * 2 ** (-1 / 16)
+# How far each bin speaks for a signal, where one test in twenty is a signal of moderate strength.
 _SCORES = posterior(0.05, shift_densities(_MIDDLES)[1])
 
 
@@ -29,13 +29,13 @@ class UsualNoise:
     explains_clustering: bool = False  # the real study's small p-values cluster no more
 
 
-def grades(p: np.ndarray) -> np.ndarray:
-    return np.searchsorted(-GRADES[1:], -p, "right")
+def p_bins(p: np.ndarray) -> np.ndarray:
+    return np.searchsorted(-P_GRID[1:], -p, "right")
 
 
 def null_shares(studies: np.ndarray) -> np.ndarray:
     """Return Storey's estimate for each study."""
-    return 2 * (studies < grades(np.array(0.5))).mean(0)
+    return 2 * (studies < p_bins(np.array(0.5))).mean(0)
 
 
 def least_null_share(studies: np.ndarray) -> float:
@@ -49,7 +49,7 @@ def compare_clustering(
 
     What strata of expression share is left out, and so is what scattered signals give by chance.
     """
-    studies = np.c_[grades(p).astype(np.uint8), studies]
+    studies = np.c_[p_bins(p).astype(np.uint8), studies]
     scores = _SCORES.astype(np.float32)[studies]
     for value in np.unique(stratum):
         scores[stratum == value] -= scores[stratum == value].mean(0)
@@ -60,7 +60,7 @@ def compare_clustering(
 
 def count_calls(studies: np.ndarray, fdr: float, discount: float) -> np.ndarray:
     """Count each study's calls as netfdr would without weights: BH with a share of nulls."""
-    counts = np.array([np.bincount(one, minlength=len(GRADES)) for one in studies.T])
+    counts = np.array([np.bincount(one, minlength=len(P_GRID)) for one in studies.T])
     up_to = counts[:, ::-1].cumsum(1)[:, ::-1]
     nulls = len(studies) * (null_shares(studies) / discount).clip(max=1)
     return (up_to * (_MIDDLES * nulls[:, None] <= fdr * up_to)).max(1)

@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from anndata import AnnData
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from netfdr._adjust.outcome import summary
 from netfdr._adjust.outcome.source import describe_input, describe_sharing
+from netfdr._records.tested import Name
 from netfdr._report.across import pack_across
 from netfdr._report.methods import describe_methods
 from netfdr._report.payload import Payload
 from netfdr._report.samples import pack_samples
-from netfdr._stored import Stored
+from netfdr._stored.contrast import Stored
+from netfdr._stored.study import StudyRecord, true_names
 from netfdr._utils.formats import RESULT_FORMAT
 from netfdr.get._modules import GeneSets
 
@@ -38,18 +39,18 @@ MOST_OVERLAPS = 12
 
 def render_report(
     info: Mapping[str, Any],
-    contrasts: Mapping[str, Stored],
+    contrasts: Mapping[Name, Stored],
     gene_sets: GeneSets | None = None,
-    counts: AnnData | None = None,
+    study: StudyRecord | None = None,
 ) -> str:
     """Make the page. Of many contrasts, those with most discoveries get room first.
 
-    `counts` are those that this run tested, if it did.
+    `study` is the one that this run tested, if it did.
     """
     ranked = sorted(contrasts, key=lambda name: -contrasts[name].info["discoveries"]["netfdr"])
     wanted = set(ranked[:MOST_LISTED])
     listed = {name: stored for name, stored in contrasts.items() if name in wanted}
-    samples = {} if counts is None else pack_samples(counts, listed, DATA_BYTES // 3)
+    samples = pack_samples(study, listed, DATA_BYTES // 3) if study else {}
     across = pack_across(listed, DATA_BYTES // 5)
     room = DATA_BYTES - sum(map(len, samples.values())) - len(across)
     infos = [stored.info for stored in listed.values()]
@@ -63,13 +64,17 @@ def render_report(
         lstrip_blocks=True,
     )
     environment.filters["number"] = "{:,}".format
-    methods, references = describe_methods(info, contrasts)
+    tested = study.settings if study else {}
+    methods, references = describe_methods(info["input"], tested, contrasts)
     return environment.get_template("report.html").render(
         format_version=RESULT_FORMAT,
         source=info["input"],
-        reading=describe_input(info),
+        reading=describe_input(info["input"], tested),
+        study=tested,
         errors=list(info.get("errors", {}).items())[:100],
-        left_out=list(info["input"].get("deseq2", {}).get("left_out", {}).items())[:100],
+        left_out=[(true_names(tested)[x], why) for x, why in tested.get("left_out", {}).items()][
+            :100
+        ],
         first=ranked[0],
         baselines=list(dict.fromkeys(one["baseline"]["name"] for one in infos)),
         sizes={x: sizes[x] for x in sizes if all(one.get("tested", {}).get(x) for one in infos)},
@@ -91,7 +96,7 @@ def render_report(
     )
 
 
-def _overlap(contrasts: Mapping[str, Stored]) -> dict[str, list[int]]:
+def _overlap(contrasts: Mapping[Name, Stored]) -> dict[Name, list[int]]:
     """Count the genes that each pair of contrasts both call."""
     called = {
         name: set(stored.table.index[np.flatnonzero(stored.table["significant"])])

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from netfdr._records.tested import Name
 from netfdr._report.payload import LONGEST_ID, pack, rounded
-from netfdr._stored import Stored
+from netfdr._stored.contrast import Stored
 from netfdr.get._drawing import across_contrasts
 
 BYTES_PER_CELL, BYTES_PER_ID = 6, 12  # about
 
 
-def pack_across(contrasts: Mapping[str, Stored], room: int) -> str:
+def pack_across(contrasts: Mapping[Name, Stored], room: int) -> str:
     """Keep the genes with the least q-values. Matrices are genes x contrasts, row by row."""
     if len(contrasts) < 2:
         return pack(None)

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from netfdr._differential.robust import FEWEST_READS
-from netfdr._stored import Stored
+from netfdr._differential.counts.voom import FEWEST_READS
+from netfdr._records.tested import Name
+from netfdr._stored.contrast import Stored
 from netfdr._utils.errors import listed
 
 REFERENCES = {
@@ -34,32 +35,30 @@ GUIDES, MEAN = "the number of guides", "mean expression"
 
 
 def describe_methods(
-    info: Mapping[str, Any], contrasts: Mapping[str, Stored]
+    given: Mapping[str, Any], study: Mapping[str, Any], contrasts: Mapping[Name, Stored]
 ) -> tuple[str, list[str]]:
     runs = [stored.info for stored in contrasts.values()]
     weighted = [run for run in runs if not run["fallback"]] or runs
-    text = " ".join(
-        [*_tests(info["input"]), *_adjustment(weighted, info["input"]), *_outcome(runs)]
-    )
+    text = " ".join([*_tests(given, study), *_adjustment(weighted, given), *_outcome(runs)])
     return text, [entry for authors, entry in REFERENCES.items() if authors in text]
 
 
-def _tests(given: Mapping[str, Any]) -> Iterator[str]:
+def _tests(given: Mapping[str, Any], study: Mapping[str, Any]) -> Iterator[str]:
     if "pseudobulk" in given:
         yield (
             f"The counts of {given['pseudobulk']['cells']:,} cells were summed into"
             f" {given['pseudobulk']['sums']:,} pseudobulk samples."
         )
-    if deseq2 := given.get("deseq2"):
-        apart = ", separately for each " + deseq2["groupby"] if deseq2.get("groupby") else ""
-        pydeseq2 = f"PyDESeq2 {deseq2['pydeseq2']} (Muzellec et al. 2023; Love et al. 2014)"
+    if study:
+        apart = ", separately for each " + study["groupby"] if study.get("groupby") else ""
+        pydeseq2 = f"PyDESeq2 {study['pydeseq2']} (Muzellec et al. 2023; Love et al. 2014)"
         robust = given.get("test") == "robust"
         test = "the robust test of netfdr" if robust else f"the Wald test of {pydeseq2}"
         yield (
             f"Differential expression was tested with {test} under the design"
-            f" {deseq2['design']}{apart}. The test was of {_subjects(deseq2)}."
+            f" {study['design']}{apart}. The test was of {_subjects(study)}."
         )
-        units = deseq2["units"].values()
+        units = study["units"].values()
         if robust:
             kind = "t" if all(units) else "t- or F" if any(units) else "F"
             yield (
@@ -68,7 +67,7 @@ def _tests(given: Mapping[str, Any]) -> Iterator[str]:
                 f" for noise shared by genes. Genes with under {FEWEST_READS} reads in all were not"
                 " tested."
             )
-            if deseq2["min_lfc"]:
+            if study["min_lfc"]:
                 yield "The threshold was part of the null hypothesis (McCarthy and Smyth 2009)."
             if any(units):
                 yield f"Fold changes were estimated by {pydeseq2}."

@@ -12,7 +12,8 @@ import pandas as pd
 from scipy import sparse
 
 from netfdr._adjust.outcome.gains import PARTS
-from netfdr._stored import Stored
+from netfdr._records.tested import Name
+from netfdr._stored.contrast import Stored
 from netfdr._utils.errors import InputError, warn
 from netfdr.get._drawing import best_connected, horizontal_axis, spread_out
 from netfdr.get._modules import GeneSets, find_modules
@@ -34,7 +35,7 @@ class Packed:
 class Payload:
     """Every contrast first gets its strongest genes. Then, in turn, they get all of them."""
 
-    def __init__(self, contrasts: Mapping[str, Stored], room: int, sets: GeneSets | None) -> None:
+    def __init__(self, contrasts: Mapping[Name, Stored], room: int, sets: GeneSets | None) -> None:
         self._sets, first = sets, next(iter(contrasts.values()))
         self.nodes, self.graph = pack(_nodes(first)), pack(_graph(first))
         nothing = pack(None)
@@ -44,7 +45,7 @@ class Payload:
             self.graph = nothing
         self._has_nodes, self.has_graph = self.nodes != nothing, self.graph != nothing
         room -= len(self.nodes) + len(self.graph)
-        self.contrasts: dict[str, Packed] = {}
+        self.contrasts: dict[Name, Packed] = {}
         many = len(contrasts) > 1
         for name, stored in contrasts.items() if many else ():
             share = room // (2 * len(contrasts))

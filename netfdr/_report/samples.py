@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
-from netfdr._differential.design import Design, for_reading
-from netfdr._differential.hypotheses import Hypothesis
-from netfdr._differential.plan import plan_fits
-from netfdr._differential.questions import Questions
+from netfdr._differential.design.hypotheses import Hypothesis
+from netfdr._differential.design.matrix import Design, for_reading
+from netfdr._differential.design.plan import plan_models
+from netfdr._records.tested import Name, Noise
 from netfdr._report.payload import LONGEST_ID, pack, ranks, rounded
-from netfdr._stored import Stored
-from netfdr._stored.noise import SampleView, read_noise
+from netfdr._stored.contrast import Stored
+from netfdr._stored.study import StudyRecord
 from netfdr._utils.matrices import dense
 from netfdr.tl._anndata import matrix_of
 
@@ -23,37 +22,34 @@ MOST_NUMBERS = 8  # that are shown as they are
 BYTES_PER_GENE = 8  # at most, beside a little over one for each sample
 
 
-def pack_samples(adata: AnnData, contrasts: Mapping[str, Stored], room: int) -> dict[str, str]:
+def pack_samples(
+    study: StudyRecord, contrasts: Mapping[Name, Stored], room: int
+) -> dict[Name, str]:
     """Give each contrast an equal part of the room, for the genes with the smallest p-values."""
-    run = adata.uns["deseq2"]
-    matrix, share, packed = (
-        dense(matrix_of(adata, run["layer"] or None)),
-        room // len(contrasts),
-        {},
-    )
-    fits = plan_fits(adata.obs, Questions.from_record(run), matrix).by_name
+    counts, share, packed = dense(matrix_of(study.adata, study.layer)), room // len(contrasts), {}
+    models = plan_models(*study.as_tested(), counts).by_name
     for name, stored in contrasts.items():
-        if found := read_noise(adata, "deseq2", name):
-            fit, view = fits[name], found[1]
-            data = _samples(view, fit.design, fit.hypotheses[name])
-            count = int((share - len(pack(data))) / (1.1 * len(view.table) + BYTES_PER_GENE))
+        if noise := study.noise(name):
+            model = models[name]
+            data = _samples(noise, model.design, model.hypotheses[name])
+            count = int((share - len(pack(data))) / (1.1 * len(noise.samples) + BYTES_PER_GENE))
             if count > 0:
                 genes = np.argsort(ranks(stored))[: min(count, stored.info["n_tests"])]
-                packed[name] = pack(data | _counts(matrix[fit.rows][:, genes], view))
+                packed[name] = pack(data | _counts(counts[model.rows][:, genes], noise))
     return packed
 
 
-def _samples(view: SampleView, design: Design, tested: Hypothesis) -> dict[str, Any]:
+def _samples(noise: Noise, design: Design, tested: Hypothesis) -> dict[str, Any]:
     """Describe the samples. A gene's counts are drawn by the first of the columns."""
     columns = {name: _levels(column) for name, column in design.samples.items()}
     first = _crossed([columns[name] for name in tested.columns])
     columns = {" / ".join(tested.columns): first} | columns
     shown = first.categories.get_indexer(tested.levels) if tested.levels else np.unique(first.codes)
     return {
-        "names": view.table.index.str[:LONGEST_ID].tolist(),
-        "points": view.table[["pc1", "pc2"]].round(2).to_numpy().tolist(),
-        "explained": view.explained.round(2).tolist(),
-        "outlier": view.table["outlier"].tolist(),
+        "names": noise.samples.index.str[:LONGEST_ID].tolist(),
+        "points": noise.samples[["pc1", "pc2"]].round(2).to_numpy().tolist(),
+        "explained": noise.explained.round(2).tolist(),
+        "outlier": noise.samples["outlier"].tolist(),
         "columns": [
             {
                 "name": name[:LONGEST_ID],
@@ -82,8 +78,8 @@ def _crossed(factors: list[pd.Categorical]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, [" / ".join(map(str, cell)) for cell in cells])
 
 
-def _counts(counts: np.ndarray, view: SampleView) -> dict[str, str]:
-    logs = np.log1p(counts.T / view.table["size_factor"].to_numpy())
+def _counts(counts: np.ndarray, noise: Noise) -> dict[str, str]:
+    logs = np.log1p(counts.T / noise.samples["size_factor"].to_numpy())
     low, high = logs.min(1), logs.max(1)
     steps = np.rint(STEPS * (logs - low[:, None]) / (high - low).clip(min=1e-9)[:, None])
     return {

@@ -2,56 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.many import LONE
 from netfdr._adjust.result import Result
+from netfdr._records.columns import columns_of
+from netfdr._records.tested import LONE, Name
+from netfdr._stored.annotate import stored_name
 from netfdr._stored.contrast import Stored
-from netfdr._stored.write import ONLY, contrast_record, storable, structure_record
-from netfdr._utils.errors import InputError, examples
+from netfdr._stored.migrate import upgraded_column, upgraded_extras
+from netfdr._stored.study import StudyRecord
+from netfdr._stored.write import stored_of
+from netfdr._utils.errors import InputError, amount, examples, warn
 from netfdr._utils.formats import require_readable
 from netfdr._utils.matrices import with_tables_read
+from netfdr._utils.names import storable
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-FORMAT_1_COLUMNS = (
-    *("pvalue", "prior_null", "lfdr", "lfdr_marginal", "qvalue"),
-    *("significant", "significant_gated", "in_network"),
-)
-COLUMNS = (*FORMAT_1_COLUMNS, "weight", "significant_mirror")
-FLAGS = ("significant", "significant_gated", "in_network", "significant_mirror")
 
-
-def by_gene(frame: pd.DataFrame, genes: pd.Index) -> pd.DataFrame:
-    """Line rows up with genes by name, for an object that was subset or reordered since."""
-    return frame if frame.index.equals(genes) else frame[~frame.index.duplicated()].reindex(genes)
-
-
-def stored_of(results: Mapping[Hashable, Result]) -> dict[Hashable, Stored]:
-    """View results on one structure as if they had been stored and read back."""
-    shared = structure_record(next(iter(results.values())))
-    fits = {name: contrast_record(result) for name, result in results.items()}
-    return {
-        name: Stored(
-            one.table,
-            pd.DataFrame(fits[name]["genes"], one.table.index),
-            one.info,
-            fits[name],
-            shared,
-        )
-        for name, one in results.items()
-    }
-
-
-def contrast_names(adata: AnnData | Result, key: str) -> list[str] | None:
-    """List the contrasts that have results, or return None for a lone one."""
+def contrast_names(adata: AnnData | Result, key: str) -> list[Name]:
+    """List the contrasts that have results."""
     if isinstance(adata, Result):
-        return None
+        return [LONE]
     adata = with_tables_read(adata)
     if key not in getattr(adata, "uns", ()) or f"{key}_fit" not in adata.uns:
         raise InputError(
@@ -60,51 +37,89 @@ def contrast_names(adata: AnnData | Result, key: str) -> list[str] | None:
         )
     record = adata.uns[key]
     require_readable(record)
-    return (
-        [name for name in record["names"] if storable(name) in record["contrasts"]]
-        if "contrasts" in record
-        else None
+    if "contrasts" not in record:
+        return [LONE]
+    return [name for name in record["names"] if storable(name) in record["contrasts"]]
+
+
+def choose_contrast(names: list[Name], group: Name) -> Name:
+    """Return the one that `group` names. The only one needs no naming."""
+    if group is None and len(names) == 1:
+        return names[0]
+    if names == [LONE]:
+        raise InputError(
+            f"There is one contrast here, so there is no group {group!r}. Leave group out."
+        )
+    for name in names:
+        if group is not None and storable(name) == storable(group):
+            return name
+    there = "several contrasts" if group is None else f"other contrasts, but not {group!r}"
+    raise InputError(
+        f"There are results for {there}. Choose one with group=: {examples(names, 20)}."
     )
 
 
-def read_stored(adata: AnnData | Result, key: str = "netfdr", group: str | None = None) -> Stored:
+def read_stored(adata: AnnData | Result, key: str = "netfdr", group: Name = None) -> Stored:
     if isinstance(adata, Result):
         return stored_of({LONE: adata})[LONE]
     adata = with_tables_read(adata)
-    names = contrast_names(adata, key)
-    if names is None:
-        if group is not None:
-            raise InputError(
-                f"There is one contrast here, so there is no group {group!r}. Leave group out."
-            )
-        name, info = ONLY, adata.uns[key]
+    name = choose_contrast(contrast_names(adata, key), group)
+    record, shared = adata.uns[key], adata.uns[f"{key}_fit"]
+    info = record if name is LONE else record["contrasts"][storable(name)]
+
+    def read(column: str) -> pd.Series:
+        label = f"{key}_{column}"
+        return adata.var[label] if name is LONE else adata.varm[label][storable(name)]
+
+    table = pd.DataFrame({x: upgraded_column(x, read, info) for x in columns_of("adjustment")})
+    fit = shared["contrasts"][stored_name(name)]
+    if "genes" in fit:
+        extras = upgraded_extras(fit["genes"], shared["genes"], table["pvalue"])
+    elif f"{key}_fit" in adata.varm:
+        values = np.asarray(adata.varm[f"{key}_fit"])[:, slice(*fit["columns"])]
+        extras = pd.DataFrame(values, table.index, fit["extras"], copy=True)
     else:
-        name = storable(names[0] if group is None and len(names) == 1 else group)
-        if name not in adata.uns[key]["contrasts"]:
-            there = "several contrasts" if group is None else f"other contrasts, but not {group!r}"
-            raise InputError(
-                f"There are results for {there}. Choose one with group=: {examples(names, 20)}."
-            )
-        info = adata.uns[key]["contrasts"][name]
-    table = _table(
-        lambda column: (
-            adata.varm[f"{key}_{column}"][name] if names else adata.var[f"{key}_{column}"]
-        ),
-        info,
-    )
-    shared = adata.uns[f"{key}_fit"]
-    fit = shared["contrasts"][name]
-    extras = by_gene(pd.DataFrame(fit["genes"], index=pd.Index(shared["genes"])), table.index)
-    return Stored(
-        table, extras.assign(node=extras["node"].fillna(-1).astype(np.int64)), info, fit, shared
-    )
+        extras = pd.DataFrame(np.nan, table.index, fit["extras"])
+    if n_lost := int(table["pvalue"][extras["node"].isna().to_numpy()].count()):
+        warn(
+            [
+                f"For {amount(n_lost, 'gene')}, the results under {key!r} have lost their fold"
+                " changes and their places on the network. That happens when .varm is dropped, or"
+                " when genes of format 1 or 2 are both renamed and subset. The calls are intact."
+                " For the rest, run netfdr.tl.netfdr again."
+            ]
+        )
+    if _is_replaced(adata, record.get("pvalues"), name, table["pvalue"], info):
+        warn(
+            [
+                f"The results under {key!r} come from a test that has since been replaced:"
+                f" {record['pvalues']!r} now holds another. They still describe the earlier test."
+                " Run netfdr.tl.netfdr again, or keep both tests apart with key_added."
+            ]
+        )
+    extras["node"] = extras["node"].fillna(-1).astype(np.int64)
+    return Stored(table, extras, info, fit, shared)
 
 
-def _table(column: Callable[[str], pd.Series], info: Mapping[str, Any]) -> pd.DataFrame:
-    if info["format_version"] > 1:
-        return pd.DataFrame({name: column(name) for name in COLUMNS})
-    # Format 1 has no weights, and its answer was Rule 2's unless it fell back to BH.
-    table = pd.DataFrame({name: column(name) for name in FORMAT_1_COLUMNS})
-    return table.assign(
-        weight=np.nan, significant_mirror=table["significant"] & (not info["fallback"])
-    )
+def _is_replaced(
+    adata: AnnData, origin: str | None, name: Name, used: pd.Series, info: Mapping[str, Any]
+) -> bool:
+    """Tell whether the place that a result took its p-values from now holds another test."""
+    if origin is None:
+        return False
+    if origin in adata.var:
+        present = {stored_name(LONE): adata.var[origin]}
+    elif origin in adata.varm:
+        present = pd.DataFrame(adata.varm[origin]).rename(columns=storable)
+    elif isinstance(ranking := adata.uns.get(origin), Mapping) and "names" in ranking:
+        present = pd.DataFrame(ranking.get("pvals")).rename(columns=storable)
+    else:
+        return False
+    if stored_name(name) not in present:
+        return True
+    if not used.dropna().isin(pd.to_numeric(present[stored_name(name)], "coerce")).all():
+        return True
+    # The reverse of a contrast has the same p-values.
+    study = StudyRecord.of_pvalues(adata, origin)
+    description = study.description(name) if study else None
+    return bool(description and "tested" in info and description.words != info["tested"]["words"])

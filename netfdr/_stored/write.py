@@ -1,24 +1,60 @@
-"""Turn results into the records that are stored."""
+"""Turn results into what is stored.
+
+| Where | Holds |
+| --- | --- |
+| `.var[key_column]`, or a genes x contrasts frame in `.varm` | the adjustment's columns |
+| `.uns[key]` | the `info`; of several contrasts, each under "contrasts" |
+| `.uns[key_fit]` | the network, and what explanations need of each contrast's fit |
+| `.varm[key_fit]` | each contrast's `Stored.extras`, side by side |
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netfdr._adjust.many import LONE, Results
+from netfdr._adjust.many import Results
 from netfdr._adjust.result import Result
+from netfdr._records.columns import FLAGS, columns_of
+from netfdr._records.tested import LONE
 from netfdr._rules.classic import bh_qvalues
+from netfdr._stored.annotate import Annotations, SideBySide, stored_name
+from netfdr._stored.contrast import Stored
 from netfdr._utils.formats import RESULT_FORMAT
+from netfdr._utils.names import storable
 
-ONLY = "only"  # the name of a lone contrast in the fit record
+
+def result_annotations(
+    key: str, results: Results, genes: pd.Index, source: Mapping[str, Any]
+) -> Annotations:
+    """`source` says where the p-values came from."""
+    stored, extras, fits = stored_of(results), SideBySide(), {}
+    for name, one in stored.items():
+        columns = extras.add(by_gene(one.extras, genes).to_numpy(float))
+        fits[stored_name(name)] = {**one.fit, "extras": list(one.extras), "columns": columns}
+    tables = {}
+    for name in results._names:
+        table = (
+            by_gene(results[name].table, genes) if name in results else pd.DataFrame(index=genes)
+        )
+        tables[name] = with_flags(table.reindex(columns=columns_of("adjustment")))
+    shared = next(iter(stored.values())).shared
+    uns = {key: run_record(results) | dict(source), f"{key}_fit": {**shared, "contrasts": fits}}
+    return Annotations(tables, f"{key}_", uns, {f"{key}_fit": extras.joined()})
 
 
-def storable(name: object) -> str:
-    """HDF5 reads a slash as a path, so a contrast such as `CD4+/CD25` is kept as `CD4+|CD25`."""
-    return str(name).replace("/", "|")
+def by_gene(frame: pd.DataFrame, genes: pd.Index) -> pd.DataFrame:
+    """Line rows up by name. The genes differ only where scanpy tested `.raw` or a mask."""
+    return frame if frame.index.equals(genes) else frame[~frame.index.duplicated()].reindex(genes)
+
+
+def with_flags(table: pd.DataFrame) -> pd.DataFrame:
+    """Make the flags False in rows that were filled in."""
+    return table.assign(**{flag: table[flag].eq(True) for flag in FLAGS})
 
 
 def run_record(results: Results, key: Callable[[object], str] = storable) -> dict[str, Any]:
@@ -33,19 +69,16 @@ def run_record(results: Results, key: Callable[[object], str] = storable) -> dic
     }
 
 
-def fit_record(results: Mapping[Hashable, Result]) -> dict[str, Any]:
-    """Record contrasts that share their genes and their structure."""
-    first = next(iter(results.values()))
-    return structure_record(first) | {
-        "genes": first.table.index.to_flat_index().map(str).to_numpy(object),
-        "contrasts": {
-            ONLY if name is LONE else storable(name): contrast_record(result)
-            for name, result in results.items()
-        },
+def stored_of(results: Mapping[Hashable, Result]) -> dict[Hashable, Stored]:
+    """View results on one structure as if they had been stored and read back."""
+    shared = _structure_record(next(iter(results.values())))
+    return {
+        name: Stored(one.table, _extras(one), one.info, _fit_record(one), shared)
+        for name, one in results.items()
     }
 
 
-def structure_record(result: Result) -> dict[str, Any]:
+def _structure_record(result: Result) -> dict[str, Any]:
     record: dict[str, Any] = {"format_version": RESULT_FORMAT}
     structure = result._state.structure
     if structure and structure.network:
@@ -57,30 +90,26 @@ def structure_record(result: Result) -> dict[str, Any]:
     return record
 
 
-def contrast_record(result: Result) -> dict[str, Any]:
-    state = result._state
-    outcome = state.outcome
+def _extras(result: Result) -> pd.DataFrame:
+    state, outcome = result._state, result._state.outcome
     # The last step is the answer itself.
     fitted = {f"qvalue_{part}": q for part, q in list(outcome.steps.items())[:-1]}
     fitted["prior_null_marginal"] = outcome.prior_null_marginal
     if {"evidence", "sharing"} & set(result.info) and outcome.prior_null_plain is not None:
         fitted["prior_null_plain"] = outcome.prior_null_plain
-    by_row = pd.DataFrame(fitted, state.rows).reindex(range(len(state.node)))
+    extras = pd.DataFrame(fitted, state.rows).reindex(np.arange(len(state.node)))
     bh = bh_qvalues(result.table["pvalue"].to_numpy())
-    record: dict[str, Any] = {
-        "genes": {
-            "node": state.node,
-            **{name: column.to_numpy() for name, column in by_row.items()},
-            "qvalue_bh": bh,
-            **state.extras,
-        }
+    return extras.assign(node=state.node, qvalue_bh=bh, **state.extras).set_axis(result.table.index)
+
+
+def _fit_record(result: Result) -> dict[str, Any]:
+    calibrated = result._state.outcome.calibrated
+    if calibrated is None:
+        return {}
+    placed = result._state.node[result._state.rows]
+    # These keys are older than the fields' names, and stay for the sake of stored files.
+    return {
+        "placed": placed[placed >= 0],
+        "hub": calibrated.log_degree,
+        "pull": calibrated.influence,
     }
-    if calibrated := state.outcome.calibrated:
-        placed = state.node[state.rows]
-        # These keys are older than the fields' names, and stay for the sake of stored files.
-        record |= {
-            "placed": placed[placed >= 0],
-            "hub": calibrated.log_degree,
-            "pull": calibrated.influence,
-        }
-    return record

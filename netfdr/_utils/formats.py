@@ -5,9 +5,9 @@ from typing import Any
 
 from netfdr._utils.errors import InputError
 
-# Of result.info, and so of run.json, .uns and the tables beside them. Format 1 lacks the columns
-# `weight` and `significant_mirror`.
-RESULT_FORMAT = 2
+# Of result.info, and so of run.json, .uns and the tables beside them. `_stored/migrate.py` reads
+# the older ones.
+RESULT_FORMAT = 3
 CACHE_FORMAT = 1
 
 

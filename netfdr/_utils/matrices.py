@@ -71,10 +71,17 @@ def with_tables_read(adata: AnnData) -> AnnData:
     """Return a lazily read AnnData as one in which only the matrices are still unread."""
     if not hasattr(getattr(adata, "obs", None), "to_memory"):
         return adata
-    small = {"varm": dict(adata.varm), "uns": dict(adata.uns)}
+    obsm = {name: one for name, one in adata.obsm.items() if one.shape[1:] == (1,)}
+    small = {"obsm": obsm, "varm": dict(adata.varm), "uns": dict(adata.uns)}
     found = type(adata)(None, as_frame(adata.obs), as_frame(adata.var), **small).to_memory()
     raw = None if adata.raw is None else {"X": adata.raw.X, "var": as_frame(adata.raw.var)}
     layers = {name: layer for name, layer in adata.layers.items() if name is not None}
-    return type(adata)(
-        adata.X, found.obs, found.var, found.uns, varm=dict(found.varm), layers=layers, raw=raw
-    )
+    small = {"obsm": dict(found.obsm), "varm": dict(found.varm), "uns": found.uns}
+    return type(adata)(adata.X, found.obs, found.var, layers=layers, raw=raw, **small)
+
+
+def filled_out(values: np.ndarray, rows: np.ndarray, count: int, missing: Any) -> np.ndarray:
+    """Put the values into these of so many rows, and `missing` into the others."""
+    whole = np.full((count, *values.shape[1:]), missing, values.dtype)
+    whole[rows] = values
+    return whole

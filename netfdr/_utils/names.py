@@ -135,3 +135,8 @@ def free_name(name: str, taken: Any) -> str:
     while name in taken:
         name += "_input"
     return name
+
+
+def storable(name: object) -> str:
+    """HDF5 reads a slash as a path, so a contrast such as `CD4+/CD25` is kept as `CD4+|CD25`."""
+    return str(name).replace("/", "|")

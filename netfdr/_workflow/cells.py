@@ -7,18 +7,17 @@ from math import prod
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._differential.plan import formula_of
-from netfdr._differential.questions import Questions
-from netfdr._io.count_matrix import COUNT_LAYERS, TAKEN
-from netfdr._io.counts.read import as_whole_counts, counts_layer, counts_of, unchecked_counts
+from netfdr._differential.design.questions import Questions
+from netfdr._differential.design.resolve import formula_of
+from netfdr._io.count_matrix import IN_H5AD, TAKEN, counts_in, matrices_of
+from netfdr._io.counts.read import as_whole_counts, counts_of, unchecked_counts
 from netfdr._io.files.h5ad import matrices_on_disk
 from netfdr._io.files.notes import NOTES
 from netfdr._io.input_file import InputFile
 from netfdr._utils.errors import InputError
 from netfdr._utils.matrices import pieces
 from netfdr._workflow.request import Request
-from netfdr.tl._anndata import matrix_of
-from netfdr.tl._pseudobulk import Places, sum_cells
+from netfdr.tl._pseudobulk import Matrices, sum_cells
 
 FILLED = 0.25  # a share of the counts that are not 0
 MOST_DOSES = 20  # a column of more numbers describes cells, and not samples
@@ -27,11 +26,11 @@ MOST_DOSES = 20  # a column of more numbers describes cells, and not samples
 def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
     """Sum the cells, unless the rows are sums already."""
     asked = request.questions
-    with _rows(file, request) as (places, obs, adata):
+    with _rows(file, request) as (matrices, obs, adata):
         keys = [sample, *_within_samples(obs, sample, asked)]
         by_assay = adata is not None and "pseudobulk" in adata.uns
-        if not by_assay and not _are_sums(obs, keys, asked.groupby, places):
-            bulk = sum_cells(places, obs, keys, asked.groupby)
+        if not by_assay and not _are_sums(obs, keys, asked.groupby, matrices):
+            bulk = sum_cells(matrices, obs, keys, asked.groupby)
             if adata is not None:
                 bulk.uns[NOTES] = [*adata.uns.get(NOTES, ()), *bulk.uns.get(NOTES, ())]
                 bulk.uns.update(
@@ -44,38 +43,38 @@ def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
 @contextmanager
 def _rows(
     file: InputFile, request: Request
-) -> Iterator[tuple[Places, pd.DataFrame, AnnData | None]]:
+) -> Iterator[tuple[Matrices, pd.DataFrame, AnnData | None]]:
     """Leave an h5ad's counts on disk. They are in a layer, in X or, as CELLxGENE has it, in raw."""
     if file.kind != "h5ad":
         adata = unchecked_counts(file, request.samples)
-        yield {"X": (matrix_of(adata, counts_layer(adata)), adata.var)}, adata.obs, adata
+        name = counts_in(adata).name
+        yield {name: (matrices_of(adata)[name], adata.var)}, adata.obs, adata
         return
     if request.samples:
         raise InputError(
             "With --sample-column, an h5ad's own .obs describes the samples. Leave --samples out."
         )
-    places = [*(f"layers/{name}" for name in COUNT_LAYERS), "X", "raw/X"]
-    with matrices_on_disk(file.path, places) as (obs, found):
+    with matrices_on_disk(file.path, IN_H5AD) as (obs, found):
         yield found, obs, None
 
 
-def _are_sums(obs: pd.DataFrame, keys: list[str], groupby: str | None, places: Places) -> bool:
+def _are_sums(obs: pd.DataFrame, keys: list[str], groupby: str | None, matrices: Matrices) -> bool:
     names = [*keys, *filter(None, [groupby])]
     if not set(names) <= set(obs) or obs.duplicated(names).any():
         return False
     # A name that never recurs may be a cell's barcode.
-    return "n_cells" in obs or obs.duplicated(keys[0]).any() or _mostly_filled(places)
+    return "n_cells" in obs or obs.duplicated(keys[0]).any() or _mostly_filled(matrices)
 
 
-def _mostly_filled(places: Places) -> bool:
+def _mostly_filled(matrices: Matrices) -> bool:
     """Tell sums, which have reads of many genes, from cells."""
-    start = next((piece for matrix, _ in places.values() for _, _, piece in pieces(matrix)), None)
+    start = next((piece for matrix, _ in matrices.values() for _, _, piece in pieces(matrix)), None)
     return start is not None and (start != 0).sum() > FILLED * prod(start.shape)
 
 
 def _within_samples(obs: pd.DataFrame, sample: str, asked: Questions) -> list[str]:
     """List the design's labels that vary within a donor, such as before and after a treatment."""
-    used = formula_of(asked, obs.columns).aliases if asked.design or asked.says_what else ()
+    used = formula_of(asked, obs.columns).columns if asked.design or asked.says_what else ()
     return [
         name
         for name in used

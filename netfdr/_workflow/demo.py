@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from netfdr._adjust.checks.settings import Settings
-from netfdr._differential.questions import Questions
+from netfdr._differential.design.questions import Questions
+from netfdr._records.tested import LONE
 from netfdr._workflow.from_anndata import analyse_counts
 from netfdr._workflow.publish import run
 from netfdr._workflow.request import Request
@@ -21,7 +22,7 @@ def run_demo(folder: Path, fdr: float, seed: int) -> None:
     )
     analysis = run(request, lambda request: analyse_counts(adata, request, {}, network))
 
-    stored = analysis.contrasts[""]
+    stored = analysis.contrasts[LONE]
     methods = {"BH": stored.extras["qvalue_bh"] <= fdr, "netfdr": stored.table["significant"]}
     print(f"\n{'':8}{'discoveries':>12}{'true FDP':>10}{'power':>8}")
     for name, calls in methods.items():

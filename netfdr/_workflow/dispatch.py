@@ -8,8 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr import datasets
-from netfdr._adjust.many import LONE, adjust_all, check_table, messages
-from netfdr._differential.formula import parse_formula
+from netfdr._adjust.many import adjust_all, check_table, messages
 from netfdr._io.counts.read import as_whole_counts, counts_of
 from netfdr._io.files.h5ad import read_h5ad
 from netfdr._io.files.notes import DERIVED
@@ -18,11 +17,9 @@ from netfdr._io.input_file import InputFile
 from netfdr._io.results.contrasts import split_contrasts
 from netfdr._io.results.evidence import as_controls, as_evidence
 from netfdr._io.results.read import results_of
-from netfdr._stored import (
-    FLAGS,
-    run_record,
-    stored_of,
-)
+from netfdr._records.columns import columns_of
+from netfdr._records.tested import LONE
+from netfdr._stored.write import run_record, stored_of, with_flags
 from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import warn
 from netfdr._workflow.cells import read_sums
@@ -43,8 +40,6 @@ from netfdr.tl._sources import pvalue_sources
 def analyse_file(request: Request) -> Analysis:
     """Read the input first, and only then the network, which may have to be downloaded."""
     resolve_device(request.settings.device)
-    if request.questions.design:
-        parse_formula(request.questions.design)
     data, are_counts = _read(request)
     sides = {"evidence": as_evidence(request.evidence), "controls": as_controls(request.controls)}
     if isinstance(data, pd.DataFrame):
@@ -94,11 +89,10 @@ def _analyse_table(table: pd.DataFrame, request: Request, sides: Sides) -> Analy
         record["input"]["tool"] = tool
     stored = stored_of(results)
     ours = pd.concat(for_files(one).set_axis(rows[name]) for name, one in stored.items())
-    ours = ours.reindex(range(len(table)))
-    ours[list(FLAGS)] = ours[list(FLAGS)].eq(True)
-    ours = ours.fillna({"network_gene": "", "versus_baseline": ""})
-    contrasts = {str(name or ""): one for name, one in stored.items()}
+    ours = with_flags(ours.reindex(range(len(table))))
+    ours = ours.fillna(dict.fromkeys(columns_of("files"), ""))
+    contrasts = {LONE if name is LONE else str(name): one for name, one in stored.items()}
     for name, one in stored.items():
         add_symbols(one, table.iloc[rows[name]])
     given = table.drop(columns=[columns["direction"]] if "direction" in columns else [])
-    return Analysis(side_by_side(given, ours), record, contrasts)
+    return Analysis(side_by_side(given, ours), list(ours), record, contrasts)

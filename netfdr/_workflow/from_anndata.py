@@ -12,21 +12,21 @@ from netfdr._adjust.checks.ids import better_ids
 from netfdr._adjust.checks.inputs import id_frame
 from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.many import adjust_all
-from netfdr._differential.plan import plan_fits
-from netfdr._io.count_matrix import TAKEN, say_taken
-from netfdr._io.counts.read import counts_layer
+from netfdr._differential.design.parser import parse_formula
+from netfdr._differential.design.plan import plan_models
+from netfdr._differential.design.questions import Questions
+from netfdr._io.count_matrix import TAKEN, counts_in
+from netfdr._io.files.notes import note
 from netfdr._io.results.roles import spare_ids
 from netfdr._network.network import Network
-from netfdr._stored import (
-    COLUMNS,
-    Stored,
-    by_gene,
-    contrast_names,
-    read_stored,
-    storable,
-)
+from netfdr._records.columns import WALD, columns_of
+from netfdr._records.tested import LONE, Name
+from netfdr._stored.contrast import Stored
+from netfdr._stored.read import contrast_names, read_stored
+from netfdr._stored.study import StudyRecord
+from netfdr._stored.write import by_gene
 from netfdr._utils.errors import InputError, warn
-from netfdr._utils.names import free_name
+from netfdr._utils.names import free_name, storable
 from netfdr._workflow.output import (
     Analysis,
     Sides,
@@ -36,26 +36,21 @@ from netfdr._workflow.output import (
     source_record,
 )
 from netfdr._workflow.request import Request
-from netfdr.tl._deseq2 import with_cell_types
+from netfdr.tl._deseq2 import run_tests, with_pseudobulks_defaults
 from netfdr.tl._netfdr import check_contrasts, store
 from netfdr.tl._sources import find_source, other_ids
-
-DESEQ2_COLUMNS = ["baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue", "padj", "pvalue_robust"]
-WALD = "pvalue_wald"  # in result files, where `pvalue` is the one that was used
 
 
 def analyse_counts(
     adata: AnnData, request: Request, sides: Sides, network: Network | None = None
 ) -> Analysis:
-    asked, own = request.questions, adata.uns.get("design")
-    if not asked.design and isinstance(own, str):
-        asked = replace(asked, design=own)
     if not adata.obs.shape[1]:
         raise InputError(
             "Counts need their samples described. Give --samples FILE and --contrast COLUMN TESTED"
             " REFERENCE."
         )
-    plan_fits(adata.obs, with_cell_types(asked, adata))  # to refuse it before any download
+    asked = _questions(adata, request)
+    plan_models(adata.obs, asked)  # to refuse it before any download
     network = network or request.network.load()
     structure = None if network is None else Structure(network)
     if structure:  # a wrong species should not wait for the slow step
@@ -64,30 +59,39 @@ def analyse_counts(
         structure.place(
             pd.concat([ids, better_ids(ids, spare, structure)], axis=1, ignore_index=True)
         )
-    adata.var = adata.var.rename(
-        columns={name: free_name(name, adata.var.columns) for name in [*DESEQ2_COLUMNS, WALD]}
-    )
-    layer, summed_by = counts_layer(adata), adata.uns.get("pseudobulk", {}).get("sample", ())
-    matrices = ["X"] * (adata.X is not None) + [f"layers/{x}" for x in adata.layers if x]
-    if len(matrices) > 1:
-        adata.uns[TAKEN] = say_taken(f"layers/{layer}" if layer else "X", matrices)
-    tl.deseq2(
-        adata,
-        **asked.record(),
-        sample=None if request.sample_column in summed_by else request.sample_column,
-        layer=layer,
-        device=request.settings.device,
-        n_jobs=request.jobs,
-    )
+    taken = [*columns_of("test"), WALD]
+    adata.var = adata.var.rename(columns={name: free_name(name, adata.var) for name in taken})
+    found = counts_in(adata)
+    adata.uns.update(found.record())
+    for message in found.warnings():
+        note(adata.uns, message)
+    device = request.settings.device
+    run_tests(adata, asked, found.layer, device=device, n_jobs=request.jobs).write(adata)
     pvalues = "pvalue" if request.test == "wald" else "pvalue_robust"
-    analysis = analyse_anndata(adata, structure, request, sides, pvalues, dict(adata.uns["deseq2"]))
-    for name, stored in analysis.contrasts.items() if request.permutations else ():
-        stored.info.update(_permuted(adata, structure, request, name))
+    study = StudyRecord.of_pvalues(adata, pvalues)
+    analysis = analyse_anndata(adata, structure, request, sides, pvalues, study)
+    if request.permutations:
+        for name, stored in analysis.contrasts.items():
+            stored.info.update(_permuted(adata, structure, request, name))
     return analysis
 
 
+def _questions(adata: AnnData, request: Request) -> Questions:
+    """Add what the object itself says: its design, and how its cells were summed."""
+    asked, own = request.questions, adata.uns.get("design")
+    if not asked.design and isinstance(own, str) and own:
+        try:
+            asked = replace(asked, design=parse_formula(own))
+        except InputError as error:
+            raise InputError(f"{error} It is the object's own; --design takes its place.") from None
+    asked = with_pseudobulks_defaults(asked, adata)
+    if request.sample_column and request.sample_column not in asked.subjects:
+        return replace(asked, subjects=(request.sample_column,))
+    return asked
+
+
 def _permuted(
-    adata: AnnData, structure: Structure | None, request: Request, name: str
+    adata: AnnData, structure: Structure | None, request: Request, name: Name
 ) -> dict[str, Any]:
     """Return entries for `info`. A check that cannot be made does not lose the results."""
     options: dict[str, Any] = {
@@ -95,7 +99,7 @@ def _permuted(
         "seed": request.settings.seed,
     }
     try:
-        table = tl.permutation_check(adata, structure, group=name or None, **options).iloc[1:]
+        table = tl.permutation_check(adata, structure, group=name, **options).iloc[1:]
     except InputError as error:
         warn([f"{f'For {name!r}: ' if name else ''}--permutations was not done. {error}"])
         return {"not_permuted": str(error)}
@@ -109,55 +113,59 @@ def analyse_anndata(
     request: Request,
     sides: Sides,
     pvalues: str | None,
-    deseq2: dict[str, Any] | None = None,
+    study: StudyRecord | None = None,
 ) -> Analysis:
-    given = adata.var.drop(columns=[f"netfdr_{name}" for name in COLUMNS], errors="ignore")
+    """`study` is the one that this run has just tested, if it has."""
+    earlier = [f"netfdr_{name}" for name in columns_of("adjustment")]
+    given = adata.var.drop(columns=earlier, errors="ignore")
     found = find_source(adata, pvalues)
     mean = [request.columns["mean"]] if "mean" in request.columns else []
     names = [*mean, *request.covariates]
-    covariates = by_gene(own_covariates(adata.var, names), found.pvalues.index) if names else None
+    covariates = by_gene(own_covariates(adata.var, names), found.var.index) if names else None
     if mean and covariates is not None:
-        found = replace(found, mean=covariates.iloc[:, 0])
+        own = {x: roles | {"mean": covariates.iloc[:, 0]} for x, roles in found.contrasts.items()}
+        found = replace(found, contrasts=own)
     tests = check_contrasts(
         found, None, request.columns.get("id"), covariates, request.share, with_mean=True
     )
     results = adjust_all(tests, structure, request.settings, request.jobs, **sides)
     store(adata, found, results)
     record = adata.uns["netfdr"]
-    counted = {"deseq2": deseq2, "test": request.test or "robust"}
-    source = counted if deseq2 else {"columns": {"pvalue": record["pvalues"]}}
-    record["input"] = source_record(request, adata.uns) | source
-    if deseq2 and TAKEN in adata.uns:
-        record["input"]["matrix"] = adata.uns[TAKEN]
+    record["input"] = source_record(request, adata.uns)
+    if study is None:
+        record["input"]["columns"] = {"pvalue": record["pvalues"]}
+    else:
+        record["input"] |= {study.key: dict(study.settings), "test": request.test or "robust"}
+        if TAKEN in adata.uns:
+            record["input"]["matrix"] = adata.uns[TAKEN]
     if "dropped" in (summed := adata.uns.get("pseudobulk", {})) and request.sample_column:
         record["input"]["pseudobulk"] = {
             "cells": int(adata.obs["n_cells"].sum()),
             "sums": adata.n_obs,
             "left_out": summed["dropped"].index.tolist(),
         }
-    names = contrast_names(adata, "netfdr") or [""]
-    contrasts = {name: read_stored(adata, "netfdr", name or None) for name in names}
+    contrasts = {x: read_stored(adata, "netfdr", x) for x in contrast_names(adata, "netfdr")}
     parts = []
     for name, stored in contrasts.items():
         add_symbols(stored, given)
-        own = _own_columns(adata, name, stored, bool(deseq2)) if name else None
-        parts.append(given if own is None else side_by_side(given, own))
-        if deseq2 and stored.info["baseline"]["name"] == "padj":
+        parts.append(given if name is LONE else _with_own_columns(given, name, stored, study))
+        if study and stored.info["baseline"]["name"] == "padj":
             stored.info["discoveries"]["padj"] = stored.info["baseline"]["calls"]
     given = pd.concat(parts)
     if "pvalue_robust" in given:
         given = given.rename(columns={"pvalue": free_name(WALD, given)})
     ours = pd.concat(map(for_files, contrasts.values()))
-    return Analysis(side_by_side(given, ours), record, contrasts, adata)
+    tested = [WALD if name == "pvalue" else name for name in columns_of("test")] if study else []
+    return Analysis(side_by_side(given, ours), [*tested, *ours], record, contrasts, adata, study)
 
 
-def _own_columns(adata: AnnData, name: str, stored: Stored, from_deseq2: bool) -> pd.DataFrame:
-    """Return what `.var` cannot hold for one of several contrasts."""
-    if from_deseq2:
-        columns = {label: adata.varm[label][storable(name)] for label in DESEQ2_COLUMNS}
+def _with_own_columns(
+    given: pd.DataFrame, name: str, stored: Stored, study: StudyRecord | None
+) -> pd.DataFrame:
+    """Add what `.var` cannot hold for one of several contrasts."""
+    if study:
+        columns = {label: study.adata.varm[label][storable(name)] for label in columns_of("test")}
     else:
         columns = {"log2FoldChange": stored.extras["effect"]} if "effect" in stored.extras else {}
-    return pd.DataFrame(
-        {"contrast": name} | {label: one.to_numpy() for label, one in columns.items()},
-        adata.var_names,
-    )
+    own = {"contrast": name} | {label: one.to_numpy() for label, one in columns.items()}
+    return side_by_side(given, pd.DataFrame(own, given.index))

@@ -9,10 +9,9 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._io.files.notes import NOTES
-from netfdr._stored import (
-    Stored,
-)
-from netfdr._stored.tested import true_names
+from netfdr._records.tested import Name
+from netfdr._stored.contrast import Stored
+from netfdr._stored.study import StudyRecord, true_names
 from netfdr._utils.names import free_name, symbol_column
 from netfdr._workflow.request import Request
 
@@ -22,14 +21,16 @@ Sides = Mapping[str, Any]  # the evidence and the controls, as `adjust_all` take
 @dataclass(frozen=True)
 class Analysis:
     table: pd.DataFrame
+    columns: list[str]  # netfdr's own, among the table's
     info: dict[str, Any]
-    contrasts: dict[str, Stored]  # a lone contrast is named ""
+    contrasts: dict[Name, Stored]
     adata: AnnData | None = None
+    study: StudyRecord | None = None  # where this run tested the samples
 
     @property
     def record(self) -> dict[str, Any]:
         """Return `info` under the contrasts' own names, which in an h5ad cannot have a slash."""
-        names = true_names(self.info) | true_names(self.info["input"].get("deseq2"))
+        names = true_names(self.info) | true_names(self.study.settings if self.study else {})
         return self.info if self.adata is None else _renamed(self.info, names)
 
 

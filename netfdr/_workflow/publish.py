@@ -12,6 +12,7 @@ from netfdr._adjust.outcome.summary import summarise, what_was_tested
 from netfdr._io.files.atomic import naming_failures
 from netfdr._io.files.h5ad import write_h5ad
 from netfdr._io.results.write import write_results
+from netfdr._records.tested import LONE
 from netfdr._report import render_report
 from netfdr._utils.errors import examples, warn
 from netfdr._utils.progress import progress
@@ -58,9 +59,8 @@ def _writers(
     writers: dict[str, Callable[[Path], object]] = dict.fromkeys(
         _table_names(also), partial(write_results, analysis.table)
     )
-    counts = analysis.adata if "deseq2" in analysis.info["input"] else None
     writers["report.html"] = lambda path: path.write_text(
-        render_report(analysis.record, analysis.contrasts, gene_sets, counts), "utf-8"
+        render_report(analysis.record, analysis.contrasts, gene_sets, analysis.study), "utf-8"
     )
     for number, (name, stored) in enumerate(analysis.contrasts.items(), start=1):
         label = f"-{number}-" + re.sub(r"\W+", "_", name)[:40] if name else ""
@@ -79,7 +79,8 @@ def _publish(
         for file, write in writers.items():
             with naming_failures(folder / file):
                 write(scratch / file)
-        record = analysis.record | {"files": {file: checksum(scratch / file) for file in writers}}
+        files = {file: checksum(scratch / file) for file in writers}
+        record = analysis.record | {"columns": analysis.columns, "files": files}
         with naming_failures(folder / RECORD):
             (scratch / RECORD).write_text(record_text(record))
         move_in([scratch / file for file in (*writers, RECORD)], folder)
@@ -100,12 +101,15 @@ def _formulas(table: pd.DataFrame) -> list[str]:
 def _print_summary(analysis: Analysis) -> None:
     for name, stored in analysis.contrasts.items():
         lines = summarise(stored.info)
-        if not name:
+        if name is LONE:
             print(*lines, sep="\n")
         elif len(analysis.contrasts) <= MOST_SUMMARIES:
             print(f"{name}:", *lines, sep="\n  ")
         else:
             print(f"{name}: {lines[0]} {what_was_tested(stored.info)}".rstrip())
     infos = (stored.info for stored in analysis.contrasts.values())
-    for line in filter(None, [describe_sharing(infos), describe_input(analysis.info)]):
+    reading = describe_input(
+        analysis.info["input"], analysis.study.settings if analysis.study else {}
+    )
+    for line in filter(None, [describe_sharing(infos), reading]):
         print(line)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from netfdr import datasets
 from netfdr._adjust.checks.settings import Settings
-from netfdr._differential.questions import Questions
+from netfdr._differential.design.questions import Questions
 from netfdr._io.networks import read_network
 from netfdr._network.network import Network
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from netfdr._stored import Stored
+from netfdr._stored.contrast import Stored
 from netfdr._utils.names import EFFECT, squeeze
 
 STRAYS = 3  # at each end of an axis
@@ -57,7 +58,7 @@ def _limits(effects: np.ndarray) -> tuple[float, float] | None:
     return None if limits == (least, most) or low == high else (float(limits[0]), float(limits[1]))
 
 
-def across_contrasts(contrasts: Mapping[str, Stored]) -> pd.DataFrame:
+def across_contrasts(contrasts: Mapping[Any, Stored]) -> pd.DataFrame:
     """Return tested genes x (qvalue, significant or effect, contrast), from a gene's best row."""
 
     def by_gene(stored: Stored) -> pd.DataFrame:

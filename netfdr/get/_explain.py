@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from netfdr._adjust.outcome.gains import PARTS
-from netfdr._stored import Stored, contrast_names, read_stored
+from netfdr._stored.contrast import Stored
+from netfdr._stored.read import contrast_names, read_stored
 from netfdr._utils.errors import InputError
 
 if TYPE_CHECKING:
@@ -155,7 +156,7 @@ def _lenders(adata: AnnData | Result, key: str, stored: Stored, row: int) -> pd.
     found = pd.DataFrame(
         {"share": record["shares"], "effect": np.nan, "pvalue": np.nan}, record["lenders"]
     )
-    for name in found.index.intersection(contrast_names(adata, key) or ()):
+    for name in found.index.intersection(contrast_names(adata, key)):
         other = read_stored(adata, key, name)
         effect = other.extras["effect"].iloc[row] if "effect" in other.extras else np.nan
         found.loc[name, ["effect", "pvalue"]] = effect, other.table["pvalue"].iloc[row]

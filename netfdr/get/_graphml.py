@@ -11,7 +11,8 @@ import pandas as pd
 from netfdr._io.files.atomic import atomic, naming_failures
 from netfdr._io.files.unpack import PathLike
 from netfdr._io.results.write import FORMAT_KEY
-from netfdr._stored import Stored, read_stored
+from netfdr._stored.contrast import Stored
+from netfdr._stored.read import read_stored
 from netfdr._utils.formats import RESULT_FORMAT
 from netfdr.get._modules import find_modules
 

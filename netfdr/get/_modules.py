@@ -13,7 +13,8 @@ import pandas as pd
 from netfdr._io.files.unpack import PathLike, existing_file
 from netfdr._io.networks import read_gmt
 from netfdr._network.communities import communities
-from netfdr._stored import Stored, read_stored
+from netfdr._stored.contrast import Stored
+from netfdr._stored.read import read_stored
 from netfdr._utils.errors import InputError, examples
 
 if TYPE_CHECKING:

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from netfdr._stored import contrast_names, read_stored
+from netfdr._records.columns import COLUMNS
+from netfdr._records.tested import LONE
+from netfdr._stored.read import contrast_names, read_stored
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
     from netfdr._adjust.result import Result
-
-EXTRAS = {"mean": "baseMean", "effect": "log2FoldChange", "qvalue_bh": "qvalue_bh"}
 
 
 def results(
@@ -39,16 +39,12 @@ def results(
         Benjamini-Hochberg as `qvalue_bh`.
     """
     names = contrast_names(adata, key)
-    if group is None and names is not None:
+    if group is None and names != [LONE]:
         stacked = pd.concat(
             {name: results(adata, name, key=key) for name in names}, names=["group"]
         )
         return stacked.reset_index("group")
     stored = read_stored(adata, key, group)
-    return stored.table.assign(
-        **{
-            label: stored.extras[name].to_numpy()
-            for name, label in EXTRAS.items()
-            if name in stored.extras
-        }
-    )
+    shown = {x.name: x.role for x in COLUMNS if x.shown} | {"qvalue_bh": "qvalue_bh"}
+    extras = {name: stored.extras[x].to_numpy() for name, x in shown.items() if x in stored.extras}
+    return stored.table.assign(**extras)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from netfdr._stored import Stored, read_stored
+from netfdr._stored.contrast import Stored
+from netfdr._stored.read import read_stored
 from netfdr._utils.errors import InputError
 from netfdr.pl._canvas import BLUE, DARK, GREEN, GREY, ORANGE, PURPLE, RED, SKY, plot, tidy
 

@@ -11,7 +11,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from netfdr._stored import contrast_names, read_stored
+from netfdr._records.tested import LONE
+from netfdr._stored.read import contrast_names, read_stored
 from netfdr._utils.errors import InputError
 from netfdr.get._drawing import across_contrasts, effect_label
 from netfdr.pl._canvas import DARK, GREY, plot
@@ -51,8 +52,7 @@ def dotplot(
         Without `var_names`, show so many of each contrast's strongest genes.
     """
     names = [groups] if isinstance(groups, str) else groups or contrast_names(adata, key)
-    contrasts = {name: read_stored(adata, key, name) for name in names or ()}
-    contrasts = contrasts or {key: read_stored(adata, key, None)}
+    contrasts = {key if name is LONE else name: read_stored(adata, key, name) for name in names}
     first = next(iter(contrasts.values()))
     var_names = [var_names] if isinstance(var_names, str) else var_names
     if var_names is None:

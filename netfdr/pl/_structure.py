@@ -12,7 +12,8 @@ from matplotlib.collections import LineCollection
 from scipy import sparse
 
 from netfdr._io.files.unpack import PathLike
-from netfdr._stored import Stored, read_stored
+from netfdr._stored.contrast import Stored
+from netfdr._stored.read import read_stored
 from netfdr._utils.errors import InputError
 from netfdr.get._drawing import best_connected, spread_out
 from netfdr.get._modules import GeneSets, as_gene_sets, find_modules

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from netfdr._stored import Stored, read_stored
+from netfdr._stored.contrast import Stored
+from netfdr._stored.read import read_stored
 from netfdr.get._drawing import horizontal_axis
 from netfdr.pl._canvas import BLUE, DARK, GREY, ORANGE, label_points, plot, tidy
 

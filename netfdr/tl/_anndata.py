@@ -1,15 +1,14 @@
-"""Reading and annotating the caller's AnnData, whether plain, a view, backed or lazily read."""
+"""Reading the caller's AnnData, whether plain, a view, backed or lazily read."""
 
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
-from netfdr._stored import storable
+from netfdr._io.count_matrix import require_counts
+from netfdr._io.files.unpack import MOST_CELLS
 from netfdr._utils.errors import InputError, examples
-from netfdr._utils.matrices import as_frame, with_tables_read
+from netfdr._utils.matrices import dense, with_tables_read
 
 
 def readable(adata: object) -> AnnData:
@@ -35,39 +34,13 @@ def matrix_of(adata: AnnData, layer: str | None) -> Any:
     return adata.layers[layer or "sum"]
 
 
-def annotate(
-    adata: AnnData,
-    tables: pd.DataFrame | Mapping[str, pd.DataFrame],
-    prefix: str,
-    uns: Mapping[str, Any],
-    copy: bool,
-    varm: Mapping[str, np.ndarray | None] | None = None,
-) -> AnnData | None:
-    """Write one table to `.var`, or several to `.varm`, in place of any earlier run's."""
-    if adata.isbacked and adata.is_view and not copy:
+def dense_counts(adata: AnnData, layer: str | None) -> np.ndarray:
+    if adata.n_obs * adata.n_vars > MOST_CELLS:
         raise InputError(
-            "A view of a backed AnnData cannot be annotated in place. Use copy=True, or call"
-            " .to_memory() first."
+            f"The counts have {adata.n_obs:,} samples of {adata.n_vars:,} genes, past the limit of"
+            f" {MOST_CELLS:,} cells. If the samples are single cells, sum them first"
+            " (netfdr.tl.pseudobulk, or --sample-column)."
         )
-    if copy:
-        adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
-    single = isinstance(tables, pd.DataFrame)
-    columns: Iterable[str] = tables.columns if single else next(iter(tables.values())).columns  # type: ignore[union-attr]
-    names = {column: prefix + column for column in columns}
-    var = as_frame(adata.var).drop(columns=names.values(), errors="ignore")
-    if single:
-        var = var.assign(**{name: tables[column].to_numpy() for column, name in names.items()})
-    adata.var = var  # this also turns a view into an object of its own
-    for column, name in names.items():
-        adata.varm.pop(name, None)
-        if not single:
-            frame = {
-                storable(contrast): table[column].to_numpy() for contrast, table in tables.items()
-            }
-            adata.varm[name] = pd.DataFrame(frame, index=adata.var_names)
-    for name, values in (varm or {}).items():
-        adata.varm.pop(name, None)
-        if values is not None:
-            adata.varm[name] = values
-    adata.uns.update(uns)
-    return adata if copy else None
+    counts = dense(matrix_of(adata, layer))
+    require_counts(counts, adata.obs_names, adata.var_names)
+    return counts

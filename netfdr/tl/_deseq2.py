@@ -4,31 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
 
-import numpy as np
-import pandas as pd
 from anndata import AnnData
 
-from netfdr._differential.blocks import Blocks
-from netfdr._differential.formula import parse_formula
-from netfdr._differential.plan import Plan, plan_fits
-from netfdr._differential.questions import Questions
+from netfdr._differential.deseq2.wald import Deseq2, Inference
+from netfdr._differential.design.checks import check_design
+from netfdr._differential.design.plan import plan_models
+from netfdr._differential.design.questions import Questions
+from netfdr._differential.numerics.batches import Batches
 from netfdr._differential.run import run_plan
-from netfdr._differential.wald import Fitter, Inference
-from netfdr._io.count_matrix import require_counts
-from netfdr._io.files.unpack import MOST_CELLS
-from netfdr._stored import storable
-from netfdr._stored.noise import noise_records
-from netfdr._stored.tested import tested_record
+from netfdr._io.count_matrix import X, counts_in, likely_counts, matrices_of
+from netfdr._stored.annotate import Annotations
+from netfdr._stored.study import study_annotations
 from netfdr._utils.device import resolve_device
-from netfdr._utils.errors import InputError, examples, warn
-from netfdr._utils.formats import RESULT_FORMAT
-from netfdr._utils.matrices import dense
+from netfdr._utils.errors import warn
 from netfdr._utils.process import computing
 from netfdr._utils.progress import progress
-from netfdr.tl._anndata import annotate, matrix_of, readable
-from netfdr.tl._pseudobulk import donor_column
-
-MANY_SAMPLES, READS_IN_A_CELL = 100, 50_000
+from netfdr.tl._anndata import dense_counts, readable
 
 
 def deseq2(
@@ -80,8 +71,8 @@ def deseq2(
         can be allowed for. The default is that of `pseudobulk`; failing that, samples are paired by
         how alike their noise is.
     layer
-        Where the counts are, if not in `.X`. Pseudobulk from `scanpy.get.aggregate` is found
-        in its layer "sum".
+        Where the counts are. The default is `.X` or, if that holds none, the layer "counts",
+        "raw_counts" or, as from `scanpy.get.aggregate`, "sum".
     inference
         `"batched"` fits many genes at once. `"pydeseq2"` is that package's own code, one gene at a
         time. pydeseq2 does the rest of the analysis either way.
@@ -105,99 +96,64 @@ def deseq2(
         coefficients has only `baseMean` and `pvalue_robust`.
         What the samples show of their noise is kept for `netfdr.tl.netfdr`, in
         `.uns["deseq2_noise"]` and in `.varm`: `deseq2_null_studies`, `deseq2_doubts` and, for
-        sharing among contrasts, `deseq2_lent`.
+        sharing among contrasts, `deseq2_lent`. `deseq2_samples`, in `.uns` and `.obsm`, keeps the
+        sample table as it was tested.
     """
     read = readable(adata)
-    blocks = Blocks(resolve_device(device), n_jobs if n_jobs and n_jobs > 0 else None)
-    fitter, summed = Fitter(blocks, inference), read.uns.get("pseudobulk", {})
-    asked = Questions.of(design, contrast, reference, term, min_lfc, groupby)
-    asked = with_cell_types(asked, read)
-    donors = [sample] if isinstance(sample, str) else sample
-    if donors is None:
-        donors = [name for name in summed.get("sample", ()) if name in read.obs]
+    asked = Questions.of(design, contrast, reference, term, min_lfc, groupby, sample)
+    asked = with_pseudobulks_defaults(asked, read, sample is None)
+    layer = layer or layer_with_counts(read)
+    return run_tests(read, asked, layer, inference, device, n_jobs, key_added).write(adata, copy)
+
+
+def layer_with_counts(adata: AnnData) -> str | None:
+    """Keep to X where it holds counts."""
+    if likely_counts(matrices_of(adata)) in ([], [X]):
+        return None
+    found = counts_in(adata, first=X)
+    warn(found.warnings())
+    return found.layer
+
+
+def with_pseudobulks_defaults(asked: Questions, adata: AnnData, donors: bool = True) -> Questions:
+    """Take the donors of the sums. Test muscat's cell types apart, unless told otherwise."""
+    summed = adata.uns.get("pseudobulk", {})
+    if donors:
+        asked = replace(
+            asked, subjects=tuple(x for x in summed.get("sample", ()) if x in adata.obs)
+        )
+    if asked.groupby or not summed.get("from_assays") or summed["groupby"] not in adata.obs:
+        return asked
+    if asked.design and summed["groupby"] in asked.design.columns:
+        return asked
+    return replace(asked, groupby=summed["groupby"])
+
+
+def run_tests(
+    adata: AnnData,
+    asked: Questions,
+    layer: str | None,
+    inference: Inference = "batched",
+    device: str = "auto",
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+) -> Annotations:
+    batches = Batches(resolve_device(device), n_jobs if n_jobs and n_jobs > 0 else None)
+    engine, summed = Deseq2(batches, inference), adata.uns.get("pseudobulk", {})
     with computing():
-        counts = dense_counts(read, layer)
-        plan = plan_fits(read.obs, asked, counts)
-        lost = summed.get("lost_groups", ()) if summed.get("groupby") == asked.groupby else ()
-        left_out = dict.fromkeys(lost, "All of its sums were too small.") | plan.left_out
-        doubts = [*plan.doubts, *_unpaired(plan, read.obs, donors)]
-        doubts += [*_repeated(counts, read.obs_names), *_like_cells(counts, read.obs)]
-        warn([*doubts, *(f"{name!r} was left out: {why}" for name, why in left_out.items())])
-        with progress("Testing the counts", len(plan.fits) if asked.groupby else None) as advance:
-            answers = run_plan(counts, read.obs, plan, fitter, list(donors), advance)
-    record = {
-        "format_version": RESULT_FORMAT,
-        **plan.questions.record(),
-        **tested_record({name: one.meaning for name, one in answers.items()}),
-        "names": [name for name in (*answers, *left_out) if name],
+        counts = dense_counts(adata, layer)
+        plan = plan_models(adata.obs, asked, counts)
+        if summed.get("groupby") == asked.groupby:
+            lost = dict.fromkeys(summed.get("lost_groups", ()), "All of its sums were too small.")
+            plan = replace(plan, left_out=lost | plan.left_out)
+        warnings = check_design(plan, adata.obs, counts)
+        warn([*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items())])
+        with progress("Testing the counts", len(plan.models) if asked.groupby else None) as advance:
+            tables, findings = run_plan(counts, adata.obs, plan, engine, advance)
+    settings = {
         "layer": layer or "",
-        "sample": list(donors),
-        "left_out": {storable(name): reason for name, reason in left_out.items()},
-        "warnings": doubts,
+        "warnings": warnings,
         "inference": inference,
         "pydeseq2": version("pydeseq2"),
     }
-    tables = {name: one.table for name, one in answers.items()}
-    noises = {name: (one.robust.noise, one.robust.samples) for name, one in answers.items()}
-    key, prefix = key_added or "deseq2", f"{key_added}_" if key_added else ""
-    varm, uns = noise_records(key, noises)
-    return annotate(adata, tables.get("", tables), prefix, {key: record} | uns, copy, varm)
-
-
-def with_cell_types(asked: Questions, adata: AnnData) -> Questions:
-    """Test muscat's cell types apart, unless the user has said what to do with them."""
-    summed = adata.uns.get("pseudobulk", {})
-    if asked.groupby or not summed.get("from_assays") or summed["groupby"] not in adata.obs:
-        return asked
-    in_design = asked.design and summed["groupby"] in parse_formula(asked.design).aliases
-    return asked if in_design else replace(asked, groupby=summed["groupby"])
-
-
-def _unpaired(plan: Plan, obs: pd.DataFrame, samples: Sequence[str]) -> list[str]:
-    """Point out donors with several samples in a fit, unless the design tells donors apart."""
-    if not samples or not set(samples) <= set(obs):
-        return []
-    name = donor_column(obs, samples)
-    for fit in plan.fits.values():
-        donors, known = obs[name].iloc[fit.rows], fit.design.samples[fit.design.labels].nunique()
-        if donors.duplicated().any() and not (known >= donors.nunique()).any():
-            return [
-                f"Some values of {name!r} have several samples, and the design does not allow for"
-                f" that. If a donor is in both groups, add {name!r} to the design, for more power."
-                " Several samples of one donor in one group are no replicates: sum them."
-            ]
-    return []
-
-
-def _like_cells(counts: np.ndarray, obs: pd.DataFrame) -> list[str]:
-    if len(counts) < MANY_SAMPLES or "n_cells" in obs or np.median(counts.sum(1)) > READS_IN_A_CELL:
-        return []
-    return [
-        f"The {len(counts):,} samples have as few reads as single cells. Cells are not replicates,"
-        " and with them the FDR does not hold. Sum them by donor first: --sample-column, or"
-        " netfdr.tl.pseudobulk."
-    ] * bool(np.count_nonzero(counts) < counts.size / 2)
-
-
-def _repeated(counts: np.ndarray, names: pd.Index) -> list[str]:
-    """Point out a sample that was given twice. Small counts of few genes can be equal by chance."""
-    prints = pd.Index([hash(row.tobytes()) for row in counts])
-    twice = prints.duplicated(keep=False) & (np.count_nonzero(counts, axis=1) >= 20)
-    if not twice.any():
-        return []
-    return [
-        f"Among the samples {examples(names[twice])}, some have exactly the same counts. A copy is"
-        " no replicate, and with it the FDR does not hold. Keep one of each."
-    ]
-
-
-def dense_counts(adata: AnnData, layer: str | None) -> np.ndarray:
-    if adata.n_obs * adata.n_vars > MOST_CELLS:
-        raise InputError(
-            f"The counts have {adata.n_obs:,} samples of {adata.n_vars:,} genes, past the limit of"
-            f" {MOST_CELLS:,} cells. If the samples are single cells, sum them first"
-            " (netfdr.tl.pseudobulk, or --sample-column)."
-        )
-    counts = dense(matrix_of(adata, layer))
-    require_counts(counts, adata.obs_names, adata.var_names)
-    return counts
+    return study_annotations(key_added, plan, adata.obs, tables, findings, settings)

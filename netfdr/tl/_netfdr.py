@@ -16,13 +16,17 @@ from netfdr._adjust.checks.covariates import as_covariates
 from netfdr._adjust.checks.inputs import as_tests, with_extras, with_mean_covariate
 from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import StructureLike
-from netfdr._adjust.many import LONE, Results, adjust_all, check_each, messages
+from netfdr._adjust.many import Results, adjust_all, check_each, messages
 from netfdr._io.results.evidence import ControlsLike, EvidenceLike, as_controls, as_evidence
 from netfdr._io.results.roles import spare_ids
-from netfdr._stored import COLUMNS, FLAGS, by_gene, fit_record, run_record, storable
+from netfdr._records.tested import LONE, Findings
+from netfdr._stored.write import by_gene, result_annotations
 from netfdr._utils.errors import InputError, examples, warn
-from netfdr.tl._anndata import annotate, readable
-from netfdr.tl._sources import NO_WALD, Source, find_source, other_ids
+from netfdr._utils.names import storable
+from netfdr.tl._anndata import readable
+from netfdr.tl._sources import Source, find_source, other_ids
+
+NO_WALD = "pydeseq2 has no Wald test of several coefficients at once. Use the robust test."
 
 
 def netfdr(
@@ -82,7 +86,7 @@ def netfdr(
         `netfdr_qvalue`, `netfdr_significant`, `netfdr_significant_gated`, `netfdr_in_network`,
         `netfdr_weight` and `netfdr_significant_mirror` to `.var` (for several contrasts, as
         genes x contrasts frames in `.varm`), the record of the run to `.uns["netfdr"]`, and the
-        network and fit to `.uns["netfdr_fit"]`.
+        network and fit to `netfdr_fit` in `.uns` and `.varm`.
     """
     read = readable(adata)
     settings = Settings(fdr, seed, device, method, gate)
@@ -113,23 +117,23 @@ def check_contrasts(
     spare = None if gene_symbols else spare_ids(source.var, list(ids))
 
     def check(name: Hashable) -> Tests:
-        column = names[0] if name is LONE else name
-        if (meaning := source.meanings.get(column)) and not (meaning.unit or source.robust):
+        roles, found = dict(source.contrasts[name]), source.findings.get(name, Findings())
+        if found.description and not (found.description.unit or source.is_robust):
             raise InputError(NO_WALD)
-        tests = as_tests(source.pvalues[column], covariates, ids)
-        tests = with_extras(tests, **source.extras_of(column))
-        tests = with_mean_covariate(tests) if with_mean or covariates is None else tests
-        noise = source.noise.get(column)
-        lent = noise.lent if noise and share and source.robust else None
-        known: dict[str, Any] = {
-            "noise": noise,
-            "meaning": meaning,
-            "lent": lent,
-            "spare_ids": spare,
-        }
-        return replace(tests, robust=source.robust, **known)
+        tests = with_extras(as_tests(roles.pop("pvalue"), covariates, ids), **roles)
+        if with_mean or covariates is None:
+            tests = with_mean_covariate(tests)
+        if found.noise and share and source.is_robust:
+            tests = replace(tests, cross_evidence=found.noise.cross_evidence)
+        return replace(
+            tests.warned(source.warnings),
+            robust=source.is_robust,
+            noise=found.noise,
+            description=found.description,
+            spare_ids=spare,
+        )
 
-    return check_each([LONE] if source.single else names, check)
+    return check_each(names, check)
 
 
 def store(
@@ -137,11 +141,11 @@ def store(
 ) -> AnnData | None:
     """Warn of what went wrong, and annotate."""
     notes = messages(results)
-    if rare := {name: count for name in results if (count := source.too_rare.get(str(name)))}:
+    if rare := {name: source.too_rare[name] for name in results if source.too_rare.get(name)}:
         for name, count in rare.items():
             results[name].info["n_too_rare"] = count
         notes.append(_left_out(rare))
-    absent = source.pvalues.index.difference(adata.var_names)
+    absent = source.var.index.difference(adata.var_names)
     if len(absent):
         notes.append(
             f"{len(absent):,} tested genes are not in .var ({examples(absent)}), as when .raw was"
@@ -149,18 +153,8 @@ def store(
             " adata.raw.to_adata() to keep them."
         )
     warn(notes)
-    genes = adata.var_names
-    nothing = pd.DataFrame(np.nan, genes, list(COLUMNS))
-    tables = {
-        str(name): _with_flags(by_gene(results[name].table, genes) if name in results else nothing)
-        for name in results._names
-    }
-    record = run_record(results) | {
-        "pvalues": source.origin,
-        "n_tested_not_in_var": len(source.pvalues.index.difference(genes)),
-    }
-    uns = {key: record, f"{key}_fit": fit_record(results)}
-    return annotate(adata, tables[str(LONE)] if source.single else tables, f"{key}_", uns, copy)
+    origin = {"pvalues": source.origin, "n_tested_not_in_var": len(absent)}
+    return result_annotations(key, results, adata.var_names, origin).write(adata, copy)
 
 
 def _left_out(rare: dict[Hashable, int]) -> str:
@@ -172,26 +166,20 @@ def _left_out(rare: dict[Hashable, int]) -> str:
     )
 
 
-def _with_flags(table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(**{flag: table[flag].eq(True) for flag in FLAGS})
-
-
 def _chosen(source: Source, groups: Sequence[str] | None) -> list[Hashable]:
-    names = list(source.pvalues.columns)
-    if len({storable(name) for name in names}) < len(names):
-        raise InputError(f"Contrast names repeat among {examples(names, 20)}. Make them unique.")
     if groups is None or not len(groups):
-        return names
+        return list(source.contrasts)
+    names = {storable(source.origin if x is LONE else x): x for x in source.contrasts}
     wanted = list(map(storable, [groups] if isinstance(groups, str) else groups))
-    if unknown := set(wanted).difference(map(storable, names)):
+    if unknown := set(wanted).difference(names):
         raise InputError(
             f"There is no contrast {examples(unknown)}. Choose among {examples(names, 20)}."
         )
-    return [name for name in names if storable(name) in wanted]
+    return [name for label, name in names.items() if label in wanted]
 
 
 def _covariates(adata: AnnData, source: Source, given: Any) -> pd.DataFrame:
-    genes = source.pvalues.index
+    genes = source.var.index
     if isinstance(given, pd.Series | pd.DataFrame | np.ndarray):
         return as_covariates(given, genes)
     names = [given] if isinstance(given, str) else list(given)

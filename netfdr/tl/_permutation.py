@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
@@ -10,29 +10,30 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust.checks.inputs import as_tests, with_extras, with_mean_covariate
 from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.many import adjust_all
-from netfdr._differential.analysis import both_tests, robust_contrasts
-from netfdr._differential.blocks import Blocks
-from netfdr._differential.hypotheses import hypothesis
-from netfdr._differential.plan import Fit, plan_fits
-from netfdr._differential.questions import Questions
-from netfdr._differential.relabel import relabellings
-from netfdr._differential.wald import Fitter
-from netfdr._io.results.roles import spare_ids
-from netfdr._network.network import Network
-from netfdr._stored import contrast_names, read_stored, storable
+from netfdr._differential.counts.robust import robust_test
+from netfdr._differential.deseq2.wald import Deseq2
+from netfdr._differential.design.hypotheses import hypothesis
+from netfdr._differential.design.permutations import relabellings
+from netfdr._differential.design.plan import Model, plan_models
+from netfdr._differential.design.questions import Questions
+from netfdr._differential.numerics.batches import Batches
+from netfdr._differential.run import both_tests, describe
+from netfdr._records.tested import Findings, Name
+from netfdr._stored.read import choose_contrast, contrast_names, read_stored
+from netfdr._stored.study import StudyRecord
 from netfdr._utils.device import resolve_device
-from netfdr._utils.errors import InputError, examples, warn
+from netfdr._utils.errors import InputError, warn
 from netfdr._utils.formats import RESULT_FORMAT
-from netfdr._utils.names import ROBUST, id_columns
+from netfdr._utils.names import ROBUST
 from netfdr._utils.process import computing
 from netfdr._utils.progress import progress
-from netfdr.tl._anndata import readable
-from netfdr.tl._deseq2 import dense_counts
-from netfdr.tl._sources import NO_WALD
+from netfdr.tl._anndata import dense_counts, readable
+from netfdr.tl._deseq2 import layer_with_counts
+from netfdr.tl._netfdr import NO_WALD, check_contrasts
+from netfdr.tl._sources import Roles, Source
 
 Test = Literal["auto", "robust", "deseq2", "linear"]
 
@@ -62,7 +63,8 @@ def permutation_check(
     Parameters
     ----------
     adata
-        Raw counts, usually after `deseq2` and `netfdr`, whose settings are reused.
+        Raw counts, usually after `deseq2` and `netfdr`. The test that is checked is the one whose
+        p-values `netfdr` took, with the settings of both.
     structure
         As in `netfdr.adjust`. The default is the network stored by `netfdr.tl.netfdr`.
     n_permutations
@@ -97,58 +99,51 @@ def permutation_check(
         raise InputError(
             "test must be 'auto', 'robust' or 'deseq2', and n_permutations at least 1."
         )
-    earlier = adata.uns.get("deseq2", {})
-    counts = dense_counts(adata, earlier.get("layer") or None)
-    real, name = _chosen(adata.obs, counts, earlier, design, contrast, group)
-    counts, obs, tested = counts[real.rows], adata.obs.iloc[real.rows], real.hypotheses[name]
-    structure, genes, settings = _as_before(adata, structure, key, fdr)
+    origin = str(adata.uns.get(key, {}).get("pvalues", f"pvalue{ROBUST}"))
+    study = StudyRecord.of_pvalues(adata, origin)
+    if study is None and (study := StudyRecord.of_pvalues(adata)) and contrast is None:
+        warn(
+            [f"The results under {key!r} come from {origin!r}, and not from the test checked here."]
+        )
     if test == "auto":
-        used = str(adata.uns.get(key, {}).get("pvalues", ROBUST))
-        test = "robust" if used.endswith(ROBUST) else "deseq2"
+        test = "robust" if origin.endswith(ROBUST) else "deseq2"
+    counts = dense_counts(adata, study.layer if study else layer_with_counts(adata))
+    model, name = _chosen(adata, counts, study, design, contrast, group)
+    counts, obs, tested = counts[model.rows], adata.obs.iloc[model.rows], model.hypotheses[name]
+    structure, genes, settings = _as_before(adata, structure, key, fdr)
     if test == "deseq2" and not tested.has_direction:
         raise InputError(NO_WALD)
 
     rng = np.random.default_rng(seed)
-    permuted = relabellings(obs, real.design, tested, blocks, n_permutations, rng)
-    designs = {"real": real.design} | {f"permutation {i + 1}": x for i, x in enumerate(permuted)}
-    tests: dict[Any, Any] = {}
-    engine, ids = Blocks(resolve_device(settings.device)), adata.var[id_columns(adata.var)]
-    spare = spare_ids(adata.var, list(ids))
+    permuted = relabellings(obs, model.design, tested, blocks, n_permutations, rng)
+    designs = {"real": model.design} | {f"permutation {i + 1}": x for i, x in enumerate(permuted)}
+    batches = Batches(resolve_device(settings.device))
+    column = "pvalue" if test == "deseq2" else f"pvalue{ROBUST}"
+    contrasts: dict[Hashable, Roles] = {}
+    findings: dict[Hashable, Findings] = {}
     with progress("Permuting labels", len(designs)) as advance, computing():
         for label, one in designs.items():
-            asked = [hypothesis(one, real.questions[name], tested.threshold)]
-            if one is real.design or test == "deseq2" or tested.threshold:
-                ((table, found),) = both_tests(counts, one, asked, Fitter(engine))
+            asked = hypothesis(one, model.questions[name], tested.threshold)
+            if one is model.design or test == "deseq2" or tested.threshold:
+                ((table, robust),) = both_tests(counts, one, [asked], Deseq2(batches))
             else:  # pydeseq2 would only give the same means again
-                (found,) = robust_contrasts(counts, one, asked, engine)
-                table = table.assign(pvalue_robust=found.pvalue)
+                (robust,) = robust_test(counts, one, [asked], batches)
+                table = table.assign(pvalue_robust=robust.pvalue)
             table = table.set_axis(genes)
-            p, noise = (
-                (table["pvalue"], None)
-                if test == "deseq2"
-                else (table["pvalue_robust"], found.noise)
-            )
-            checked = with_mean_covariate(
-                with_extras(as_tests(p, None, ids), mean=table["baseMean"])
-            )
-            tests[label] = replace(checked, robust=test != "deseq2", noise=noise, spare_ids=spare)
+            contrasts[label] = {"pvalue": table[column], "mean": table["baseMean"]}
+            findings[label] = Findings(describe(asked, one, obs), robust.noise)
             advance(1)
-    results = adjust_all(tests, structure, settings)
+    source = Source(column, adata.var.set_axis(genes), contrasts, findings)
+    results = adjust_all(check_contrasts(source, None, None, None, False), structure, settings)
 
-    labels = real.design.samples[list(tested.columns)]
-    rows = {
-        name: {
-            **{
-                method: result.info["discoveries"][method]
-                for method in ("bh", "without_network", "netfdr")
-            },
-            "labels_kept": designs[str(name)].samples[list(labels)].eq(labels).all(axis=1).mean(),
-            "test": test,
-        }
-        for name, result in results.items()
+    found = {label: result.info["discoveries"] for label, result in results.items()}
+    table = pd.DataFrame.from_dict(found, "index")[["bh", "without_network", "netfdr"]]
+    labels = model.design.samples[list(tested.columns)]
+    kept = {
+        x: one.samples[list(labels)].eq(labels).all(axis=1).mean() for x, one in designs.items()
     }
-    table = pd.DataFrame.from_dict(rows, orient="index")
-    warn(_doubts(table["netfdr"], settings.fdr))
+    table = table.assign(labels_kept=pd.Series(kept), test=test)
+    warn(_warnings(table["netfdr"], settings.fdr))
     given.uns[f"{key}_permutations"] = {
         "format_version": RESULT_FORMAT,
         "fdr": settings.fdr,
@@ -158,28 +153,27 @@ def permutation_check(
 
 
 def _chosen(
-    obs: pd.DataFrame,
+    adata: AnnData,
     counts: np.ndarray,
-    earlier: Any,
+    study: StudyRecord | None,
     design: str | None,
     contrast: Any,
     group: str | None,
-) -> tuple[Fit, str]:
-    """Return the fit that is to be checked, and the name of its result."""
-    if contrast is None and not earlier:
+) -> tuple[Model, Name]:
+    """Return the model that is to be checked, and the name of its result."""
+    if contrast is None and study is None:
         raise InputError(
             "Give one contrast=(column, tested, reference), or run netfdr.tl.deseq2 first."
         )
-    other = {} if contrast is None else {"contrast": contrast, "reference": None, "term": None}
-    asked = Questions.from_record({**earlier, **other, "design": design or earlier.get("design")})
-    fits = plan_fits(obs, asked, counts).by_name
-    if group is None and len(fits) == 1:
-        return next(iter(fits.values())), next(iter(fits))
-    for name, fit in fits.items():
-        if storable(name) == storable(group):
-            return fit, name
-    choice = "Leave group out" if "" in fits else f"Choose a group among {examples(fits, 20)}"
-    raise InputError(f"The permutation check takes one contrast at a time. {choice}.")
+    obs, asked = study.as_tested() if study else (adata.obs, Questions())
+    given = Questions.of(design, contrast)
+    if design or contrast is not None:  # another question, which may need other columns
+        obs, asked = adata.obs, replace(asked, design=given.design or asked.design)
+    if contrast is not None:
+        asked = replace(given, design=asked.design, min_lfc=asked.min_lfc, groupby=asked.groupby)
+    models = plan_models(obs, asked, counts).by_name
+    name = choose_contrast(list(models), group)
+    return models[name], name
 
 
 def _as_before(
@@ -188,7 +182,7 @@ def _as_before(
     """Return the structure, the genes' ids on it, and the settings, taking up any stored run."""
     if key not in adata.uns:
         return structure, adata.var_names, Settings(0.1 if fdr is None else fdr)
-    stored = read_stored(adata, key, next(iter(contrast_names(adata, key) or ()), None))
+    stored = read_stored(adata, key, contrast_names(adata, key)[0])
     info, genes = stored.info, adata.var_names
     settings = Settings(
         float(info["fdr"]) if fdr is None else fdr,
@@ -201,13 +195,13 @@ def _as_before(
             raise InputError(
                 "The stored run used a kernel of your own. Pass it again as the structure."
             )
-        network: Network = stored.network
+        network = stored.network
         node = stored.extras["node"].to_numpy()
         structure, genes = network, pd.Index(np.where(node >= 0, network.nodes[node], genes))
     return structure, genes, settings
 
 
-def _doubts(found: pd.Series, fdr: float) -> list[str]:
+def _warnings(found: pd.Series, fdr: float) -> list[str]:
     real, permuted = found["real"], found.drop("real")
     if permuted.mean() <= max(1, fdr * real):
         return []

@@ -8,7 +8,8 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._io.count_matrix import COUNT_LAYERS, TAKEN, are_corrected, require_counts, say_taken
+from netfdr._differential.design.checks import donor_column
+from netfdr._io.count_matrix import IN_H5AD, LAYERS, RAW, find_counts, matrices_of, require_counts
 from netfdr._io.files.notes import note
 from netfdr._io.files.unpack import check_shape
 from netfdr._utils.errors import InputError, amount, examples
@@ -17,7 +18,7 @@ from netfdr._utils.matrices import dense, pieces
 from netfdr._utils.progress import progress
 from netfdr.tl._anndata import matrix_of, readable
 
-Places = Mapping[str, tuple[Any, pd.DataFrame]]  # matrices and their genes, by where they lie
+Matrices = Mapping[str, tuple[Any, pd.DataFrame]]  # each with its genes, by where it lies
 ROUNDED = (
     "The counts have fractions, as after a correction for ambient RNA. Their sums were rounded to"
     " whole numbers. If they are normalised values, give the raw counts instead."
@@ -45,8 +46,8 @@ def pseudobulk(
     groupby
         The column of cell types. Each gets sums of its own.
     layer
-        Where the raw counts are. The default is the first to hold counts among `.X`, the layers
-        "counts" and "raw_counts", and `.raw`.
+        Where the raw counts are. The default is the first to hold counts among the layers
+        "counts" and "raw_counts", `.X` and `.raw`.
     min_cells
         Leave out sums of fewer cells. The robust test allows for small sums, so all are kept by
         default, but for those without a read.
@@ -60,26 +61,25 @@ def pseudobulk(
     """
     adata = readable(adata)
     samples = [sample] if isinstance(sample, str) else list(sample)
-    return sum_cells(_places(adata, layer), adata.obs, samples, groupby, min_cells)
+    return sum_cells(_matrices(adata, layer), adata.obs, samples, groupby, min_cells)
 
 
-def _places(adata: AnnData, layer: str | None) -> Places:
+def _matrices(adata: AnnData, layer: str | None) -> Matrices:
     if layer is not None:
-        return {f"layers/{layer}": (matrix_of(adata, layer), adata.var)}
-    layers = {f"layers/{name}": adata.layers.get(name) for name in COUNT_LAYERS}
-    found = {
-        name: (matrix, adata.var)
-        for name, matrix in ({"X": adata.X} | layers).items()
-        if matrix is not None
-    }
-    return found | ({} if adata.raw is None else {"raw/X": (adata.raw.X, adata.raw.var)})
+        return {LAYERS + layer: (matrix_of(adata, layer), adata.var)}
+    found = {name: (x, adata.var) for name, x in matrices_of(adata).items() if name in IN_H5AD}
+    return found if adata.raw is None else found | {RAW: (adata.raw.X, adata.raw.var)}
 
 
 def sum_cells(
-    places: Places, obs: pd.DataFrame, samples: list[str], groupby: str | None, min_cells: int = 1
+    matrices: Matrices,
+    obs: pd.DataFrame,
+    samples: list[str],
+    groupby: str | None,
+    min_cells: int = 1,
 ) -> AnnData:
     keys = list(dict.fromkeys([*samples, *([groupby] if groupby else [])]))
-    if missing := [name for name in keys if name not in obs] or ["(none given)"] * (not samples):
+    if missing := [name for name in keys if name not in obs] if samples else ["(none given)"]:
         raise InputError(
             f".obs has no column {examples(missing)}. It has {examples(obs.columns, 20)}."
         )
@@ -90,8 +90,9 @@ def sum_cells(
             f"No sample has {least} cells of one type. Check that {examples(samples)} names the"
             " samples, and not the cells."
         )
-    place, corrected = _find_counts(places)
-    matrix, var = places[place]
+    found = find_counts(matrices, lambda name: matrices[name][0])
+    matrix, var = matrices[found.name]
+    corrected = found.scale in ("corrected", "estimated")
     check_shape("The pseudobulk", len(rows), len(var))
     sums = _sums(matrix, row, obs.index, var.index, corrected)
     kept = (rows["n_cells"] >= min_cells).to_numpy() & sums.any(1)
@@ -106,8 +107,9 @@ def sum_cells(
         if groupby
         else [],
     }
-    if len(places) > 1:
-        bulk.uns[TAKEN] = say_taken(place, places)
+    bulk.uns.update(found.record())
+    for message in found.warnings():
+        note(bulk.uns, message)
     if len(dropped):
         small = f"of fewer than {min_cells} cells or " * (min_cells > 1)
         names = examples(dropped.index, 10)
@@ -119,24 +121,6 @@ def sum_cells(
     if corrected:
         note(bulk.uns, ROUNDED)
     return bulk
-
-
-def _find_counts(places: Places) -> tuple[str, bool]:
-    """Return the first place that starts with counts, and whether those may have fractions."""
-    if not places:
-        raise InputError("The cells have no matrix. Save them with their raw counts.")
-    for place, (matrix, _) in places.items():
-        start: Any = next((piece for _, _, piece in pieces(matrix)), np.zeros(0))
-        if not np.any((start.data if sparse.issparse(start) else start) % 1):
-            return place, False
-        if are_corrected(start):
-            return place, True
-    return next(iter(places)), False
-
-
-def donor_column(obs: pd.DataFrame, samples: Sequence[str]) -> str:
-    """Pick the donors from the columns that tell samples apart. The rest are their conditions."""
-    return max(samples, key=lambda name: (obs[name].dtype.kind != "f", obs[name].nunique()))
 
 
 def _describe(

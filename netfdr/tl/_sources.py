@@ -1,69 +1,43 @@
 """Find the p-values in an AnnData: in `.var`, in `.varm`, or from `rank_genes_groups`."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._adjust.checks.checked import Meaning, OwnNoise
 from netfdr._io.results.columns import find_columns
 from netfdr._io.results.extras import on_log_scale
-from netfdr._stored.noise import read_noise
-from netfdr._stored.tested import read_tested, true_names
+from netfdr._records.columns import COLUMNS
+from netfdr._records.tested import LONE, Findings
+from netfdr._stored.study import StudyRecord, true_names
 from netfdr._utils.errors import InputError, examples
 from netfdr._utils.matrices import column_means, expressing_cells
-from netfdr._utils.names import ROBUST, id_columns, is_adjusted, is_raw_pvalue
+from netfdr._utils.names import ROBUST, id_columns, is_adjusted, is_raw_pvalue, storable
 from netfdr.tl._anndata import matrix_of
 
 RANKED = "rank_genes_groups"
 # The normal approximation of scanpy's tests needs about so many expressing cells in each group.
 FEWEST_EXPECTED_CELLS = 5
-NO_WALD = "pydeseq2 has no Wald test of several coefficients at once. Use the robust test."
+Roles = dict[str, pd.Series]  # a contrast's "pvalue", and perhaps its "effect", "mean" and so on
 
 
 @dataclass(frozen=True)
 class Source:
-    """Genes x contrasts. The genes are those tested, which `.raw` can make more than `.var`."""
+    """The genes are those tested, which `.raw` can make more than `.var`."""
 
     origin: str
-    pvalues: pd.DataFrame
-    effects: pd.DataFrame | None
-    mean: pd.Series | pd.DataFrame | None  # shared, or for each contrast
     var: pd.DataFrame
-    single: bool = False
-    too_rare: Mapping[str, int] = field(default_factory=dict)  # genes left out, by contrast
-    adjusted: pd.DataFrame | None = None
-    labels: tuple[str, str] = ("log2FoldChange", "padj")  # of the effects and the adjusted ones
-    robust: bool = False
-    noise: Mapping[Hashable, OwnNoise] = field(default_factory=dict)  # by contrast
-    meanings: Mapping[Hashable, Meaning | None] = field(default_factory=dict)
+    contrasts: Mapping[Hashable, Roles]
+    findings: Mapping[Hashable, Findings] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    too_rare: Mapping[Hashable, int] = field(default_factory=dict)  # genes left out
 
-    def renamed(self, names: Mapping[str, str]) -> "Source":
-        frames = {x: getattr(self, x) for x in ("pvalues", "effects", "mean", "adjusted")}
-        changed: dict[str, Any] = {
-            role: frame.rename(columns=names)
-            for role, frame in frames.items()
-            if isinstance(frame, pd.DataFrame)
-        }
-        return replace(self, **changed)
-
-    def extras_of(self, contrast: Hashable) -> dict[str, pd.Series | None]:
-        frames = zip(
-            ("effect", "adjusted"), (self.effects, self.adjusted), self.labels, strict=True
-        )
-        return {"mean": self._mean_of(contrast)} | {
-            role: frame[contrast].rename(label)
-            for role, frame, label in frames
-            if frame is not None and contrast in frame
-        }
-
-    def _mean_of(self, contrast: Hashable) -> pd.Series | None:
-        if isinstance(self.mean, pd.DataFrame):
-            return self.mean.get(contrast, self.mean.iloc[:, 0]).rename("baseMean")
-        return self.mean
+    @property
+    def is_robust(self) -> bool:
+        return self.origin.endswith(f"pvalue{ROBUST}")
 
 
 def pvalue_sources(adata: AnnData) -> list[str]:
@@ -126,42 +100,61 @@ def _is_ranking(record: Any) -> bool:
 def _from_columns(adata: AnnData, name: str) -> Source:
     if is_adjusted(name):
         raise InputError(f"{name!r} holds adjusted p-values. Name the raw ones.")
-    robust = name.endswith(f"pvalue{ROBUST}")
-    wald = name.removesuffix(ROBUST) if robust else name
+    var, study = adata.var, StudyRecord.of_pvalues(adata, name)
+    wald = name.removesuffix(ROBUST) if name.endswith(f"pvalue{ROBUST}") else name
     prefix = wald.removesuffix("pvalue") if wald.endswith("_pvalue") else ""
-    var = adata.var
-    columns = find_columns(var if name in var else var.assign(**{name: np.nan}), pvalue=name)
+    # Columns that are named as `tl.deseq2` names them belong with these p-values.
+    labels = {column.role: prefix + column.name for column in COLUMNS if column.role}
+    guessed = find_columns(var if name in var else var.assign(**{name: np.nan}), pvalue=name)
+    contrasts: dict[Hashable, Roles]
     if name in var:
-        effect = f"{prefix}log2FoldChange" if f"{prefix}log2FoldChange" in var else columns.effect
-        own = f"{prefix}padj" if f"{prefix}padj" in var else None if prefix else columns.adjusted
-        pvalues, effects, adjusted = var[[name]], None, var[own].to_frame(name) if own else None
-        if effect:
-            logged = on_log_scale(var[effect])
-            effects, effect = logged.to_frame(name), logged.name
-        labels = str(effect), str(own)
+        guesses = {"mean": guessed.mean, "effect": guessed.effect}
+        guesses["adjusted"] = None if prefix else guessed.adjusted
+        found = {role: x if x in var else guesses.get(role) for role, x in labels.items()}
+        roles = {role: var[label] for role, label in found.items() if label is not None}
+        if "effect" in roles:
+            roles["effect"] = on_log_scale(roles["effect"])
+        contrasts = {LONE: roles | {"pvalue": var[name]}}
     else:
-        pvalues = pd.DataFrame(adata.varm[name], index=var.index)
-        effects = adata.varm.get(f"{prefix}log2FoldChange")
-        adjusted = adata.varm.get(f"{prefix}padj") if wald == f"{prefix}pvalue" else None
-        labels = Source.labels
-    mean_name = f"{prefix}baseMean" if f"{prefix}baseMean" in var else columns.mean
-    if f"{prefix}baseMean" in adata.varm and not (mean_name and name in var):
-        mean = adata.varm[f"{prefix}baseMean"]
-    elif mean_name:
-        mean = var[mean_name]
-    else:
-        mean = _mean_expression(adata.X, var.index)
-    source = Source(name, pvalues, effects, mean, var, name in var, {}, adjusted, labels, robust)
-    return _with_deseq2s_records(source, adata, prefix) if wald == f"{prefix}pvalue" else source
+        if wald != f"{prefix}pvalue":
+            del labels["adjusted"]
+        contrasts = _from_frames(adata, name, labels, true_names(study.settings) if study else {})
+    if any("mean" not in roles for roles in contrasts.values()):
+        label = labels["mean"] if labels["mean"] in var else guessed.mean
+        mean = var[label] if label else _mean_expression(adata.X, var.index)
+        if mean is not None:
+            contrasts = {x: {"mean": mean} | roles for x, roles in contrasts.items()}
+    if study is None:
+        return Source(name, var, contrasts)
+    names: Any = contrasts
+    findings = {x: Findings(study.description(x), study.noise(x)) for x in names}
+    return Source(name, var, contrasts, findings, _dropped(study))
 
 
-def _with_deseq2s_records(source: Source, adata: AnnData, prefix: str) -> Source:
-    key = prefix[:-1] or "deseq2"
-    source = source.renamed(true_names(adata.uns.get(key)))
-    names = {column: "" if source.single else column for column in source.pvalues}
-    noise = {x: found[0] for x, name in names.items() if (found := read_noise(adata, key, name))}
-    meanings = {x: read_tested(adata.uns.get(key, {}), name) for x, name in names.items()}
-    return replace(source, noise=noise, meanings=meanings)
+def _from_frames(
+    adata: AnnData, name: str, labels: Mapping[str, str], names: Mapping[str, str]
+) -> dict[Hashable, Roles]:
+    pvalues = pd.DataFrame(adata.varm[name], index=adata.var_names)
+    if pvalues.columns.map(storable).has_duplicates:
+        raise InputError(f"Contrast names repeat among {examples(pvalues, 20)}. Make them unique.")
+    frames = {x: adata.varm[label] for x, label in labels.items() if label in adata.varm}
+    plain = {column.role: column.name for column in COLUMNS}
+    contrasts: dict[Hashable, Roles] = {}
+    for column, p in pvalues.items():
+        roles = {
+            x: frame[column].rename(plain[x]) for x, frame in frames.items() if column in frame
+        }
+        contrasts[names.get(column, column)] = roles | {"pvalue": p}
+    return contrasts
+
+
+def _dropped(study: StudyRecord) -> tuple[str, ...]:
+    if not (dropped := study.dropped_samples()):
+        return ()
+    return (
+        f"The p-values still rest on the samples {examples(dropped)}, which were dropped after the"
+        " test. To leave them out of it, run netfdr.tl.deseq2 again.",
+    )
 
 
 def _mean_expression(matrix: Any, genes: pd.Index) -> pd.Series | None:
@@ -215,26 +208,21 @@ def _from_ranking(adata: AnnData, key: str) -> Source:
     layer = params.get("layer")
     matrix = adata.raw.X if use_raw else matrix_of(adata, layer if layer in adata.layers else None)
     mean = _mean_expression(matrix, var.index)
-    effects = by_name("logfoldchanges") if "logfoldchanges" in record else None
     pvalues = by_name("pvals")
+    parts = {"effect": "logfoldchanges", "adjusted": "pvals_adj"}
+    frames = {role: by_name(part) for role, part in parts.items() if part in record}
     share = pd.Series(expressing_cells(matrix) / matrix.shape[0], var.index).reindex(genes)
-    rare = pd.DataFrame(
-        {
-            group: (share < 0.5)
-            & (share * _smaller_side(adata.obs, params, group) < FEWEST_EXPECTED_CELLS)
-            for group in pvalues
-        }
-    )
-    return Source(
-        key,
-        pvalues.mask(rare),
-        effects,
-        None if mean is None else mean.reindex(genes),
-        var.reindex(genes),
-        too_rare={group: int(count) for group, count in (rare & pvalues.notna()).sum().items()},
-        adjusted=by_name("pvals_adj") if "pvals_adj" in record else None,
-        labels=("logfoldchanges", "pvals_adj"),
-    )
+    contrasts: dict[Hashable, Roles] = {}
+    too_rare: dict[Hashable, int] = {}
+    for group, p in pvalues.items():
+        expected = share * _smaller_side(adata.obs, params, group)
+        rare = (share < 0.5) & (expected < FEWEST_EXPECTED_CELLS)
+        roles = {role: frame[group].rename(parts[role]) for role, frame in frames.items()}
+        contrasts[group] = roles | {"pvalue": p.mask(rare)}
+        if mean is not None:
+            contrasts[group]["mean"] = mean.reindex(genes)
+        too_rare[group] = int(p[rare].count())
+    return Source(key, var.reindex(genes), contrasts, too_rare=too_rare)
 
 
 def _masked(record: Mapping[str, Any], var: pd.DataFrame, tested: set[str]) -> bool:

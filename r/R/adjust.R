@@ -60,7 +60,7 @@ with_own_rows <- function(x, start, found, in_list) {
   own <- which(rows >= 1 & rows <= nrow(x))
   results <- found$table[own, ]
   # Only a screen's p-value is not the user's own, since it joins two one-sided ones.
-  names <- setdiff(columns_from(results, "pvalue"), if (is.null(results[["direction"]])) "pvalue")
+  names <- setdiff(found$record[["columns"]], if (is.null(results[["direction"]])) "pvalue")
   if ("pvalue" %in% colnames(gene_table(x))) names <- setdiff(names, "pvalue")
   column <- found$record$input$columns[["contrast"]]
   contrast <- if (!is.null(column)) as.character(results[[column]])

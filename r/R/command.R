@@ -14,6 +14,9 @@ analyse <- function(object, name, options, report) {
   written <- function(file) file.path(options[["output"]], file)
   if (!is.null(report)) copy_whole(written("report.html"), report)
   record <- jsonlite::read_json(written("run.json"), simplifyVector = TRUE)
+  if (is.null(record[["columns"]])) {
+    fail("The netfdr command is older than this package. Run netfdr::install_netfdr(source) again.")
+  }
   list(table = readRDS(written("results.rds")), record = record)
 }
 

@@ -80,8 +80,3 @@ by_row <- function(results, rows, count, names, contrast) {
   labels <- outer(names, names(each), paste, sep = ".")
   structure(unlist(each, recursive = FALSE, use.names = FALSE), names = c(labels))
 }
-
-# The command's own columns are the last, from this one on.
-columns_from <- function(results, first) {
-  names(results)[match(first, names(results)):ncol(results)]
-}

@@ -18,7 +18,7 @@ run <- function(x, design = getOption("netfdr.design"), contrast = getOption("ne
   contrast <- if (!is.null(found$record$contrasts)) as.character(results[["contrast"]])
   # DESeq2 needs its own baseMean to stay.
   kept <- intersect("baseMean", colnames(gene_table(x)))
-  names <- setdiff(columns_from(results, "baseMean"), kept)
+  names <- setdiff(found$record[["columns"]], kept)
   rows <- rep_len(seq_len(nrow(x)), nrow(results))
   place <- if (is_experiment(x)) "rowData()" else "$genes"
   message("The results are in ", place, " of the object that is returned", replaced, ".")

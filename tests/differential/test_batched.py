@@ -13,7 +13,8 @@ from pydeseq2.default_inference import DefaultInference
 from scipy import stats
 
 import netfdr as nf
-from netfdr._differential import batched, blocks, dataset, glm
+from netfdr._differential.deseq2 import dataset, glm, inference
+from netfdr._differential.numerics import batches, regression
 from tests.studies import planned
 
 pytestmark = pytest.mark.xdist_group("batched")
@@ -52,8 +53,8 @@ def simulate(case):
 
 
 @cache
-def fitted(case, inference="batched"):
-    options = {"design": CASES[case][0], "contrast": CONTRAST, "inference": inference}
+def fitted(case, engine="batched"):
+    options = {"design": CASES[case][0], "contrast": CONTRAST, "inference": engine}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The dispersion trend")
         return nf.tl.deseq2(simulate(case), **options, copy=True).var
@@ -112,7 +113,9 @@ def log_likelihood(counts, mu, alpha):
 
 
 def both_inferences():
-    return batched.BatchedInference(blocks.Blocks(torch.device("cpu"))), DefaultInference(n_cpus=1)
+    return inference.BatchedInference(batches.Batches(torch.device("cpu"))), DefaultInference(
+        n_cpus=1
+    )
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -146,7 +149,7 @@ def test_genes_that_do_not_converge_go_to_pydeseq2(monkeypatch):
     counts, factors, design = problem("numeric")
     start = np.full(counts.shape[1], 0.3)
     monkeypatch.setattr(glm, "MOST_DISPERSION_STEPS", 1)
-    monkeypatch.setattr(batched, "USUAL_STEPS", 2)
+    monkeypatch.setattr(inference, "USUAL_STEPS", 2)
     ours, theirs = (
         one.irls(counts, factors, design, start, 0.5, 1e-8, maxiter=2) for one in both_inferences()
     )
@@ -157,16 +160,16 @@ def test_genes_that_do_not_converge_go_to_pydeseq2(monkeypatch):
     assert all(map(np.array_equal, ours, theirs))
 
 
-def test_blocks_and_the_lean_steps_change_nothing(monkeypatch):
+def test_batches_and_the_lean_steps_change_nothing(monkeypatch):
     def run(kind):
-        adata, inference = simulate("outliers").copy(), both_inferences()[0]
-        made = kind(adata=adata, design="~group", inference=inference, quiet=True)
+        adata, engine = simulate("outliers").copy(), both_inferences()[0]
+        made = kind(adata=adata, design="~group", inference=engine, quiet=True)
         made.deseq2()
         return made.var["fitted_dispersions"], made.layers["cooks"], made.varm["LFC"]
 
     whole = run(DeseqDataSet)
-    monkeypatch.setitem(blocks.BLOCK, "cpu", 200)
-    monkeypatch.setattr(dataset, "BLOCK", 200)
-    monkeypatch.setattr(glm, "MOST_PRODUCTS", 0)
+    monkeypatch.setitem(batches.BATCH, "cpu", 200)
+    monkeypatch.setattr(dataset, "BATCH", 200)
+    monkeypatch.setattr(regression, "MOST_PRODUCTS", 0)
     for ours, theirs in zip(run(dataset.LeanDataSet), whole, strict=True):
         assert np.allclose(ours, theirs, rtol=1e-5, equal_nan=True)

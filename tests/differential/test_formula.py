@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netfdr as nf
-from netfdr._differential.formula import CODINGS, TRANSFORMS, parse_formula
+from netfdr._differential.design.parser import CODINGS, TRANSFORMS, parse_formula
+from netfdr._records.tested import LONE
 from tests.studies import planned
 
 CONTRAST = ("group", "treated", "control")
@@ -119,7 +120,7 @@ def test_any_text_gives_a_design_or_a_clear_error(text):
 def test_the_contrast_comes_from_the_matrix(formula, expected):
     fit = planned(SAMPLES, formula, CONTRAST)
     weights = np.array([expected]) @ fit.design.rescaling
-    np.testing.assert_allclose(fit.hypotheses[""].weights, weights, atol=1e-12)
+    np.testing.assert_allclose(fit.hypotheses[LONE].contrasts, weights, atol=1e-12)
 
 
 def test_a_transform_and_a_dotted_name_test_as_their_plain_forms_do(study):

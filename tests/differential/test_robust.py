@@ -1,4 +1,6 @@
-"""The robust test: its parts against limma and dense algebra, and the whole against known truth."""
+"""The robust test of counts, against known truth."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,88 +11,34 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.inputs.scenarios import errors_and_power
-from netfdr._differential import blocks, depth, moderation
-from netfdr._differential.glm import Regression
-from netfdr._differential.hypotheses import Hypothesis
-from netfdr._differential.linear import LinearModel, Variances, _Block
-from netfdr._differential.robust import robust_test
-from netfdr._differential.shared_noise import SharedNoise
-from netfdr._model.null_studies import GRADES
+from netfdr._differential.counts import depth
+from netfdr._differential.counts.robust import robust_test
+from netfdr._differential.design.hypotheses import Hypothesis
+from netfdr._differential.numerics import batches
+from netfdr._differential.robust.linear_model import LinearModel
+from netfdr._differential.robust.shared_noise import SharedNoise
+from netfdr._model.null_studies import P_GRID
 from tests.studies import noisy_counts
 
-CPU = blocks.Blocks(torch.device("cpu"))
+CPU = batches.Batches(torch.device("cpu"))
 
 
 def two_groups(first, second):
     return np.c_[np.ones(first + second), np.arange(first + second) >= first]
 
 
+def run_all(counts, matrix, hypotheses):
+    design = SimpleNamespace(matrix=matrix, samples=pd.DataFrame(index=range(len(matrix))))
+    return robust_test(counts, design, hypotheses, CPU)
+
+
 def run(counts, matrix, **options):
-    return robust_test(counts, matrix, [Hypothesis(np.eye(matrix.shape[1])[-1:], **options)], CPU)
+    """Test the last coefficient."""
+    return run_all(counts, matrix, [Hypothesis(np.eye(matrix.shape[1])[-1:], **options)])[0]
 
 
 def called(p):
     return stats.false_discovery_control(np.nan_to_num(p, nan=1)) <= 0.1
-
-
-def weighted_problem(seed, genes=600):
-    rng = np.random.default_rng(seed)
-    matrix = np.c_[np.ones(11), np.eye(3)[np.arange(11) % 3][:, 1:], rng.normal(size=11)]
-    sizes = rng.lognormal(0, 1, 11), rng.uniform(0.3, 1, 11)
-    variances = Variances(rng.uniform(0.02, 0.3, genes), rng.lognormal(2, 2, genes), *sizes)
-    weights = sizes[1][:, None] / (variances.dispersion + 1 / np.outer(sizes[0], variances.mean))
-    values = rng.normal(size=(11, genes)) * np.sqrt(5 / rng.chisquare(5, genes) / weights)
-    return matrix, variances, weights, values
-
-
-def test_moderated_t_and_f_are_limmas(rscript, tmp_path, monkeypatch):
-    matrix, variances, weights, values = weighted_problem(0)
-    for name, array in {"x": matrix, "w": weights.T, "y": values.T}.items():
-        np.savetxt(tmp_path / name, array)
-    rscript(
-        """
-        library(limma); r <- function(name) as.matrix(read.table(name))
-        x <- r("x"); fit <- eBayes(lmFit(r("y"), x, weights = r("w")))
-        null <- lmFit(r("y"), x[, c(1, 4)], weights = r("w"))
-        f <- (null$sigma^2 * null$df.residual - fit$sigma^2 * fit$df.residual) / 2 / fit$s2.post
-        write.csv(data.frame(t = fit$t[, 4], f, sigma = fit$sigma, d0 = fit$df.prior), "out.csv")
-        """,
-        tmp_path,
-    )
-    theirs = pd.read_csv(tmp_path / "out.csv")
-    hypotheses = [np.eye(4)[3], np.eye(4)[1:3]]
-    residuals, (slope, levels) = LinearModel(matrix, CPU).fit(values, variances, hypotheses)
-    squares = (residuals**2).sum(1)
-    monkeypatch.setattr(moderation, "MOST_BINS", 1)
-    prior = moderation.fit_prior(squares, 7, np.zeros(600))
-    variance = prior.posterior(squares, 7)
-    np.testing.assert_allclose(np.sqrt(squares / 7), theirs["sigma"], rtol=1e-5)
-    np.testing.assert_allclose(prior.freedom, theirs["d0"], rtol=1e-3)
-    np.testing.assert_allclose(slope.values[:, 0] / np.sqrt(variance), theirs["t"], rtol=1e-3)
-    np.testing.assert_allclose((levels.values**2).mean(1) / variance, theirs["f"], rtol=1e-3)
-
-
-@given(st.integers(0, 999))
-def test_any_contrast_matches_a_dense_solve_in_blocks_of_any_size(seed):
-    matrix, variances, weights, values = weighted_problem(seed, 20)
-    contrast = np.random.default_rng(seed).normal(size=4)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(blocks.BLOCK, "cpu", 1 + seed)
-        residuals, (found,) = LinearModel(matrix, CPU).fit(values, variances, [contrast])
-    for gene, (y, w) in enumerate(zip(values.T, weights.T, strict=True)):
-        solve = np.linalg.pinv(x := np.sqrt(w)[:, None] * matrix)
-        share, rest = contrast @ solve, np.sqrt(w) * y - x @ solve @ (np.sqrt(w) * y)
-        share /= np.linalg.norm(share)
-        sandwich = (share**2 * rest**2 / (1 - np.diag(x @ solve))).sum()
-        ours = found.values[gene, 0], residuals[gene] @ residuals[gene], found.own_variance[gene]
-        np.testing.assert_allclose(ours, [share @ (np.sqrt(w) * y), rest @ rest, sandwich], 1e-4)
-
-
-def test_a_block_stays_on_its_device():
-    """The "meta" device computes nothing, and refuses any tensor that was left on the CPU."""
-    matrix, values, tested = (torch.ones(x, device="meta") for x in ((6, 3), (20, 6), (3, 2)))
-    block = _Block(Regression(matrix), values, values, values)
-    assert all(x.is_meta for x in (block.aligned_residuals(), *block.effects(tested)))
 
 
 @pytest.mark.parametrize("rate", [0.05, 2, 300])
@@ -128,7 +76,7 @@ NULLS = {
 @pytest.mark.parametrize("name", NULLS)
 def test_null_pvalues_are_valid(name):
     matrix = two_groups(*NULLS[name].get("sizes", (6, 6)))
-    p = [run(noisy_counts(seed, **NULLS[name])[0], matrix).tests[0].pvalue for seed in range(8)]
+    p = [run(noisy_counts(seed, **NULLS[name])[0], matrix).pvalue for seed in range(8)]
     p = np.concatenate(p)[np.isfinite(p).ravel()]
     assert 0.015 < (p < 0.05).mean() < 0.06
     assert (p < 0.001).sum() <= stats.poisson.ppf(0.99, 0.001 * len(p))
@@ -136,7 +84,7 @@ def test_null_pvalues_are_valid(name):
 
 def test_a_quiet_third_group_does_not_vouch_for_two_noisy_ones():
     counts, _ = noisy_counts(0, (6, 30), genes=6000, spread=[3] * 6 + [1] * 30)
-    p = run(counts, np.c_[two_groups(6, 30), np.arange(36) < 3]).tests[0].pvalue
+    p = run(counts, np.c_[two_groups(6, 30), np.arange(36) < 3]).pvalue
     assert (p < 0.01).mean() < 0.015
 
 
@@ -144,9 +92,7 @@ def test_several_coefficients_are_tested_at_once_in_any_coding():
     counts, truth = noisy_counts(0, (8, 4), share=0.1, shared=0.2)
     matrix = np.eye(3)[np.arange(12) // 4]
     codings = [np.array([[1, -1, 0], [1, 0, -1]]), np.array([[0, 2, -2], [-1, 1, 0]])]
-    first, second = (
-        test.pvalue for test in robust_test(counts, matrix, [*map(Hypothesis, codings)], CPU).tests
-    )
+    first, second = (test.pvalue for test in run_all(counts, matrix, [*map(Hypothesis, codings)]))
     np.testing.assert_allclose(first, second, rtol=1e-4)
     fdp, power = errors_and_power(called(first), truth)
     assert fdp < 0.15 < 0.4 < power
@@ -155,10 +101,10 @@ def test_several_coefficients_are_tested_at_once_in_any_coding():
 def test_a_poor_sample_gets_less_weight_and_costs_little():
     sound, poor = (noisy_counts(0, share=0.1, spread=[x] + [1] * 11) for x in (1, 5))
     fits = [run(counts, two_groups(6, 6)) for counts, _ in (sound, poor)]
-    weight, scatter = fits[1].samples["weight"], fits[1].samples["scatter"]
+    weight, scatter = fits[1].noise.samples[["weight", "scatter"]].to_numpy().T
     assert weight[0] < 0.3 < 0.8 < weight[1:].min()
     assert scatter[0] > 2.5 > scatter[1:].max()
-    before, after = ((called(fit.tests[0].pvalue) & sound[1]).sum() for fit in fits)
+    before, after = ((called(fit.pvalue) & sound[1]).sum() for fit in fits)
     assert after > 0.8 * before
 
 
@@ -167,7 +113,7 @@ def test_shared_noise_is_taken_out():
     for seed in range(6):
         for shared in (0, 0.4):
             counts, truth = noisy_counts(seed, (10, 10), share=0.05, shared=shared)
-            test = run(counts, two_groups(10, 10)).tests[0]
+            test = run(counts, two_groups(10, 10))
             found.append(errors_and_power(called(test.pvalue), truth))
     quiet, noisy = np.median(np.reshape(found, (6, 2, 2)), axis=0)
     assert noisy[0] < 0.1
@@ -178,8 +124,8 @@ def test_a_broad_effect_along_the_shared_noise_is_left_in():
     rng = np.random.default_rng(0)
     loading, factor = rng.normal(0, 0.3, 3000), rng.normal(size=12) + 4 * (np.arange(12) >= 6)
     counts = rng.poisson(500 * np.exp(np.outer(factor, loading) + rng.normal(0, 0.2, (12, 3000))))
-    test = run(counts, two_groups(6, 6)).tests[0]
-    assert test.removed < 0.01
+    test = run(counts, two_groups(6, 6))
+    assert test.noise.removed < 0.01
     assert called(test.pvalue)[abs(loading) > 0.2].mean() > 0.95
 
 
@@ -190,13 +136,13 @@ def test_null_studies_are_uniform_and_as_correlated_as_the_genes():
         logs = np.log(counts[:, counts.min(0) > 20])
         residuals = logs.T @ LinearModel(two_groups(6, 6), CPU).residual_basis
         noise = SharedNoise(residuals.astype(np.float32), np.sort(logs.mean(0)))
-        statistics, freedom = noise.null_studies(400, 1, 0.0)
-        small = stats.f.sf(statistics, 1, freedom) < 0.05
+        statistics, df = noise.null_studies(400, 1, 0.0)
+        small = stats.f.sf(statistics, 1, df) < 0.05
         assert 0.035 < small.mean() < 0.065
         spreads.append(small.mean(1).std())
     assert spreads[1] > 3 * spreads[0]
-    grades = run(noisy_counts(0)[0], two_groups(6, 6)).tests[0].null_studies
-    assert 0.2 < (GRADES[grades] <= 0.25).mean() < 0.26
+    bins = run(noisy_counts(0)[0], two_groups(6, 6)).noise.null_studies
+    assert 0.2 < (P_GRID[bins] <= 0.25).mean() < 0.26
 
 
 @given(st.integers(0, 999))
@@ -205,27 +151,15 @@ def test_the_order_of_genes_and_samples_does_not_matter(seed):
     rng, matrix = np.random.default_rng(seed), two_groups(3, 4)
     samples, genes = rng.permutation(7), rng.permutation(400)
     first, second = run(counts, matrix), run(counts[samples][:, genes], matrix[samples])
-    np.testing.assert_allclose(first.tests[0].pvalue[genes], second.tests[0].pvalue, rtol=1e-2)
+    np.testing.assert_allclose(first.pvalue[genes], second.pvalue, rtol=1e-2)
 
 
 @given(st.integers(0, 999), st.integers(1, 12), st.integers(1, 3), st.sampled_from([0.5, 4, 1e6]))
 def test_any_counts_give_pvalues(seed, genes, size, level):
     counts = np.random.default_rng(seed).poisson(level, (size + 2, genes))
     counts[:, 0] = 1 + seed % 5
-    p = run(counts, two_groups(size, 2)).tests[0].pvalue
+    p = run(counts, two_groups(size, 2)).pvalue
     np.testing.assert_array_equal((p >= 0) & (p <= 1), counts.sum(0) >= 10)
-
-
-def test_the_freedom_of_an_effects_own_variance_is_satterthwaites():
-    matrix, variances, weights, values = weighted_problem(3, genes=5)
-    matrix[0, 3] = 9  # one sample carries most of the slope
-    _, (found,) = LinearModel(matrix, CPU).fit(values, variances, [np.eye(4)[3]])
-    for gene in range(5):
-        weighted = matrix * np.sqrt(weights[:, [gene]])
-        share = np.linalg.pinv(weighted)[3]
-        rest = np.eye(11) - weighted @ np.linalg.pinv(weighted)
-        spectrum = np.linalg.eigvalsh(rest @ np.diag(share**2 / rest.diagonal()) @ rest)
-        assert found.own_freedom[gene] == pytest.approx(spectrum.sum() ** 2 / (spectrum**2).sum())
 
 
 def test_strong_main_effects_on_few_reads_are_no_interaction():
@@ -233,8 +167,8 @@ def test_strong_main_effects_on_few_reads_are_no_interaction():
     main = (rng.random(4000) < 0.4) * rng.normal(0, [[3], [1.5]], (2, 4000))
     logs = rng.normal(2.5, 1, 4000) + np.c_[a - 0.5, b - 0.5] @ main
     counts, matrix = rng.poisson(rng.gamma(30, np.exp(logs) / 30)), np.c_[np.ones(20), a, b, a * b]
-    assert not called(run(counts, matrix, interaction=True).tests[0].pvalue).any()
-    assert called(run(counts, matrix).tests[0].pvalue).sum() > 50
+    assert not called(run(counts, matrix, is_interaction=True).pvalue).any()
+    assert called(run(counts, matrix).pvalue).sum() > 50
 
 
 @pytest.mark.parametrize(("sizes", "level"), [((8, 8), 6), ((30, 4), 1), ((4, 30), 1)])
@@ -242,6 +176,6 @@ def test_genes_at_the_threshold_have_valid_pvalues_and_those_beyond_are_found(si
     rng, matrix = np.random.default_rng(1), two_groups(*sizes)
     change = np.repeat([0, 1, 3], [4000, 1500, 200]) * rng.choice([-1, 1], 5700)
     means = np.exp(rng.normal(level, 0.7, 5700)) * 2 ** np.outer(matrix[:, 1] - 0.5, change)
-    p = run(rng.poisson(rng.gamma(30, means / 30)), matrix, threshold=1).tests[0].pvalue
+    p = run(rng.poisson(rng.gamma(30, means / 30)), matrix, threshold=1).pvalue
     assert 0.015 < np.mean(p[abs(change) == 1] < 0.05) < 0.06
     assert np.mean(p[abs(change) == 3] < 0.05) > 0.7

@@ -78,7 +78,7 @@ def test_a_bare_matrix_takes_a_sample_table(saved, study):
 def test_code_in_a_file_is_never_run(saved, monkeypatch):
     monkeypatch.chdir(saved)
     nf.read_results("trap.rds")
-    assert "design" not in nf.read_counts("trap_design.rds").uns
+    assert nf.read_counts("trap_design.rds").uns["design"] == "~group + open('ran', 'w')"
     assert not (saved / "ran").exists()
 
 
@@ -176,7 +176,7 @@ def test_r_reads_our_rds_with_ids_types_and_na(rscript, tmp_path):
     expected <- data.frame(gene = c("TP53", "NA"), q = c(0.5, NA), flag = c(TRUE, FALSE),
       n = c(1L, NA), kind = factor(c(NA, "b")), note = c(intToUtf8(c(99, 97, 102, 233)), NA),
       row.names = c("TP53", "NA"))
-    attr(expected, "netfdr_format_version") <- 2L
+    attr(expected, "netfdr_format_version") <- 3L
     cat(identical(readRDS("one.rds"), expected), readRDS("repeats.rds")$gene)
     """
     assert rscript(code, tmp_path) == "TRUE A A"

@@ -9,7 +9,7 @@ import pytest
 import netfdr as nf
 from benchmarks.browser import chromium, find_chromium, visit
 from netfdr import _report
-from netfdr._stored import read_stored
+from netfdr._stored.read import read_stored
 from tests.studies import noisy_counts, results_table
 
 pytestmark = pytest.mark.xdist_group("browser")

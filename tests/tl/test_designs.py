@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import netfdr as nf
+from netfdr._records.tested import LONE
 from tests.studies import factorial_study, planned
 
 DESIGN = "~age + time + genotype * treatment"
@@ -99,9 +100,9 @@ def test_a_natural_spline_spans_the_curves_of_rs(from_r):
 )
 def test_under_an_interaction_a_contrast_is_its_own_coefficient_as_in_r(other, words):
     fit = planned(factorial_study(genes=1).obs, f"~treatment * {other}", DRUG)
-    weights = fit.hypotheses[""].weights @ np.linalg.inv(fit.design.rescaling)
+    weights = fit.hypotheses[LONE].contrasts @ np.linalg.inv(fit.design.rescaling)
     np.testing.assert_allclose(weights[0], np.eye(weights.size)[1], atol=1e-9)
-    assert fit.hypotheses[""].words.endswith(words)
+    assert fit.hypotheses[LONE].words.endswith(words)
 
 
 @settings(max_examples=4)
@@ -162,7 +163,7 @@ def test_results_do_not_depend_on_a_quantitys_unit_or_zero(power, zero):
     ],
 )
 def test_what_is_tested_is_said_in_words(design, options, words):
-    assert planned(factorial_study(genes=1).obs, design, **options).hypotheses[""].words == words
+    assert planned(factorial_study(genes=1).obs, design, **options).hypotheses[LONE].words == words
 
 
 def test_a_reference_sets_the_baseline_and_gives_each_contrasts_own_result():

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import netfdr as nf
-from netfdr._stored.noise import read_noise
+from netfdr._stored.study import StudyRecord
 
 CONTRAST, GENES, TYPES = ("group", "b", "a"), 2000, ["B", "T/NK", "Mono"]
 BY_TYPE = {"contrast": CONTRAST, "groupby": "cell_type"}
@@ -55,11 +55,14 @@ def test_what_is_lent_does_not_echo_a_null_genes_own_noise(study, options, other
     nf.tl.deseq2(study, **options)
     own = study.varm["stat"].columns[0]
     assert np.corrcoef(study.varm["stat"][[own, other]].T)[0, 1] > 0.35
-    lent, p = read_noise(study, "deseq2", own)[0].lent, study.varm["pvalue_robust"][own].to_numpy()
+    lent, p = (
+        StudyRecord.of_pvalues(study).noise(own).cross_evidence,
+        study.varm["pvalue_robust"][own].to_numpy(),
+    )
     z = lent.sign * stats.norm.isf(p / 2)
-    assert abs(np.corrcoef(z, lent.common)[0, 1]) < 0.07
-    assert abs((lent.sign * lent.common)[p < 0.05].mean()) < 0.3
-    assert abs(stats.spearmanr(p, lent.spread).statistic) < 0.07
+    assert abs(np.corrcoef(z, lent.common_z)[0, 1]) < 0.07
+    assert abs((lent.sign * lent.common_z)[p < 0.05].mean()) < 0.3
+    assert abs(stats.spearmanr(p, lent.heterogeneity_p).statistic) < 0.07
     nf.tl.netfdr(study)
     assert not study.uns["netfdr"]["contrasts"][own]["sharing"]["used"]
 
@@ -70,8 +73,8 @@ def test_nor_does_it_with_hidden_factors(factors, seed):
     study = cell_types(np.zeros((3, GENES)), seed, 20, factors)
     nf.tl.deseq2(study, sample="donor", **BY_TYPE)
     for own, p in study.varm["pvalue_robust"].items():
-        lent = read_noise(study, "deseq2", own)[0].lent
-        assert abs(np.corrcoef(lent.sign * stats.norm.isf(p / 2), lent.common)[0, 1]) < 0.1
+        lent = StudyRecord.of_pvalues(study).noise(own).cross_evidence
+        assert abs(np.corrcoef(lent.sign * stats.norm.isf(p / 2), lent.common_z)[0, 1]) < 0.1
 
 
 @pytest.fixture(scope="module")
@@ -172,5 +175,5 @@ def test_strangers_with_a_hidden_factor_in_common_are_not_paired():
     logs = rng.normal(5, 1, GENES) + factors @ rng.normal(size=(2, GENES))
     adata = anndata.AnnData(rng.poisson(rng.gamma(30, np.exp(logs) / 30)), obs.rename(index=str))
     nf.tl.deseq2(adata, **BY_TYPE)
-    lent = read_noise(adata, "deseq2", "x")[0].lent
-    assert abs(np.corrcoef(adata.varm["stat"]["x"], lent.common)[0, 1]) < 0.07
+    lent = StudyRecord.of_pvalues(adata).noise("x").cross_evidence
+    assert abs(np.corrcoef(adata.varm["stat"]["x"], lent.common_z)[0, 1]) < 0.07

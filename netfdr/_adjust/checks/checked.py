@@ -1,52 +1,13 @@
 """Checked input, as the fit takes it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from netfdr._adjust.checks.covariates import mean_expression
-
-# Why the robust test may not bear out a call of DESeq2's. Stored files hold places in this list.
-DOUBTS = {
-    "scatter": "the samples scatter too much, or are too few, to be sure",
-    "few_reads": "there are too few reads for a test",
-    "one_sample": "leaving out a single sample halves the difference",
-    "shared_noise": "a third or more of the difference is noise that many genes share",
-}
-
-
-@dataclass(frozen=True)
-class Lent:
-    """What the other contrasts say of each gene, given its own values; NaN where they lack it."""
-
-    sign: np.ndarray  # of the gene's own effect, as the robust test saw it
-    common: np.ndarray  # a z-score for their change
-    spread: np.ndarray  # a p-value for their differing from each other
-    lenders: Mapping[str, float]  # each one's share, the largest first
-
-
-@dataclass(frozen=True)
-class OwnNoise:
-    """What the robust test learned of one contrast's samples. Arrays have a row for each gene."""
-
-    null_studies: np.ndarray  # graded p-values; no columns if the design leaves too few residuals
-    doubts: np.ndarray  # places in `DOUBTS`
-    removed: float  # the share of the predicted noise that was taken out
-    outliers: Sequence[str] = ()
-    lent: Lent | None = None
-
-
-@dataclass(frozen=True)
-class Meaning:
-    """What a test of counts tested."""
-
-    words: str
-    unit: str  # of the effect; several coefficients have none
-    min_lfc: float
-    n_samples: int  # that are compared
-    n_cells: int  # in those; 0 unless they are known to be sums
+from netfdr._records.tested import CrossEvidence, Description, Noise
 
 
 @dataclass(frozen=True)
@@ -84,11 +45,11 @@ class Tests:
     positions: pd.DataFrame | None = None  # on chromosomes, where near genes share their noise
     counted: bool = False  # the p-values are shares of permutations, so 0 is no certainty
     evidence: Sequence[Joined] = ()
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     robust: bool = False  # the p-values are those of netfdr's own test of counts
-    noise: OwnNoise | None = None
-    meaning: Meaning | None = None
-    lent: Lent | None = None  # where the contrast is to share
+    noise: Noise | None = None
+    description: Description | None = None
+    cross_evidence: CrossEvidence | None = None  # where the contrast is to share
     spare_ids: pd.DataFrame | None = None  # text under other names, which may be better ids
     picked: frozenset[str] = frozenset()  # the roles whose columns netfdr made covariates unasked
     set_aside: Sequence[str] = ()  # the names of side information that failed its checks
@@ -96,7 +57,7 @@ class Tests:
     controls: Sequence[Controls] = ()  # enough of each kind for a check
 
     def warned(self, messages: Iterable[str]) -> "Tests":
-        return replace(self, doubts=[*self.doubts, *messages])
+        return replace(self, warnings=[*self.warnings, *messages])
 
     def mean_covariate(self) -> np.ndarray | None:
         """Return mean expression, if it is a covariate and marks a test that needs precautions."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from netfdr._adjust.checks.checked import Joined, Lent, Tests
+from netfdr._adjust.checks.checked import Joined, Tests
 from netfdr._adjust.checks.dependence import (
     FEWEST,
     LARGE_P,
@@ -17,6 +17,7 @@ from netfdr._adjust.checks.structure import Structure
 from netfdr._io.results.evidence import Evidence
 from netfdr._model.background import COMMON, SHARING, SPREAD
 from netfdr._model.evidence import z_scores
+from netfdr._records.tested import CrossEvidence
 from netfdr._utils.errors import InputError, amount, examples
 
 Lookup = tuple[Evidence, pd.Series]  # with its row for each id
@@ -65,13 +66,13 @@ def join(tests: Tests, own: list[pd.Series], lookup: Lookup) -> tuple[Joined, np
     return joined, row
 
 
-def lent_evidence(lent: Lent | None) -> list[Joined]:
-    """Put what other contrasts lend in the form of evidence."""
-    if lent is None:
+def from_other_contrasts(cross: CrossEvidence | None) -> list[Joined]:
+    """Put what they say in the form of any other evidence."""
+    if cross is None:
         return []
-    values = {COMMON: 2 * ndtr(-abs(lent.common)), SPREAD: lent.spread}
+    values = {COMMON: 2 * ndtr(-abs(cross.common_z)), SPREAD: cross.heterogeneity_p}
     return [
-        Joined(name, p, True, known, lent.common if name == COMMON else None)
+        Joined(name, p, True, known, cross.common_z if name == COMMON else None)
         for name, p in values.items()
         if (known := int(np.isfinite(p).sum())) >= FEWEST
     ]

@@ -51,7 +51,7 @@ def examine(
         text = f"agrees with the input even among null genes (correlation {size:.2f})"
         return Finding(text, agreement > DEPENDENT)
     # A mean that netfdr took from counts is no effect. Genes that switch on crowd its lower end.
-    if is_mean and not tests.meaning and dependence.is_like_an_effect(values, p):
+    if is_mean and not tests.description and dependence.is_like_an_effect(values, p):
         return Finding(
             "has small p-values at both of its ends, as an effect has and no mean should"
         )
@@ -113,8 +113,8 @@ def with_checked_evidence(
                 tests = _set_aside(tests, "evidence", joined.name, finding)
                 continue
             remedy = "If the two share samples or controls, the FDR does not hold: leave it out."
-            doubts = [f"The evidence {joined.name!r} {finding.text}. {remedy}"] if finding else []
-            tests = replace(tests, evidence=[*tests.evidence, joined]).warned(doubts)
+            messages = [f"The evidence {joined.name!r} {finding.text}. {remedy}"] if finding else []
+            tests = replace(tests, evidence=[*tests.evidence, joined]).warned(messages)
     return tests
 
 

@@ -62,7 +62,7 @@ def _from_table(roles: Roles, given: Covariates) -> Tests:
         counted=roles.counted,
         spare_ids=roles.spare_ids,
         picked=tests.picked | {"guides"}.intersection(tests.extras),
-        doubts=roles.doubts,
+        warnings=roles.warnings,
     )
 
 

@@ -10,7 +10,7 @@ import torch
 from netfdr._adjust.checks.checked import Joined, Tests
 from netfdr._adjust.checks.covariates import covariate_matrix
 from netfdr._adjust.checks.diagnostics import Diagnosis, diagnose
-from netfdr._adjust.checks.evidence import lent_evidence, usable_signs
+from netfdr._adjust.checks.evidence import from_other_contrasts, usable_signs
 from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.fit.chance import Chance, find_chance
@@ -75,7 +75,7 @@ def fit_contrast(
         if settings.method == "published":
             outcome = published_method(lifted, layout, bool(mask), settings.fdr, settings.gate)
         else:
-            evidence = [*tests.evidence, *lent_evidence(tests.lent)]
+            evidence = [*tests.evidence, *from_other_contrasts(tests.cross_evidence)]
             sign = _signs(tests, evidence, rows)
             known = _background(tests, evidence, rows, covariates, layout, bool(sign.any()))
             if chance and tests.robust:
@@ -110,7 +110,8 @@ def fit_contrast(
             ["down", "up"],
         )
     extras = tests.extras | {f"evidence_{i}": one.values for i, one in enumerate(tests.evidence)}
-    extras |= {"lent": tests.lent.common} if tests.lent else {}
+    if tests.cross_evidence:
+        extras["lent"] = tests.cross_evidence.common_z
     return ContrastFit(
         table, State(structure, node, rows, outcome, str(device), extras), diagnosis, chance
     )
@@ -129,9 +130,9 @@ def _signs(tests: Tests, evidence: list[Joined], rows: np.ndarray) -> np.ndarray
     if tests.direction is not None:
         return tests.direction[rows]
     p = tests.pvalues.to_numpy()[rows]
-    effect = tests.lent.sign if tests.lent else tests.extras.get("effect")
+    effect = tests.cross_evidence.sign if tests.cross_evidence else tests.extras.get("effect")
     # A null gene at a threshold has all of its small p-values on one side.
-    symmetric = not (tests.meaning and tests.meaning.min_lfc)
+    symmetric = not (tests.description and tests.description.min_lfc)
     wanted = symmetric and any(one.signed_z is not None for one in evidence)
     if wanted and effect is not None and usable_signs(p, effect[rows]):
         return np.sign(np.nan_to_num(effect[rows])).astype(int)

@@ -5,18 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from netfdr._adjust.checks.checked import DOUBTS, OwnNoise
 from netfdr._adjust.fit.chance import CLUSTERS, Chance
 from netfdr._adjust.outcome.record import ChanceRecord
-from netfdr._model.null_studies import (
-    count_calls,
-)
+from netfdr._model.null_studies import count_calls
+from netfdr._records.tested import DISCORDANCE, Noise
 
 FAR_FEWER = 0.9
 
 
 def chance_record(
-    noise: OwnNoise, robust: bool, chance: Chance | None, calls: int, lost: np.ndarray, fdr: float
+    noise: Noise, robust: bool, chance: Chance | None, calls: int, lost: np.ndarray, fdr: float
 ) -> ChanceRecord:
     """`lost` marks the rows that only padj calls."""
     found = count_calls(chance.studies, fdr, chance.usual.null_share).tolist() if chance else []
@@ -30,8 +28,8 @@ def chance_record(
     if chance and chance.clustering_pvalue is not None:
         record["clustering_pvalue"] = chance.clustering_pvalue
     if robust:
-        counts = np.bincount(noise.doubts[lost], minlength=len(DOUBTS))
-        record["lost"] = dict(zip(DOUBTS, counts.tolist(), strict=True))
+        counts = np.bincount(noise.discordance[lost], minlength=len(DISCORDANCE))
+        record["lost"] = dict(zip(DISCORDANCE, counts.tolist(), strict=True))
     return record
 
 
@@ -66,7 +64,7 @@ def explain_lost(info: Mapping[str, Any]) -> list[str]:
     theirs, lost = info["baseline"]["calls"], info["chance"].get("lost", {})
     if not lost or info["discoveries"]["netfdr"] > min(FAR_FEWER * theirs, theirs - 3):
         return []
-    order = sorted(DOUBTS, key=lambda name: -lost[name])
-    reasons = "; ".join(f"in {lost[name]:,}, {DOUBTS[name]}" for name in order if lost[name])
+    order = sorted(DISCORDANCE, key=lambda name: -lost[name])
+    reasons = "; ".join(f"in {lost[name]:,}, {DISCORDANCE[name]}" for name in order if lost[name])
     count = info["baseline"]["lost"]
     return [f"The robust test does not bear out {count:,} of padj's calls: {reasons}."]

@@ -62,7 +62,7 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Contras
             " of the weighted rule, which can."
         )
     warnings += match.warnings if match else []
-    warnings += tests.doubts
+    warnings += tests.warnings
     warnings += explain_shortfall(p, diagnosis.lift, outcome, settings.fdr)
     guides = [tests.labels["guides"]] if "guides" in tests.labels else []
     info: Info = {
@@ -95,13 +95,13 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Contras
         "warnings": warnings,
         "versions": dict(_versions()),
     }
-    if tests.meaning:
-        info["tested"] = cast(TestedRecord, asdict(tests.meaning))
-    if tests.lent and not published:
+    if tests.description:
+        info["tested"] = cast(TestedRecord, asdict(tests.description))
+    if tests.cross_evidence and not published:
         info["sharing"] = {
             "used": not outcome.used.isdisjoint(SHARING),
-            "lenders": list(tests.lent.lenders),
-            "shares": list(tests.lent.lenders.values()),
+            "lenders": list(tests.cross_evidence.shares),
+            "shares": list(tests.cross_evidence.shares.values()),
         }
     if "effect" in tests.labels:
         info["effect"] = tests.labels["effect"]

@@ -23,8 +23,8 @@ def describe_sharing(infos: Iterable[Mapping[str, Any]]) -> str:
     return SHARING * any(info.get("sharing", {}).get("used") for info in infos)
 
 
-def _of_counts(given: Mapping[str, Any]) -> str:
-    run, summed, robust = given["deseq2"], given.get("pseudobulk"), given["test"] == "robust"
+def _of_counts(given: Mapping[str, Any], run: Mapping[str, Any]) -> str:
+    summed, robust = given.get("pseudobulk"), given["test"] == "robust"
     sentences = [
         given.get("matrix"),
         summed and f"{summed['cells']:,} cells were summed into {summed['sums']:,} samples.",
@@ -35,12 +35,11 @@ def _of_counts(given: Mapping[str, Any]) -> str:
     return " ".join(filter(None, sentences))
 
 
-def describe_input(info: Mapping[str, Any]) -> str:
-    """Say what the command line made of its input."""
-    given = info.get("input", {})
+def describe_input(given: Mapping[str, Any], study: Mapping[str, Any]) -> str:
+    """Take the record's `input` and, if the run tested samples, the settings of that."""
+    if study:
+        return _of_counts(given, study)
     tool = f"This is a table from {given['tool']}. " if "tool" in given else ""
-    if "deseq2" in given:
-        return _of_counts(given)
     columns = dict(given.get("columns", {}))
     if "direction" in columns and given["tool"] != MLE:
         del columns["pvalue"]

@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._io.count_matrix import COUNT_LAYERS, ESTIMATED, are_estimates, require_counts
+from netfdr._io.count_matrix import ESTIMATED, counts_in, likely_counts, matrices_of, require_counts
 from netfdr._io.counts.assays import stacked
 from netfdr._io.counts.folders import SUMMARY_ROW, read_folder
 from netfdr._io.counts.samples import attach_samples, find_samples, read_samples
@@ -89,11 +89,12 @@ def unchecked_counts(file: InputFile, samples: PathLike | pd.DataFrame | None) -
 
 def as_whole_counts(adata: AnnData) -> AnnData:
     """Round the estimated counts of this object, and refuse anything else that is not a count."""
-    layer = counts_layer(adata)
-    matrix = adata.X if layer is None else adata.layers[layer]
-    if matrix is None:
+    if adata.X is None and not likely_counts(matrices_of(adata)):
         raise InputError("This AnnData has neither p-values nor counts. Give one that has either.")
-    if are_estimates(matrix, adata.uns.pop(ESTIMATED, False)):
+    found = counts_in(adata)
+    layer, matrix = found.layer, matrices_of(adata)[found.name]
+    adata.uns.pop(ESTIMATED, None)
+    if found.scale == "estimated":
         values = matrix.data if sparse.issparse(matrix) else matrix
         note(
             adata.uns,
@@ -107,11 +108,6 @@ def as_whole_counts(adata: AnnData) -> AnnData:
             adata.layers[layer] = matrix
     require_counts(matrix, adata.obs_names, adata.var_names)
     return adata
-
-
-def counts_layer(adata: AnnData) -> str | None:
-    """Name the layer in which an h5ad keeps its raw counts, if it is not X."""
-    return next((name for name in COUNT_LAYERS if name in adata.layers), None)
 
 
 def _from_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> AnnData:

@@ -1,7 +1,7 @@
 """h5ad files, in and out."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -26,19 +26,19 @@ def read_h5ad(path: Path, backed: bool = False) -> AnnData:
 
 @contextmanager
 def matrices_on_disk(
-    path: Path, places: list[str]
+    path: Path, names: Iterable[str]
 ) -> Iterator[tuple[pd.DataFrame, dict[str, tuple[Any, pd.DataFrame]]]]:
     """Yield `.obs`, and each matrix that exists, unread, with its `.var`."""
     with _opened(path, streamed=True) as file:
         found = {
-            place: (
+            name: (
                 anndata.io.sparse_dataset(item)
-                if isinstance(item := file[place], h5py.Group)
+                if isinstance(item := file[name], h5py.Group)
                 else item,
-                anndata.io.read_elem(file["raw/var" if place == "raw/X" else "var"]),
+                anndata.io.read_elem(file["raw/var" if name == "raw/X" else "var"]),
             )
-            for place in places
-            if place in file
+            for name in names
+            if name in file
         }
         yield anndata.io.read_elem(file["obs"]), found
 

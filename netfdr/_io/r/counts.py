@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,19 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._io.count_matrix import BY_ASSAY, ESTIMATED, TAKEN, say_taken
+from netfdr._io.count_matrix import (
+    BY_ASSAY,
+    ESTIMATED,
+    TAKEN,
+    CountMatrix,
+    find_counts,
+    likely_counts,
+)
 from netfdr._io.files.notes import note
-from netfdr._io.r.format import Value
+from netfdr._io.r.format import Value, deparse
 from netfdr._io.r.tables import as_matrix, as_table
 from netfdr._utils.errors import InputError
 from netfdr._utils.names import id_columns
-
-_CALLS = {"(": "", "factor": "C"} | {name: name for name in ("log", "log2", "log10", "scale")}
 
 
 def counts_reader(value: Value) -> Callable[[Value], AnnData] | None:
@@ -60,10 +66,13 @@ def from_experiment(value: Value, chosen: str | None = None) -> AnnData:
     slots, assays = value.attributes, assays_of(value)
     if not assays:
         raise InputError(f"This {value.classes[0]} has no assay. Save one that holds the counts.")
-    likely: list[str] = [x for x in ("counts", "unstranded") if x in assays]
-    likely += [name for name in assays if "count" in name.lower()]
-    assay = chosen or next(iter([*likely, *assays]))
-    matrix, genes, _ = as_matrix(assays[assay])
+    read = cache(lambda name: as_matrix(assays[name]))
+    estimated = any(re.search("abundance|tpm", name) for name in assays)
+    if chosen:
+        found = CountMatrix(chosen, "other", [name for name in assays if name != chosen])
+    else:
+        found = find_counts(assays, lambda name: read(name)[0].T, estimated=estimated)
+    matrix, genes, _ = read(found.name)
     names, annotation = value.strings("NAMES"), slots["elementMetadata"]
     if ranges := slots.get("rowRanges"):
         names = (ranges.attributes.get("partitioning") or ranges.attributes["ranges"]).strings(
@@ -71,18 +80,14 @@ def from_experiment(value: Value, chosen: str | None = None) -> AnnData:
         )
         annotation = ranges.attributes["elementMetadata"]
     adata = _anndata(matrix, names or genes, as_table(slots["colData"]), as_table(annotation))
-    if len(assays) > 1 and (chosen or likely or not _add_cell_types(adata, value, assays)):
-        adata.uns[TAKEN] = say_taken(assay, assays)
-        if not (chosen or likely):
-            note(adata.uns, f"{adata.uns.pop(TAKEN)} Name another assay with --part.")
-    if "count" in assay and any(re.search("abundance|tpm", name) for name in assays):
+    if chosen or likely_counts(assays):
+        adata.uns.update(found.record())
+    elif found.others and not _add_cell_types(adata, value, assays):
+        note(adata.uns, f"{found.record()[TAKEN]} Name another assay with --part.")
+    if estimated and "count" in found.name:
         adata.uns[ESTIMATED] = True
-    if (
-        "design" in slots
-        and slots["design"].type == "LANG"
-        and (formula := _formula(slots["design"]))
-    ):
-        adata.uns["design"] = formula
+    if "design" in slots and slots["design"].type == "LANG":
+        adata.uns["design"] = deparse(slots["design"])
     return adata
 
 
@@ -131,31 +136,4 @@ def _writable(frame: pd.DataFrame) -> pd.DataFrame:
     gappy = [name for name in frame if frame[name].dtype == object and frame[name].isna().any()]
     return frame.astype(dict.fromkeys(gappy, "category")).rename(
         columns=lambda name: name.replace("/", "|")
-    )
-
-
-def _formula(value: Value) -> str | None:
-    """Spell out a formula of names, operators and a few transforms. Any other call gives None."""
-    if value.type == "SYM":
-        return (
-            value.text
-            if value.text.isidentifier()
-            else None
-            if "`" in value.text
-            else f"`{value.text}`"
-        )
-    if value.type in ("INT", "REAL"):
-        return f"{value.array()[0]:g}"
-    operator, *operands = [member for _, member in value.pairs()] or [value]
-    parts = [_formula(operand) for operand in operands]
-    if operator.type != "SYM" or None in parts:
-        return None
-    if operator.text in _CALLS and len(parts) == 1:
-        return f"{_CALLS[operator.text]}({parts[0]})"
-    if operator.text not in ("~", "+", "-", ":", "*"):
-        return None
-    return (
-        f"{operator.text}{parts[0]}"
-        if len(parts) == 1
-        else f" {operator.text} ".join(map(str, parts))
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
@@ -127,6 +128,23 @@ class Value:
             ]
         members = [Value(item) for item in self._raw.value] if self.type == "VEC" else []
         return list(zip(self.strings("names") or [""] * len(members), members, strict=True))
+
+
+def deparse(value: Value) -> str:
+    """Spell a call out as R would. It stays text, which the parser of designs may refuse."""
+    if value.type == "SYM":
+        return value.text if re.fullmatch(r"[^\W\d][\w.]*", value.text) else f"`{value.text}`"
+    if value.type != "LANG":
+        spell = {"STR": repr, "LGL": lambda x: str(x).upper()}.get(value.type, "{:.15g}".format)
+        return ", ".join("NA" if x is None else spell(x) for x in value.array().tolist())
+    (_, function), *arguments = value.pairs()
+    parts = [f"{name} = {deparse(one)}" if name else deparse(one) for name, one in arguments]
+    name = function.text if function.type == "SYM" else deparse(function)
+    if name == "(" or name[:1].isalpha():
+        return f"{name.rstrip('(')}({', '.join(parts)})"
+    if len(parts) == 1:
+        return name + parts[0]
+    return (name if name == "::" else f" {name} ").join(parts)
 
 
 def read_r(path: Path) -> dict[str, Value]:

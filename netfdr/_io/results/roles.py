@@ -31,7 +31,7 @@ class Roles:
     counted: bool
     mean_was_named: bool  # by the user
     control_pvalues: np.ndarray | None  # of a screen's rows that are no genes; NaN for the others
-    doubts: list[str]
+    warnings: list[str]
 
 
 def by_role(table: pd.DataFrame) -> Roles:
@@ -60,13 +60,13 @@ def by_role(table: pd.DataFrame) -> Roles:
         found["effect"] = on_log_scale(found["effect"])
     chosen, spare = table.attrs.get("netfdr_named", ()), spare_ids(table, columns.ids)
     genes, others = table.index.to_flat_index().to_series(), table[[*columns.ids, *spare]]
-    doubts = [*repeated_genes(genes, others, table)]
+    warnings = [*repeated_genes(genes, others, table)]
     if table.attrs.get("netfdr_only_id"):
         spare = spare.iloc[:, :0]
     else:
-        doubts += other_genes(genes, others)
+        warnings += other_genes(genes, others)
     if "pvalue" not in chosen and not table.attrs.get("netfdr_tool"):
-        doubts += other_pvalues(table, table[columns.pvalue])
+        warnings += other_pvalues(table, table[columns.pvalue])
     return Roles(
         table=table,
         pvalues=table[columns.pvalue],
@@ -78,7 +78,7 @@ def by_role(table: pd.DataFrame) -> Roles:
         counted=direction is not None and table.attrs.get("netfdr_tool") == MLE,
         mean_was_named="mean" in chosen,
         control_pvalues=table[roles["control"]].to_numpy(float) if "control" in roles else None,
-        doubts=doubts,
+        warnings=warnings,
     )
 
 

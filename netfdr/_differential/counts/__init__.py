@@ -1,0 +1,1 @@
+"""All that the robust test needs to know of reads."""

@@ -1,0 +1,81 @@
+"""Put samples of unequal depth on one scale, which is the log scale for large counts.
+
+A logarithm of few reads is too low on average, so it would show a difference wherever one group has
+fewer reads. The values here have the same mean at every depth. Counts are samples x genes.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.special import digamma, exp1
+
+POOL = 20  # reads that a pool of genes should have in the shallowest sample
+MOST_STRETCH = 1.6  # a count can stand for one at a greater depth, but from 2 on its noise explodes
+FAILED = 1 / 20  # of the median depth
+
+
+def _shallowest(depth: np.ndarray) -> float:
+    """Return the least depth, but for a few failed samples, which should not set the scale."""
+    return max(depth.min(), min(FAILED * np.median(depth), np.quantile(depth, 0.1, method="lower")))
+
+
+def size_factors(counts: np.ndarray) -> np.ndarray:
+    """Return medians of ratios, over genes that are sorted by their reads and pooled to have some.
+
+    A failed sample has too few even then, and is scaled by its total.
+    """
+    totals = counts.sum(1, dtype=float).clip(min=1)
+    least = _shallowest(totals)
+    expected = counts.sum(0) * least / totals.sum()
+    pool = (np.cumsum(expected.clip(max=POOL)) // POOL).astype(int)
+    members = sparse.csr_array((np.ones(len(pool), np.float32), (pool, np.arange(len(pool)))))
+    sound = totals >= least
+    logs = np.log(members @ counts[sound].T.astype(np.float32) + 0.5)
+    logs -= logs.mean(1, keepdims=True)
+    sizes = np.exp(np.median(logs, axis=0), dtype=float)
+    found = totals * np.median(sizes / totals[sound])
+    found[sound] = sizes
+    return found
+
+
+def thinned_harmonic(counts: np.ndarray, share: float) -> np.ndarray:
+    """Return the expected harmonic number of each count y, if only a share q of reads were kept.
+
+    That is the sum over `k = 1..y` of `(1 - (1 - q)^k) / k`.
+    """
+    last = int(min(counts.max(), 30 / min(share, 0.4))) + 1  # from here on, a term is 1 / k
+    k = np.arange(1, last + 1)
+    table = np.r_[0, np.cumsum((1 - (1 - share) ** k) / k)]
+    beyond = digamma(np.maximum(counts, last) + 1.0) - digamma(last + 1)
+    return table[np.minimum(counts, last).astype(int)] + beyond
+
+
+def log_ratios(counts: np.ndarray, sizes: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Return each count's departure from its gene's mean, about as a natural log of a ratio."""
+    return _departures(lambda i, share: thinned_harmonic(counts[i], share), sizes, mean)
+
+
+def expected_log_ratios(expected: np.ndarray, sizes: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """Return the means of the `log_ratios` of Poisson counts that have the given means."""
+    return _departures(lambda i, share: _mean_harmonic(expected[i] * share), sizes, mean)
+
+
+def _mean_harmonic(rate: np.ndarray) -> np.ndarray:
+    """Return the mean harmonic number of a Poisson count, `gamma + log(rate) + E1(rate)`."""
+    rate = rate.clip(min=1e-12)
+    return np.euler_gamma + np.log(rate) + exp1(rate)
+
+
+def _departures(
+    harmonic: Callable[[int, float], np.ndarray], sizes: np.ndarray, mean: np.ndarray
+) -> np.ndarray:
+    """Centre each sample's harmonic numbers, and scale them by their slope in the log rate."""
+    common = min(MOST_STRETCH * _shallowest(sizes), float(np.median(sizes)))
+    depths = np.minimum(common, MOST_STRETCH * sizes)
+    values = np.empty((len(sizes), len(mean)), np.float32)
+    for depth in np.unique(depths):
+        centre, slope = _mean_harmonic(mean * depth), -np.expm1(-mean * depth)
+        for i in np.flatnonzero(depths == depth).tolist():
+            values[i] = (harmonic(i, depth / sizes[i]) - centre) / slope
+    return values

@@ -1,0 +1,75 @@
+"""From counts to values and their weights, in the part that voom plays for limma."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from torch import Tensor
+
+from netfdr._differential.counts.depth import log_ratios, size_factors
+from netfdr._differential.counts.null_means import expected_values
+from netfdr._differential.robust.ebayes import trend
+from netfdr._differential.robust.expression import Expression
+from netfdr._differential.robust.linear_model import LinearModel, WeightedFit
+from netfdr._differential.robust.samples import sample_weights
+
+FEWEST_READS = 10  # of a gene, in all samples together
+PILOT = 5000  # about so many genes suffice to learn the weights
+FIRST_DISPERSION, LEAST_DISPERSION = 0.1, 1e-3
+AMPLE_READS = 20  # in a sample, from which a dispersion can be seen
+
+
+@dataclass(frozen=True)
+class Transformed:
+    expression: Expression
+    size_factors: np.ndarray
+    sample_weights: np.ndarray
+
+    def stabilised(self) -> np.ndarray:
+        """Return the values without their slope: like logs of counts whose variance is steadied."""
+        reads = np.exp(self.expression.average) * self.size_factors.min()
+        return self.expression.values * -np.expm1(-reads)
+
+
+def testable_genes(counts: np.ndarray) -> np.ndarray:
+    """List the genes with enough reads, the fewest first, in an order that only the counts set."""
+    reads = counts.sum(0, dtype=float)
+    by_depth = np.einsum("i,ij->j", np.sqrt(counts.sum(1, dtype=float)), counts)
+    order = np.lexsort((by_depth, reads))
+    return order[reads[order] >= FEWEST_READS]
+
+
+def transform(counts: np.ndarray, model: LinearModel) -> Transformed:
+    """Take samples x `testable_genes`.
+
+    A value's weight is `sample weight / (dispersion + 1 / (mean * size factor))`, with the gene's
+    mean over all samples and the dispersions' trend over that.
+    """
+    sizes = size_factors(counts)
+    mean = counts.sum(0) / sizes.sum()
+    values, average = log_ratios(counts, sizes, mean), np.log(mean)
+    shot_noise = 1 / np.outer(sizes, mean)
+
+    pilot = slice(None, None, max(1, len(mean) // PILOT))
+    dispersion = _moment_dispersions(model, values[:, pilot], shot_noise[:, pilot])
+    # The dispersion of genes with few reads is hard to see, but it is no less than the others'.
+    ample = mean[pilot] >= min(AMPLE_READS / np.median(sizes), np.quantile(mean[pilot], 0.8))
+    least = max(np.median(dispersion[ample]), LEAST_DISPERSION)
+    dispersion = trend(average[pilot], dispersion, np.median).clip(min=least)
+    dispersion = np.interp(average, average[pilot], dispersion)
+
+    weights = 1 / (dispersion + shot_noise)
+    quality = sample_weights(values[:, pilot], weights[:, pilot], model.residual_basis)
+    weights *= quality[:, None]
+    expected = partial(expected_values, counts, sizes, dispersion, model.batches)
+    return Transformed(Expression(values, weights, average, shot_noise, expected), sizes, quality)
+
+
+def _moment_dispersions(model: LinearModel, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Solve `sum(r^2) = sum(w (1 - h) (dispersion + shot noise))`, for weighted residuals r."""
+
+    def solve(fit: WeightedFit, shot_noise: Tensor) -> list[Tensor]:
+        counted = fit.weights * (1 - fit.leverage)
+        return [(fit.residuals**2 - counted * shot_noise).sum(1) / counted.sum(1)]
+
+    return model.map(solve, values, 1 / (FIRST_DISPERSION + noise), noise)[0]

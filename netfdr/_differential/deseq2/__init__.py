@@ -1,0 +1,1 @@
+"""DESeq2's analysis by pydeseq2, with its fits done for many genes at once."""

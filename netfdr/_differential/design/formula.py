@@ -1,0 +1,81 @@
+"""A parsed design formula: its terms, and the factors that each is a product of."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A column or a transform of columns. As in R's `terms`, it may hold levels or a quantity."""
+
+    text: str  # in the user's words, such as "log(dose)"
+    columns: frozenset[str]
+    argument: str  # the column itself, or what the transform is applied to
+    transform: str | None = None  # the outermost one
+    is_centred: bool = False  # it is 0 at the samples' mean
+
+    @classmethod
+    def of_column(cls, name: str) -> Factor:
+        return cls(name, frozenset([name]), name)
+
+    @property
+    def label(self) -> str:
+        """Name what has the levels: `batch`, for `C(batch, Sum)`."""
+        return self.argument if self.transform == "C" else self.text
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Term:
+    factors: tuple[Factor, ...]
+
+    @property
+    def columns(self) -> frozenset[str]:
+        return frozenset().union(*(factor.columns for factor in self.factors))
+
+    @property
+    def is_interaction(self) -> bool:
+        return len(self.columns) > 1
+
+    @property
+    def is_transformed(self) -> bool:
+        return any(factor.transform for factor in self.factors)
+
+    def __str__(self) -> str:
+        return ":".join(map(str, self.factors))
+
+
+@dataclass(frozen=True)
+class Formula:
+    """formulaic sees only `code`, which holds none of the user's text."""
+
+    text: str
+    code: str
+    aliases: Mapping[str, str]  # of the columns in `code`, in the order of their last mention
+    context: Mapping[str, object]  # what else `code` names: strings, and our own transforms
+    factors: Mapping[str, Factor]  # by their code
+    terms: tuple[Term, ...] = ()  # without the intercept
+
+    @classmethod
+    def of_column(cls, name: str) -> Formula:
+        factor = Factor.of_column(name)
+        return cls(
+            f"~{quoted(name)}", "~v0_", {name: "v0_"}, {}, {"v0_": factor}, (Term((factor,)),)
+        )
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.aliases)
+
+    def term_of(self, term: Any) -> Term:
+        """Translate a term of formulaic's. The intercept has no factors."""
+        return Term(tuple(self.factors[x.expr] for x in term.factors if x.expr in self.factors))
+
+
+def quoted(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"

@@ -1,0 +1,140 @@
+"""Turn a contrast or some terms into a contrast matrix on a design's coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from netfdr._differential.design import wording
+from netfdr._differential.design.estimability import RANK_TOLERANCE
+from netfdr._differential.design.formula import Term
+from netfdr._differential.design.matrix import Design
+from netfdr._differential.design.questions import Contrast, Question
+from netfdr._utils.errors import InputError, listed
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """The null hypothesis `C b = 0` on the coefficients b; with a threshold, `|C b| <= t log 2`."""
+
+    contrasts: np.ndarray  # C: tested coefficients x columns of `Design.matrix`
+    threshold: float = 0.0  # t
+    is_interaction: bool = False
+    words: str = ""
+    unit: str = ""  # of the effect; several coefficients have none
+    columns: tuple[str, ...] = ()  # of the samples, whose effect it is
+    levels: tuple[str, ...] = ()  # a contrast's reference and tested one
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def has_direction(self) -> bool:
+        return len(self.contrasts) == 1
+
+    def compared(self, design: Design) -> np.ndarray:
+        """Tell which samples are compared: those of a contrast's two levels, or else all."""
+        if not self.levels:
+            return np.ones(len(design.samples), bool)
+        return design.samples[self.columns[0]].isin(self.levels).to_numpy()
+
+
+def hypothesis(design: Design, question: Question, min_lfc: float = 0.0) -> Hypothesis:
+    if isinstance(question, Contrast):
+        found = _of_contrast(design, question)
+    else:
+        found = _of_terms(design, question)
+    found = replace(found, contrasts=found.contrasts @ design.rescaling)
+    if not min_lfc:
+        return found
+    if not found.has_direction:
+        raise InputError(
+            f"The term {' + '.join(map(str, question))!r} has {len(found.contrasts)} coefficients,"
+            " and so no one fold change to hold against a threshold. Leave the threshold out, or"
+            " test contrasts."
+        )
+    words = f"{found.words}, for a {found.unit} beyond {min_lfc:g} in either direction"
+    return replace(found, threshold=min_lfc, words=words)
+
+
+def _of_contrast(design: Design, contrast: Contrast) -> Hypothesis:
+    column, tested, reference = contrast
+    return _of_levels(design, column, (reference, tested))
+
+
+def _of_levels(design: Design, column: str, levels: tuple[str, ...]) -> Hypothesis:
+    """Set each later level against the first, which tests the same in any coding.
+
+    Under an interaction this is, as in DESeq2, the effect at the other terms' baselines. A
+    factor that is only nested in others has no such effect, and gets its mean one.
+    """
+    formula, samples = design.formula, design.samples
+    terms = [term for term in formula.terms if column in term.columns]
+    main = [term for term in terms if not term.is_interaction]
+    coefficients = [number for term in main or terms for number in design.coefficients[term]]
+
+    def mean_row(level: str) -> np.ndarray:
+        everywhere = pd.Categorical([level] * len(samples), samples[column].cat.categories)
+        return design.coded_for(samples.assign(**{column: everywhere}), main or terms).mean(0)
+
+    rows = np.array([mean_row(level) for level in levels])
+    contrasts = np.zeros((len(levels) - 1, design.coded.shape[1]))
+    contrasts[:, coefficients] = rows[1:] - rows[0]
+    for level, row in zip(levels[1:], contrasts, strict=True):
+        if not row.any():
+            raise InputError(
+                f"The design {formula.text!r} does not tell {level!r} from {levels[0]!r}. Add"
+                f" {column!r} as a term of its own."
+            )
+    if main:
+        where = wording.baselines(design, main)
+    else:
+        where = dict.fromkeys(sorted({name for x in terms for name in x.columns} - {column}))
+    is_pair = len(levels) == 2
+    return Hypothesis(
+        contrasts,
+        words=wording.of_levels(column, levels) + wording.of_baselines(where),
+        unit=wording.FOLD_CHANGE if is_pair else "",
+        columns=(column,),
+        levels=levels if is_pair else (),
+        warnings=wording.extrapolations(design, where),
+    )
+
+
+def _of_terms(design: Design, terms: tuple[Term, ...]) -> Hypothesis:
+    """Test that all coefficients of these terms are 0."""
+    columns = tuple(dict.fromkeys(name for term in terms for name in sorted(term.columns)))
+    for name in columns:
+        if design.samples[name].nunique() < 2:
+            raise InputError(f"{name!r} has one value only, so it has no effect to test.")
+    if len(terms) == 1 and _is_plain_factor(design, terms[0]):
+        return _of_levels(design, columns[0], tuple(design.samples[columns[0]].cat.categories))
+    coefficients = [number for term in terms for number in design.coefficients[term]]
+    if not coefficients or not _spans_intercept(np.delete(design.coded, coefficients, axis=1)):
+        raise InputError(
+            f"In the design {design.formula.text!r}, {listed([*map(str, terms)])} also holds each"
+            " gene's overall level. Give the design an intercept, by taking '0 +' or '- 1' out."
+        )
+    where = wording.baselines(design, terms)
+    words, unit = wording.of_terms(design, terms, len(coefficients))
+    return Hypothesis(
+        np.eye(design.coded.shape[1])[coefficients],
+        is_interaction=any(term.is_interaction for term in terms),
+        words=words + wording.of_baselines(where),
+        unit=unit,
+        columns=columns,
+        warnings=wording.extrapolations(design, where),
+    )
+
+
+def _is_plain_factor(design: Design, term: Term) -> bool:
+    """Tell whether the term is a categorical column, with one level for each of its values."""
+    column, coding = design.samples[min(term.columns)], design.codings.get(term.factors[0])
+    if len(term.factors) > 1 or coding is None:
+        return False
+    return column.dtype == "category" and len(coding) == column.nunique()
+
+
+def _spans_intercept(matrix: np.ndarray) -> bool:
+    basis = np.linalg.qr(matrix).Q
+    return bool(abs(basis @ basis.sum(0) - 1).max() <= RANK_TOLERANCE**0.5)

@@ -1,0 +1,1 @@
+"""Least squares for many genes at once, in torch."""

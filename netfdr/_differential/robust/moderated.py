@@ -1,0 +1,141 @@
+"""The robust test's p-values: a moderated F-test of effects whose shared noise is taken out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.linalg import null_space
+from scipy.special import chdtrc, fdtrc
+
+from netfdr._differential.design.hypotheses import Hypothesis
+from netfdr._differential.robust.ebayes import fit_prior
+from netfdr._differential.robust.expression import Expression
+from netfdr._differential.robust.linear_model import Effects, LinearModel
+from netfdr._differential.robust.shared_noise import Denoised, SharedNoise
+from netfdr._model.null_studies import P_GRID, STUDIES
+
+
+@dataclass(frozen=True)
+class ModeratedTest:
+    """One hypothesis."""
+
+    pvalue: np.ndarray
+    fitted: Effects
+    denoised: Denoised  # the signed effects that were tested, with their variance
+    retained: np.ndarray  # the share of each effect that is left after denoising
+    null_studies: np.ndarray  # genes x studies: p-values, as indices of `P_GRID`
+
+
+class RobustFit:
+    """Every gene's linear model, and a test of each hypothesis. Arrays have a row for each gene.
+
+    Attributes
+    ----------
+    residuals
+        Signed, as genes x columns of `model.residual_basis`. A null gene's effect is one more.
+    """
+
+    def __init__(
+        self,
+        expression: Expression,
+        model: LinearModel,
+        hypotheses: Sequence[Hypothesis],
+        influence: bool = False,
+    ) -> None:
+        self.expression, self.model = expression, model
+        contrasts = [one.contrasts for one in hypotheses]
+        self.residuals, effects = model.fit(expression, contrasts, influence)
+        self.noise = SharedNoise(self.residuals, expression.average)
+        self.tests = list(map(self._test, hypotheses, effects))
+
+    def _test(self, hypothesis: Hypothesis, fitted: Effects) -> ModeratedTest:
+        # That two means are equal holds on any scale, but no interaction is a claim about logs.
+        origin = np.zeros_like(fitted.values)
+        if hypothesis.is_interaction and self.expression.expected:
+            origin = self._null_effects(hypothesis, np.arange(len(origin)), 0.0)
+        observed = fitted.values - origin
+        denoised = self.noise.denoise(observed)
+        if hypothesis.threshold:
+            pvalue = self._treat(hypothesis, fitted, denoised, origin)
+        else:
+            pvalue = self._pvalues((denoised.effects**2).sum(1), fitted, denoised)
+        retained = (denoised.effects * observed).sum(1) / (observed**2).sum(1).clip(min=1e-300)
+        return ModeratedTest(pvalue, fitted, denoised, retained, self._null_studies(denoised))
+
+    def _pvalues(self, ss_effect: np.ndarray, fitted: Effects, denoised: Denoised) -> np.ndarray:
+        """Test squared effects by the largest of three p-values, each against another variance."""
+        df_effect = denoised.effects.shape[1]
+        direction = np.sign((denoised.effects * fitted.values).sum(1))
+        excess = np.sqrt(ss_effect / denoised.s2_post) * fitted.shot_cumulant * direction
+        ss_effect = ss_effect * _skewness_correction(excess)
+        f = ss_effect / df_effect / denoised.s2_post
+
+        by_all_samples = fdtrc(df_effect, denoised.df_total, f)
+        pvalues = np.maximum(by_all_samples, self._sandwich_pvalues(f, df_effect, fitted))
+        if self.expression.shot_noise is None:
+            return pvalues
+        # The residuals of a faint signal can all be 0, which hides its shot noise.
+        return np.maximum(pvalues, chdtrc(df_effect, ss_effect / fitted.shot_s2))
+
+    def _sandwich_pvalues(self, f: np.ndarray, df_effect: int, fitted: Effects) -> np.ndarray:
+        """Test against the variance of the compared samples, which may exceed the others'.
+
+        The others give only a prior, which counts as far as it holds across genes.
+        """
+        pooled, df_residual = self.noise.plain, self.noise.df
+        df = fitted.sandwich_df.clip(0.5, df_residual)
+        ss = df * fitted.sandwich_s2
+        s2_others = pooled.prior.s2_post((pooled.ss - ss).clip(min=0), df_residual - df)
+        prior = fit_prior(ss, df, self.expression.average, s2_others)
+        return prior.mixture_pvalues(f * pooled.s2_post, df_effect, ss, df)
+
+    def _treat(
+        self, hypothesis: Hypothesis, fitted: Effects, denoised: Denoised, origin: np.ndarray
+    ) -> np.ndarray:
+        """Return `P(T > |e| - t) + P(T > |e| + t)` for an effect e and a threshold t.
+
+        This is limma's treat (McCarthy and Smyth 2009).
+        """
+        effect, threshold = denoised.effects[:, 0], np.zeros_like(origin)
+        for sign in (-1, 1):
+            genes = np.flatnonzero(np.sign(effect) == sign)
+            shift = sign * hypothesis.threshold * np.log(2)
+            threshold[genes] = self._null_effects(hypothesis, genes, shift)
+        size, edge = abs(effect), abs(threshold - origin)[:, 0]
+        near = self._pvalues((size - edge) ** 2, fitted, denoised) / 2
+        far = self._pvalues((size + edge) ** 2, fitted, denoised) / 2
+        return (np.where(size > edge, near, 1 - near) + far).clip(max=1)
+
+    def _null_effects(self, hypothesis: Hypothesis, genes: np.ndarray, shift: float) -> np.ndarray:
+        """Return the effects that these genes would show if `C b = shift` held for their logs."""
+        contrasts, matrix = hypothesis.contrasts, self.model.matrix
+        estimator = self.model.estimator(contrasts)[0]
+        offset = shift * estimator / (estimator @ estimator)  # the least change that does it
+        if self.expression.expected:
+            tested = contrasts.any(0)  # the other columns stay as they are, and so do their blocks
+            free = matrix[:, tested] @ null_space(contrasts[:, tested])
+            values = self.expression.expected(genes, np.c_[matrix[:, ~tested], free], offset)
+        else:
+            values = np.broadcast_to(offset[:, None], (len(offset), len(genes)))
+        return self.model.effects(values, self.expression.weights[:, genes], contrasts)
+
+    def _null_studies(self, denoised: Denoised) -> np.ndarray:
+        n_genes, df_effect = denoised.effects.shape
+        if self.noise.df <= df_effect:
+            return np.zeros((n_genes, 0), np.uint8)
+        f, df = self.noise.null_studies(STUDIES, df_effect, denoised.removed)
+        # A table over the statistic's root, in fine steps, is far quicker than a search for each.
+        steps, last = 1024, 2**16 - 1
+        edges = steps * np.sqrt(stats.f.isf(P_GRID[1:], df_effect, df))
+        table = np.searchsorted(edges, np.arange(last + 1) + 0.5).astype(np.uint8)
+        return table[(steps * np.sqrt(f)).clip(max=last).astype(np.uint16)].T
+
+
+def _skewness_correction(excess: np.ndarray) -> np.ndarray:
+    """Return the deviance over Pearson's chi-square, for shot noise at `1 + excess` of its mean.
+
+    The upper tail of a skewed statistic is far heavier than its z-score says.
+    """
+    excess = excess.clip(min=1e-4)
+    return 2 * ((1 + excess) * np.log1p(excess) - excess) / excess**2

@@ -1,0 +1,1 @@
+"""What the contrasts of one study say of each other's genes."""

@@ -1,0 +1,63 @@
+"""What a test of samples hands on, for each contrast."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+LONE = None  # the name of a contrast that stands alone
+Name = str | None  # of a contrast
+
+# Why the robust test may not bear out a call of DESeq2's. Stored files hold indices of this list.
+DISCORDANCE = {
+    "scatter": "the samples scatter too much, or are too few, to be sure",
+    "few_reads": "there are too few reads for a test",
+    "one_sample": "leaving out a single sample halves the difference",
+    "shared_noise": "a third or more of the difference is noise that many genes share",
+}
+
+
+@dataclass(frozen=True)
+class Description:
+    """What was tested. This is `info["tested"]`."""
+
+    words: str
+    unit: str  # of the effect; several coefficients have none
+    min_lfc: float
+    n_samples: int  # that are compared
+    n_cells: int  # in those; 0 unless they are known to be sums
+
+
+@dataclass(frozen=True)
+class CrossEvidence:
+    """What the other contrasts say of each gene, given its own values; NaN where they lack it."""
+
+    sign: np.ndarray  # of the gene's own effect, as the robust test saw it
+    common_z: np.ndarray  # for the change that they have in common
+    heterogeneity_p: np.ndarray  # for their differing from each other
+    shares: Mapping[str, float]  # of each contrast in `common_z`, the largest first
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What the samples show of their own noise. Arrays have a row for each gene."""
+
+    null_studies: np.ndarray  # indices of `P_GRID`; no columns if there are too few residuals
+    discordance: np.ndarray  # indices of `DISCORDANCE`
+    removed: float  # the share of the predicted shared noise that was taken out
+    samples: pd.DataFrame  # by name: size_factor, weight, scatter, outlier, pc1 and pc2
+    explained: np.ndarray  # the share of the variance in those two components
+    cross_evidence: CrossEvidence | None = None
+
+    @property
+    def outliers(self) -> list[str]:
+        return self.samples.index[self.samples["outlier"]].tolist()
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All that a test knows beside its columns. Older stored results may lack either part."""
+
+    description: Description | None = None
+    noise: Noise | None = None

@@ -1,0 +1,72 @@
+"""Write a run into the caller's AnnData, whether plain, a view, backed or lazily read."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netfdr._records.tested import LONE
+from netfdr._utils.errors import InputError
+from netfdr._utils.matrices import as_frame
+from netfdr._utils.names import storable
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+
+def stored_name(name: Hashable) -> str:
+    return "only" if name is LONE else storable(name)
+
+
+class SideBySide:
+    """Gathers the contrasts' matrices, genes x any columns, into one."""
+
+    def __init__(self) -> None:
+        self._parts: list[np.ndarray] = []
+
+    def add(self, matrix: np.ndarray) -> np.ndarray:
+        """Return where its columns start and stop."""
+        start = sum(part.shape[1] for part in self._parts)
+        self._parts.append(matrix)
+        return np.array([start, start + matrix.shape[1]])
+
+    def joined(self) -> np.ndarray | None:
+        return np.hstack(self._parts) if self._parts else None
+
+
+@dataclass(frozen=True)
+class Annotations:
+    tables: Mapping[Any, pd.DataFrame]  # by contrast
+    prefix: str  # of their columns
+    uns: Mapping[str, Any]
+    varm: Mapping[str, np.ndarray | None]  # None only removes an earlier run's
+    obsm: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def write(self, adata: AnnData, copy: bool = False) -> AnnData | None:
+        """Write a lone table to `.var`, or several to `.varm`, in place of any earlier run's."""
+        if adata.isbacked and adata.is_view and not copy:
+            raise InputError(
+                "A view of a backed AnnData cannot be annotated in place. Use copy=True, or call"
+                " .to_memory() first."
+            )
+        if copy:
+            adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
+        names = {self.prefix + column: column for column in next(iter(self.tables.values()))}
+        var = as_frame(adata.var).drop(columns=list(names), errors="ignore")
+        if LONE in self.tables:
+            var = var.assign(**{x: self.tables[LONE][y].to_numpy() for x, y in names.items()})
+        adata.var = var  # this also turns a view into an object of its own
+        for name in (*names, *self.varm):
+            adata.varm.pop(name, None)
+        if LONE not in self.tables:
+            for name, column in names.items():
+                frame = {storable(x): table[column].to_numpy() for x, table in self.tables.items()}
+                adata.varm[name] = pd.DataFrame(frame, index=adata.var_names)
+        adata.varm.update({name: x for name, x in self.varm.items() if x is not None})
+        adata.obsm.update(self.obsm)
+        adata.uns.update(self.uns)
+        return adata if copy else None

@@ -1,0 +1,190 @@
+"""The record of a tested study, under the key of its run.
+
+| Where | Holds |
+| --- | --- |
+| `.var`, or `.varm` for several contrasts | the test's columns |
+| `.uns[key]` | the questions, and what each contrast tested |
+| `.uns[key_samples]`, `.obsm[key_samples]` | the sample table as tested; each sample's row in it |
+| `.uns[key_noise]` | for each contrast: its samples, and its columns of the next |
+| `.varm[key_null_studies]`, `key_doubts`, `key_lent` | those of all contrasts, side by side |
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netfdr._differential.design.matrix import as_levels
+from netfdr._differential.design.plan import Plan
+from netfdr._differential.design.questions import Questions
+from netfdr._records.tested import LONE, CrossEvidence, Description, Findings, Name, Noise
+from netfdr._stored.annotate import Annotations, SideBySide, stored_name
+from netfdr._stored.migrate import upgraded_noise
+from netfdr._utils.formats import RESULT_FORMAT, require_readable
+from netfdr._utils.names import ROBUST, storable
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+DEFAULT_KEY = "deseq2"  # of a run whose columns have no prefix
+# Each of these entries of `.uns[key]` maps the contrasts to one field of their `Description`.
+DESCRIBED = {"tested": "words", "units": "unit", "n_samples": "n_samples", "n_cells": "n_cells"}
+BY_GENE = ("null_studies", "doubts", "lent")
+
+
+def study_annotations(
+    key_added: str | None,
+    plan: Plan,
+    obs: pd.DataFrame,
+    tables: Mapping[Name, pd.DataFrame],
+    findings: Mapping[Name, Findings],
+    settings: Mapping[str, Any],
+) -> Annotations:
+    key, prefix = key_added or DEFAULT_KEY, f"{key_added}_" if key_added else ""
+    described = {
+        entry: {stored_name(name): getattr(x.description, field) for name, x in findings.items()}
+        for entry, field in DESCRIBED.items()
+    }
+    record = {
+        "format_version": RESULT_FORMAT,
+        **plan.questions.record(),
+        **described,
+        "prefix": prefix,
+        "names": [name for name in (*tables, *plan.left_out) if name is not LONE],
+        "left_out": {storable(name): reason for name, reason in plan.left_out.items()},
+        **settings,
+    }
+    rows, matrices = np.arange(len(obs)), {part: SideBySide() for part in BY_GENE}
+    noises = {
+        stored_name(name): _noise_record(found.noise, rows[plan.by_name[name].rows], matrices)
+        for name, found in findings.items()
+        if found.noise
+    }
+    samples = plan.whole.design.samples.copy()
+    if groupby := plan.questions.groupby:
+        samples[groupby] = as_levels(obs[groupby])
+    uns = {
+        key: record,
+        f"{key}_noise": {"format_version": RESULT_FORMAT, "contrasts": noises},
+        f"{key}_samples": samples.rename(columns=storable).rename_axis(None),
+    }
+    varm = {f"{key}_{part}": matrix.joined() for part, matrix in matrices.items()}
+    return Annotations(tables, prefix, uns, varm, {f"{key}_samples": rows[:, None]})
+
+
+def _noise_record(noise: Noise, rows: np.ndarray, matrices: Mapping[str, SideBySide]) -> dict:
+    record = {"removed": noise.removed, "samples": noise.samples, "explained": noise.explained}
+    by_gene = {"null_studies": noise.null_studies, "doubts": noise.discordance[:, None]}
+    if cross := noise.cross_evidence:
+        by_gene["lent"] = np.c_[cross.sign, cross.common_z, cross.heterogeneity_p].astype("f4")
+        record |= {"lenders": list(cross.shares), "shares": list(cross.shares.values())}
+    columns = {part: matrices[part].add(values) for part, values in by_gene.items()}
+    return record | {"rows": rows, "columns": columns}
+
+
+@dataclass(frozen=True)
+class StudyRecord:
+    """A tested study of any format, as its AnnData is now."""
+
+    adata: AnnData
+    key: str
+    prefix: str  # of its columns
+
+    @classmethod
+    def of_pvalues(cls, adata: AnnData, name: str = "pvalue") -> StudyRecord | None:
+        """Find the study that gave the p-values of this name, if one did."""
+        prefix, found, rest = name.rpartition("pvalue")
+        if not found or rest not in ("", ROBUST) or prefix[-1:] not in ("", "_"):
+            return None
+        key = prefix[:-1] or DEFAULT_KEY
+        record = adata.uns.get(key)
+        if not isinstance(record, Mapping) or "design" not in record:
+            return None
+        require_readable(record)
+        return cls(adata, key, prefix) if record.get("prefix", prefix) == prefix else None
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        return self.adata.uns[self.key]
+
+    @property
+    def layer(self) -> str | None:
+        return self.settings.get("layer") or None
+
+    def as_tested(self) -> tuple[pd.DataFrame, Questions]:
+        """Return the table of the samples that are still here, and the questions.
+
+        Where the record does not say which sample is which, today's `.obs` must do.
+        """
+        asked = Questions.from_record(self.settings)
+        asked = replace(asked, subjects=())  # they are only for sharing, whose result is kept
+        if self._rows is None:
+            return self.adata.obs, asked
+        table = self.adata.uns[f"{self.key}_samples"].iloc[self._rows]
+        table = table.rename(columns={storable(name): name for name in asked.columns})
+        return table.set_axis(self.adata.obs_names), asked
+
+    @cached_property
+    def _rows(self) -> np.ndarray | None:
+        """Return each sample's row in the tested table, unless objects were joined since."""
+        table, rows = (x.get(f"{self.key}_samples") for x in (self.adata.uns, self.adata.obsm))
+        if table is None or rows is None:
+            return None
+        rows = pd.Index(np.asarray(rows)[:, 0])
+        return rows.to_numpy(int) if rows.is_unique and rows.isin(range(len(table))).all() else None
+
+    def dropped_samples(self) -> list[str]:
+        if self._rows is None:
+            return []
+        return self.adata.uns[f"{self.key}_samples"].index.delete(self._rows).tolist()
+
+    def description(self, name: Name) -> Description | None:
+        stored = stored_name(name)
+        if not all(stored in self.settings.get(entry, ()) for entry in DESCRIBED):
+            return None
+        words, unit, n_samples, n_cells = (self.settings[entry][stored] for entry in DESCRIBED)
+        min_lfc = float(self.settings["min_lfc"])
+        return Description(words, unit, min_lfc, int(n_samples), int(n_cells))
+
+    def noise(self, name: Name) -> Noise | None:
+        """Return None where all or part of it is gone."""
+        whole = self.adata.uns.get(f"{self.key}_noise", {})
+        record = upgraded_noise(whole.get("contrasts", {}).get(stored_name(name), {}))
+        by_gene = {
+            part: np.asarray(self.adata.varm[f"{self.key}_{part}"])[:, slice(*columns)]
+            for part, columns in record.get("columns", {}).items()
+            if f"{self.key}_{part}" in self.adata.varm
+        }
+        if not {"removed", "samples", "explained", "null_studies", "doubts"} <= {*record, *by_gene}:
+            return None
+        if by_gene["null_studies"].dtype != np.uint8:  # padded, when objects were joined
+            return None
+        cross = None
+        if "lent" in by_gene:
+            sign, common_z, heterogeneity_p = by_gene["lent"].astype(float).T
+            shares = zip(map(str, record["lenders"]), map(float, record["shares"]), strict=True)
+            cross = CrossEvidence(np.nan_to_num(sign), common_z, heterogeneity_p, dict(shares))
+        return Noise(
+            null_studies=by_gene["null_studies"],
+            discordance=by_gene["doubts"][:, 0],
+            removed=float(record["removed"]),
+            samples=self._under_present_names(record["samples"], record.get("rows")),
+            explained=record["explained"],
+            cross_evidence=cross,
+        )
+
+    def _under_present_names(self, samples: pd.DataFrame, rows: np.ndarray | None) -> pd.DataFrame:
+        if rows is None or self._rows is None:
+            return samples
+        names = pd.Series(self.adata.obs_names, self._rows).reindex(rows)
+        return samples.set_axis(np.where(names.isna(), samples.index, names))
+
+
+def true_names(record: Mapping[str, Any]) -> dict[str, str]:
+    """Map the names that a run's contrasts are stored under to those that the user gave."""
+    return {storable(name): str(name) for name in record.get("names", ())}
