@@ -10,9 +10,13 @@ from pydeseq2.ds import DeseqStats
 from pydeseq2.utils import lowess, robust_method_of_moments_disp
 
 BATCH = 2**21  # counts
+FEWEST_REPLICATES = 3  # among which DESeq2 looks for an outlier
 
 
 class LeanDataSet(DeseqDataSet):
+    def _check_full_rank_design(self) -> None:
+        """Skip this, since the plan has done it."""
+
     def _fit_parametric_dispersion_trend(self, vst: bool = False) -> None:
         """Refit `a0 + a1 / mean` without the genes far from it, until it stops changing."""
         genes = self.var[self.var["non_zero"]].reset_index(drop=True)
@@ -36,11 +40,15 @@ class LeanDataSet(DeseqDataSet):
     def calculate_cooks(self) -> None:
         design = self.obsm["design_matrix"]
         means, leverages = self.obsm.pop("_mu_LFC"), self.obsm.pop("_hat_diagonals")
+        cells = pd.DataFrame({"cell": [hash(row.tobytes()) for row in design.to_numpy() + 0.0]})
+        if cells.value_counts().max() < FEWEST_REPLICATES:  # as with pairs
+            self.refit_cooks, self.var["_pvalue_cooks_outlier"] = False, False
+            return
         distances, width = np.full(self.shape, np.nan, order="F"), max(1, BATCH // self.n_obs)
         for start in range(0, len(self.non_zero_idx), width):
             part = slice(start, start + width)
             genes, mu, leverage = self.non_zero_idx[part], means[:, part], leverages[:, part]
-            alpha = robust_method_of_moments_disp(self.layers["normed_counts"][:, genes], design)
+            alpha = robust_method_of_moments_disp(self.layers["normed_counts"][:, genes], cells)
             pearson = (self.X[:, genes] - mu) ** 2 / (mu + alpha * mu**2)
             distances[:, genes] = pearson / design.shape[1] * leverage / (1 - leverage) ** 2
         self.layers["cooks"] = distances

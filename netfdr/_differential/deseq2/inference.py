@@ -5,21 +5,24 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import torch
 from pydeseq2.default_inference import DefaultInference
 from scipy.special import ndtr
 from torch import Tensor
 
+from netfdr._differential.deseq2.fallback import optimise_coefficients, optimise_dispersion
 from netfdr._differential.deseq2.glm import fit_coefficients, fit_dispersions, standard_errors
 from netfdr._differential.numerics.batches import Batches
-from netfdr._differential.numerics.regression import Regression, regression_on
+from netfdr._differential.numerics.regression import BlockRegression, Regression, regression_on
 
 USUAL_STEPS = 16
+CPU = Batches(torch.device("cpu"))
 
 
 class BatchedInference(DefaultInference):
     """Arrays are samples x genes, as pydeseq2 has them.
 
-    A gene that does not converge here is fitted again by pydeseq2's own routine.
+    A gene that does not converge here is fitted again, alone, by pydeseq2's optimiser.
     """
 
     def __init__(self, batches: Batches) -> None:
@@ -79,7 +82,13 @@ class BatchedInference(DefaultInference):
         if (slow := np.flatnonzero(~converged)).size:
             for whole, part in zip(results, fit(slow, maxiter), strict=True):
                 whole[..., slow] = part
-        if (rest := np.flatnonzero(~converged)).size:
+        rest, regression = np.flatnonzero(~converged), regression_on(design_matrix, CPU)
+        if isinstance(regression, BlockRegression):
+            for i in rest:
+                coefficients[:, i], mu[:, i], leverage[:, i], converged[i] = optimise_coefficients(
+                    regression, counts[:, i], size_factors, disp[i], min_mu, (min_beta, max_beta)
+                )
+        elif rest.size:
             # Allowed one step, pydeseq2 skips the iteration that failed here, for its optimiser.
             options = (min_mu, beta_tol, min_beta, max_beta, optimizer, 1)
             coefficients.T[rest], mu[:, rest], leverage[:, rest], converged[rest] = super().irls(
@@ -105,7 +114,13 @@ class BatchedInference(DefaultInference):
             fit_dispersions, bounds=(min_disp, max_disp), prior_variance=variance, cox_reid=cr_reg
         )
         dispersions, converged = self._map(fit, design_matrix, counts, mu, alpha_hat)
-        if (rest := np.flatnonzero(~converged)).size:
+        rest, regression = np.flatnonzero(~converged), regression_on(design_matrix, CPU)
+        if isinstance(regression, BlockRegression) and cr_reg:
+            for i in rest:
+                dispersions[i], converged[i] = optimise_dispersion(
+                    regression, counts[:, i], mu[:, i], alpha_hat[i], (min_disp, max_disp), variance
+                )
+        elif rest.size:
             options = (min_disp, max_disp, prior_disp_var, cr_reg, prior_reg, optimizer)
             dispersions[rest], converged[rest] = super().alpha_mle(
                 counts[:, rest], design_matrix, mu[:, rest], alpha_hat[rest], *options

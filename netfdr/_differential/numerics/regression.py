@@ -60,12 +60,13 @@ class BlockRegression:
 
     Let d be each block's total weight plus the ridge, and `M = Z' W D / d` the blocks' means of Z.
     What is left for the coefficients of Z is the Schur complement
-    `S = (Z - D M')' W (Z - D M') + ridge (I + M M')`.
+    `S = Z' W Z + ridge - M diag(d) M'`.
     """
 
     def __init__(self, blocks: Blocks, others: Tensor) -> None:
         self._blocks, self._others = blocks, others.T.contiguous()
         self._eye = torch.eye(others.shape[1], dtype=others.dtype, device=others.device)
+        self._products = (others[:, :, None] * others[:, None, :]).flatten(1)
         self.n_coefficients = blocks.count + others.shape[1]
         self.numbers_per_gene = max(len(others), others.numel() // 2)
 
@@ -80,25 +81,28 @@ class BlockRegression:
         return self.solve(torch.ones_like(values), self.crossprod(values), 0.0)
 
     def solve(self, weights: Tensor, right: Tensor, ridge: float) -> Tensor:
-        totals, means, _, schur = self._eliminate(weights, ridge)
+        totals, means, schur = self._eliminate(weights, ridge)
         own, rest = self._split(right)
         rest = torch.linalg.solve_ex(schur, rest - (means * own[:, None]).sum(2)).result
         return self._join(own / totals - (means * rest[..., None]).sum(1), rest)
 
     def leverage(self, weights: Tensor, ridge: float = 0.0) -> Tensor:
-        totals, _, centred, schur = self._eliminate(weights, ridge)
+        totals, means, schur = self._eliminate(weights, ridge)
+        centred = self._others - self._blocks.spread(means)
         within = (torch.linalg.inv_ex(schur).inverse @ centred).mul_(centred).sum(1)
         return within.add_(self._blocks.spread(1 / totals)).mul_(weights)
 
-    def _eliminate(self, weights: Tensor, ridge: float) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        """Return d, M, `Z - D M'` and S."""
+    def log_det(self, weights: Tensor) -> Tensor:
+        totals, _, schur = self._eliminate(weights, 0.0)
+        return totals.log().sum(1) + schur.logdet()
+
+    def _eliminate(self, weights: Tensor, ridge: float) -> tuple[Tensor, Tensor, Tensor]:
+        """Return d, M and S."""
         totals = self._blocks.sum(weights) + ridge
-        means = self._blocks.sum(weights[:, None] * self._others) / totals[:, None]
-        centred = self._others - self._blocks.spread(means)
-        schur = (centred * weights[:, None]) @ centred.mT
-        if ridge:
-            schur += ridge * (self._eye + means @ means.mT)
-        return totals, means, centred, schur
+        sums = self._blocks.sum(weights[:, None] * self._others)
+        means = sums / totals[:, None]
+        gram = (weights @ self._products).unflatten(1, self._eye.shape)
+        return totals, means, gram + ridge * self._eye - means @ sums.mT
 
     def _split(self, coefficients: Tensor) -> tuple[Tensor, Tensor]:
         return coefficients[:, self._blocks.columns], coefficients[:, self._blocks.others]

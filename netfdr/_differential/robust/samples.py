@@ -50,6 +50,6 @@ def principal_components(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the samples' scores on the first two, and the share of the variance in each."""
     centred = logs[:, np.argsort(-logs.var(0), kind="stable")[:MOST_VARIABLE]]
     centred = (centred - centred.mean(0)).astype(float)
-    variances, axes = np.linalg.eigh(centred @ centred.T)
-    first = variances[:-3:-1].clip(min=0)
-    return axes[:, :-3:-1] * np.sqrt(first), first / (variances.sum() or 1)
+    # A column of zeros gives even a single gene two components.
+    axes, singular, _ = np.linalg.svd(np.c_[centred, np.zeros(len(logs))], full_matrices=False)
+    return axes[:, :2] * singular[:2], singular[:2] ** 2 / (singular @ singular or 1)
