@@ -27,6 +27,7 @@ from netfdr._stored.study import StudyRecord
 from netfdr._stored.write import by_gene
 from netfdr._utils.errors import InputError, warn
 from netfdr._utils.names import free_name, storable
+from netfdr._utils.threads import alongside
 from netfdr._workflow.output import (
     Analysis,
     Sides,
@@ -65,8 +66,14 @@ def analyse_counts(
     adata.uns.update(found.record())
     for message in found.warnings():
         note(adata.uns, message)
-    device = request.settings.device
-    run_tests(adata, asked, found.layer, device=device, n_jobs=request.jobs).write(adata)
+    tested, _ = alongside(
+        lambda: run_tests(
+            adata, asked, found.layer, "batched", request.settings.device, request.jobs
+        ),
+        structure.prepare if structure else lambda: None,
+        request.jobs if request.jobs == 1 else None,
+    )
+    tested.write(adata)
     pvalues = "pvalue" if request.test == "wald" else "pvalue_robust"
     study = StudyRecord.of_pvalues(adata, pvalues)
     analysis = analyse_anndata(adata, structure, request, sides, pvalues, study)
