@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -22,13 +22,7 @@ from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import Structure, StructureLike
 from netfdr._adjust.result import Result
 from netfdr._adjust.workers import Job, on_cluster, on_cores
-from netfdr._io.results.evidence import (
-    ControlsLike,
-    Evidence,
-    EvidenceLike,
-    as_controls,
-    as_evidence,
-)
+from netfdr._io.results.evidence import ControlsLike, EvidenceLike, SideInformation
 from netfdr._io.results.roles import contrasts_of
 from netfdr._records.tested import LONE
 from netfdr._utils.device import resolve_device
@@ -51,9 +45,7 @@ class Results(Mapping[Hashable, Result]):
     """
 
     def __init__(self, done: Mapping[Hashable, Result | str]) -> None:
-        self._results = {
-            name: result for name, result in done.items() if isinstance(result, Result)
-        }
+        self._results = {name: one for name, one in done.items() if isinstance(one, Result)}
         self.errors = {name: reason for name, reason in done.items() if isinstance(reason, str)}
         self._names = list(done)
 
@@ -115,16 +107,14 @@ def adjust_many(
     settings = Settings(fdr, seed, device, method, gate)
     if not isinstance(pvalues, Mapping) and np.ndim(pvalues) != 2:
         raise InputError("adjust_many takes genes x contrasts. For one contrast use netfdr.adjust.")
-    contrasts = (
-        pvalues
-        if isinstance(pvalues, Mapping)
-        else contrasts_of(pvalues if isinstance(pvalues, pd.DataFrame) else pd.DataFrame(pvalues))
-    )
-    tests = check_table(contrasts, covariates)
-    results = adjust_all(
-        tests, structure, settings, n_jobs, client, as_evidence(evidence), as_controls(controls)
-    )
-    warn(messages(results))
+    if not isinstance(pvalues, Mapping):
+        pvalues = contrasts_of(
+            pvalues if isinstance(pvalues, pd.DataFrame) else pd.DataFrame(pvalues)
+        )
+    tests = check_table(pvalues, covariates)
+    sides = SideInformation.of(evidence, controls)
+    results = adjust_all(tests, structure, settings, sides, n_jobs, client)
+    warn(*messages(results))
     return results
 
 
@@ -171,10 +161,7 @@ def messages(results: Results) -> list[str]:
     for name, result in results.items():
         for message in result.info["warnings"]:
             groups.setdefault(re.sub(r"[\d,.]+|'.*?'", "", message), []).append((name, message))
-    failed = [
-        f"The contrast {name!r} was not analysed: {reason}"
-        for name, reason in results.errors.items()
-    ]
+    failed = [f"The contrast {x!r} was not analysed: {why}" for x, why in results.errors.items()]
     return failed + list(map(_for_contrasts, groups.values()))
 
 
@@ -190,10 +177,9 @@ def adjust_all(
     tests: Mapping[Hashable, Tests | str],
     given: StructureLike | Structure | None,
     settings: Settings,
+    sides: SideInformation,
     n_jobs: int | None = None,
     client: Client | None = None,
-    evidence: Sequence[Evidence] = (),
-    controls: pd.DataFrame | None = None,
 ) -> Results:
     """Analyse checked contrasts. Every way into netfdr leads here."""
     if n_jobs == 0:
@@ -205,10 +191,10 @@ def adjust_all(
     structure = given if isinstance(given, Structure) else None
     if good and given is not None and structure is None:
         structure = Structure(given, next(iter(good.values())).pvalues.index)
-    others = look_up(evidence, structure)
+    others = look_up(sides.evidence, structure)
 
     def job_of(name: Hashable) -> Job:
-        return name, *prepare(good[name], structure, others, controls)
+        return name, *prepare(good[name], structure, others, sides.controls)
 
     done |= {name: _or_reason(name, partial(job_of, name)) for name in good}
     jobs: list[Job] = [job for job in done.values() if not isinstance(job, str)]
@@ -223,8 +209,7 @@ def adjust_all(
             advance(1)
     results = Results(done)
     if not results:
-        reason = next(
-            iter(results.errors.values()), "The input is empty. Give at least one contrast."
-        )
+        empty = "The input is empty. Give at least one contrast."
+        reason = next(iter(results.errors.values()), empty)
         raise InputError(f"No contrast could be analysed. {reason}")
     return results

@@ -1,7 +1,5 @@
 """Choose which locations to measure."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from itertools import islice
 from numbers import Integral

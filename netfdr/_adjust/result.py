@@ -1,11 +1,12 @@
 """What `adjust` returns."""
 
+from typing import Any
+
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from netfdr._adjust.fit.predict import predict
 from netfdr._adjust.fit.state import State
-from netfdr._adjust.outcome.record import Info
 from netfdr._adjust.outcome.summary import summarise
 
 
@@ -22,7 +23,7 @@ class Result:
         Settings, counts, diagnostics and versions, in plain types.
     """
 
-    def __init__(self, table: pd.DataFrame, info: Info, _state: State) -> None:
+    def __init__(self, table: pd.DataFrame, info: dict[str, Any], _state: State) -> None:
         self.table, self.info, self._state = table, info, _state
 
     def predict(self, locations: ArrayLike | None = None, *, level: float = 0.95) -> pd.DataFrame:

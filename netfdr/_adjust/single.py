@@ -11,7 +11,7 @@ from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.many import adjust_all, messages
 from netfdr._adjust.result import Result
-from netfdr._io.results.evidence import ControlsLike, EvidenceLike, as_controls, as_evidence
+from netfdr._io.results.evidence import ControlsLike, EvidenceLike, SideInformation
 from netfdr._records.tested import LONE
 from netfdr._utils.errors import warn
 
@@ -79,8 +79,6 @@ def adjust(
     """
     settings = Settings(fdr, seed, device, method, gate)
     tests: dict[Hashable, Tests] = {LONE: as_tests(pvalues, covariates)}
-    results = adjust_all(
-        tests, structure, settings, evidence=as_evidence(evidence), controls=as_controls(controls)
-    )
-    warn(messages(results))
+    results = adjust_all(tests, structure, settings, SideInformation.of(evidence, controls))
+    warn(*messages(results))
     return results[LONE]

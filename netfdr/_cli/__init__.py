@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 from typer import Argument, Option
@@ -25,33 +25,11 @@ fetch = typer.Typer(
 app.add_typer(fetch, name="fetch")
 
 
-class Method(StrEnum):
-    weighted = "weighted"
-    masked = "masked"
-    published = "published"
-
-
-class Test(StrEnum):
-    robust = "robust"
-    wald = "wald"
-
-
-class Source(StrEnum):
-    gdc = "gdc"
-    xena = "xena"
-
-
-class Tissue(StrEnum):
-    tumor = "tumor"
-    normal = "normal"
-
-
-class Extra(StrEnum):
-    rds = "rds"
-    xlsx = "xlsx"
-    graphml = "graphml"
-
-
+Method = StrEnum("Method", "weighted masked published")
+Test = StrEnum("Test", "robust wald")
+Source = StrEnum("Source", "gdc xena")
+Tissue = StrEnum("Tissue", "tumor normal")
+Extra = StrEnum("Extra", "rds xlsx graphml")
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Folder for the results.")]
 Fdr = Annotated[float, Option(help="The false discovery rate to control.")]
 Seed = Annotated[int, Option(help="On the CPU, the same input and seed give the same calls.")]
@@ -192,37 +170,31 @@ def run(
     from netfdr._workflow import publish
     from netfdr._workflow.request import NetworkChoice, Request
 
-    columns = {
-        "id": id_column,
-        "pvalue": pvalue_column,
-        "mean": mean_column,
-        "effect": effect_column,
-    }
-    publish.run(
-        Request(
-            file=file,
-            output=output,
-            settings=Settings(fdr, seed, device, method.value),
-            network=NetworkChoice(network, species, string_version, min_score, physical),
-            also=frozenset(extra.value for extra in also or ()),
-            part=part,
-            jobs=jobs,
-            covariates=tuple(covariate or ()),
-            evidence=tuple(evidence or ()),
-            controls=controls,
-            gene_sets=gene_sets,
-            columns={role: name for role, name in columns.items() if name is not None},
-            contrast_column=contrast_column,
-            samples=samples,
-            questions=Questions.of(
-                design, unlisted(contrast), reference, unlisted(term), min_lfc, groupby
-            ),
-            sample_column=sample_column,
-            share=not no_share,
-            permutations=permutations,
-            test=test.value if test else None,
-        )
+    columns = {"id": id_column, "pvalue": pvalue_column, "mean": mean_column}
+    columns["effect"] = effect_column
+    asked = Questions.of(design, unlisted(contrast), reference, unlisted(term), min_lfc, groupby)
+    request = Request(
+        file=file,
+        output=output,
+        settings=Settings(fdr, seed, device, cast(Any, method.value)),
+        network=NetworkChoice(network, species, string_version, min_score, physical),
+        also=frozenset(extra.value for extra in also or ()),
+        part=part,
+        jobs=jobs,
+        covariates=tuple(covariate or ()),
+        evidence=tuple(evidence or ()),
+        controls=controls,
+        gene_sets=gene_sets,
+        columns={role: name for role, name in columns.items() if name is not None},
+        contrast_column=contrast_column,
+        samples=samples,
+        questions=asked,
+        sample_column=sample_column,
+        share=not no_share,
+        permutations=permutations,
+        test=test.value if test else None,
     )
+    publish.run(request)
 
 
 @app.command(cls=Command)
@@ -265,12 +237,8 @@ def fetch_tcga(
     """Download the raw counts of a TCGA project."""
     from netfdr._workflow.fetch import save_study
 
-    options: dict[str, Any] = {
-        "source": source.value,
-        "tissue": tissue and tissue.value,
-        "max_per_group": max_per_group,
-        "pam50": pam50,
-    }
+    options: dict[str, Any] = {"source": source.value, "tissue": tissue and tissue.value}
+    options |= {"max_per_group": max_per_group, "pam50": pam50}
     save_study(lambda: netfdr.datasets.tcga(project, **options), output)
 
 

@@ -20,11 +20,10 @@ class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Say so if a later value replaces an earlier one."""
         given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
-        warn(
-            f"{option.opts[0]} was given {times} times, but takes one value. The last was used."
-            for option, times in given.items()
-            if times > 1 and not option.multiple and not getattr(option, "is_flag", False)
-        )
+        for option, times in given.items():
+            if times > 1 and not option.multiple and not getattr(option, "is_flag", False):
+                flag = option.opts[0]
+                warn(f"{flag} was given {times} times, but takes one value. The last was used.")
         return super().parse_args(ctx, args)
 
 

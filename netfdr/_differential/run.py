@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -52,13 +53,11 @@ def both_tests(
     sharing: bool = False,
 ) -> list[tuple[pd.DataFrame, RobustResult]]:
     """Run the robust test meanwhile, since much of pydeseq2's work takes one core only."""
-    tables, results = alongside(
-        lambda: deseq2(counts, design, hypotheses),
-        lambda: robust_test(
-            counts, design, hypotheses, replace(deseq2.batches, threads=1), sharing
-        ),
-        deseq2.batches.threads if counts.size <= MOST_AT_ONCE else 1,
-    )
+    by_deseq2 = partial(deseq2, counts, design, hypotheses)
+    one_thread = replace(deseq2.batches, threads=1)
+    by_robust = partial(robust_test, counts, design, hypotheses, one_thread, sharing)
+    threads = deseq2.batches.threads if counts.size <= MOST_AT_ONCE else 1
+    tables, results = alongside(by_deseq2, by_robust, threads)
     tables = [table.reindex(columns=columns_of("test")) for table in tables]
     for table, result, hypothesis in zip(tables, results, hypotheses, strict=True):
         # No gene is called beyond a threshold that its fold change does not pass.

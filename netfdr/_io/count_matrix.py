@@ -1,20 +1,16 @@
 """Which of an object's matrices holds the counts, and on what scale."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from scipy import sparse
 
 from netfdr._utils.errors import InputError, examples
 from netfdr._utils.matrices import dense, pieces
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 # A reader sets this key in `.uns` where the file itself shows that its counts are estimates.
 ESTIMATED = "netfdr_estimated_counts"
@@ -166,26 +162,19 @@ def require_counts(
         " RSEM, round them."
         " If 1.234 means 1234, save the table without thousands separators."
     )
+    gaps = "Drop those genes or samples, or fill in true zeros."
     faults = [("negative", values < 0, normalised)]
     if values.dtype.kind == "f":
-        faults.insert(
-            0,
-            (
-                "missing (NaN) or infinite",
-                ~np.isfinite(values),
-                "Drop those genes or samples, or fill in true zeros.",
-            ),
-        )
+        faults.insert(0, ("missing (NaN) or infinite", ~np.isfinite(values), gaps))
     if values.dtype.kind == "f" and not fractions:
         faults.append(("not whole numbers (integers)", values != values.round(), normalised))
     for fault, cells, remedy in faults:
         if cells.any():
             first = cells.argmax()
-            row, column = (
-                (axis[first] for axis in matrix.tocoo().coords)
-                if is_sparse
-                else np.unravel_index(first, cells.shape)
-            )
+            if is_sparse:
+                row, column = (axis[first] for axis in matrix.tocoo().coords)
+            else:
+                row, column = np.unravel_index(first, cells.shape)
             raise InputError(
                 f"{cells.sum():,} counts are {fault}, such as {values.flat[first]:.10g} for gene "
                 f"{genes[column]!r} in sample {samples[row]!r}. {remedy}"

@@ -129,13 +129,8 @@ def _read_parquet(path: Path) -> pd.DataFrame:
         meta = parquet.read_metadata(path)
         check_rows(path, meta.num_rows)
         check_shape(path.name, meta.num_rows, meta.num_columns)
-        check_size(
-            path,
-            max(
-                meta.num_rows * meta.num_columns,
-                sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups)),
-            ),
-        )
+        unpacked = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
+        check_size(path, max(meta.num_rows * meta.num_columns, unpacked))
         return pd.read_parquet(path)
     except (ArrowException, OSError) as error:
         raise damaged(path, error) from error

@@ -22,40 +22,20 @@ from netfdr._network.network import Network
 from netfdr._utils.errors import InputError, examples
 from netfdr._utils.names import named, squeeze
 
-_STEMS = (
-    "officialsymbolinteractor",
-    "preferredname",
-    "node",
-    "gene",
-    "symbol",
-    "genesymbol",
-    "protein",
-    "interactor",
-)
+_STEMS: tuple[str, ...] = ("officialsymbolinteractor", "preferredname")
+_STEMS += ("node", "gene", "symbol", "genesymbol", "protein", "interactor")
 _ALIAS_STEMS = ("entrezgeneinteractor", "systematicnameinteractor", "stringid")
 _SIDES = (("a", "b"), ("1", "2"))
 # The columns of the two ends, the most readable ids first.
 ENDS = [
     *((stem + a, stem + b) for stem in (*_STEMS, "id", "name", *_ALIAS_STEMS) for a, b in _SIDES),
-    ("sourcegenesymbol", "targetgenesymbol"),
-    ("source", "target"),
-    ("from", "to"),
-    ("tf", "target"),
-    ("regulator", "target"),
-    ("bait", "prey"),
-    ("node1stringid", "node2stringid"),
-    ("a", "b"),
-    ("u", "v"),
+    *(("sourcegenesymbol", "targetgenesymbol"), ("source", "target"), ("from", "to")),
+    *(("tf", "target"), ("regulator", "target"), ("bait", "prey")),
+    *(("node1stringid", "node2stringid"), ("a", "b"), ("u", "v")),
 ]
 WEIGHTS = (
-    "combinedscore",
-    "weight",
-    "weights",
-    "score",
-    "confidence",
-    "edgeweight",
-    "value",
-    "correlation",
+    *("combinedscore", "weight", "weights", "score"),
+    *("confidence", "edgeweight", "value", "correlation"),
 )
 
 
@@ -89,11 +69,9 @@ def read_network(path: PathLike, *, min_score: float | None = None) -> Network:
         edges, aliases = _read_edges(file)
         network = Network.from_edges(edges)
     if min_score is not None:
-        kept = (
-            network.adjacency * (network.adjacency >= min_score)
-            if min_score > 0
-            else network.adjacency
-        )
+        kept = network.adjacency
+        if min_score > 0:
+            kept = kept * (kept >= min_score)
         network = Network(kept, network.nodes)
     if not network.adjacency.nnz:
         raise InputError(
@@ -135,12 +113,8 @@ def _read_edges(file: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
         weights = [] if is_biogrid else named(table, WEIGHTS)  # BioGRID's scores share no scale
     else:
         table, pairs, weights = _guess_columns(table, file.name)
-    edges = (
-        table.iloc[:, list(pairs[0])]
-        .astype("string")
-        .set_axis(["a", "b"], axis=1)
-        .replace("-", None)
-    )
+    ends = table.iloc[:, list(pairs[0])].astype("string")
+    edges = ends.set_axis(["a", "b"], axis=1).replace("-", None)
     if weights:
         edges["weight"] = require_numbers(table[weights[0]], has_decimal_comma(table[weights[:1]]))
     lone = table.iloc[:, 1:].isna().all(axis=1)  # a gene without partners, or a note
@@ -152,11 +126,7 @@ def _read_edges(file: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
         for pair in pairs
         for end, other in zip("ab", pair, strict=True)
     ]
-    aliases = (
-        pd.concat(others[2:]).dropna().drop_duplicates()
-        if others[2:]
-        else pd.DataFrame(columns=["alias", "name"])
-    )
+    aliases = pd.concat(others[2:] or [others[0][:0]]).dropna().drop_duplicates()
     return edges[whole & ~lone].astype({"a": object, "b": object}), aliases.assign(rank=0)
 
 
@@ -193,10 +163,8 @@ def _guess_columns(
 
 def _read_sif(file: Path) -> Network:
     text = read_text(file)
-    rows = (
-        [cell.strip() for cell in line.split("\t" if "\t" in text else None)]
-        for line in text.split("\n")
-    )
+    separator = "\t" if "\t" in text else None
+    rows = ([cell.strip() for cell in line.split(separator)] for line in text.split("\n"))
     return Network.from_edges((row[0], target) for row in rows for target in row[2:] if target)
 
 
@@ -216,25 +184,18 @@ def _read_graphml(file: Path) -> Network:
         node: str(next((data[key] for key in keys if numbered and key in data), node)).strip()
         for node, data in graph.nodes(data=True)
     }
-    return Network.from_edges(
-        (
-            names[a],
-            names[b],
-            next(
-                (value for key, value in data.items() if squeeze(key.split("::")[-1]) in WEIGHTS), 1
-            ),
-        )
-        for a, b, data in graph.edges(data=True)
-    )
+    edges = graph.edges(data=True)
+    return Network.from_edges((names[a], names[b], _weight(data)) for a, b, data in edges)
+
+
+def _weight(attributes: dict[str, object]) -> object:
+    return next((x for key, x in attributes.items() if squeeze(key.split("::")[-1]) in WEIGHTS), 1)
 
 
 def read_gmt(file: Path) -> dict[str, list[str]]:
-    rows = [
-        [cell.strip().strip('"') for cell in line.split("\t")]
-        for line in read_text(file).split("\n")
-    ]
     sets: dict[str, list[str]] = {}
-    for row in rows:
+    for line in read_text(file).split("\n"):
+        row = [cell.strip().strip('"') for cell in line.split("\t")]
         # Enrichr's libraries write a weight after each gene.
         if genes := [re.sub(r",\s*[-+]?[\d.]+(e[-+]?\d+)?$", "", cell) for cell in row[2:] if cell]:
             sets[row[0]] = list(dict.fromkeys([*sets.get(row[0], []), *genes]))

@@ -36,9 +36,6 @@ def read_ontology(path: PathLike) -> nx.DiGraph:
     graph = nx.DiGraph(version=parsed.graph.get("data-version", "unknown"))
     for term, data in sorted(parsed.nodes(data=True)):
         graph.add_node(term, name=data.get("name", term), namespace=data.get("namespace", ""))
-    graph.add_edges_from(
-        (child, parent)
-        for child, parent, relation in parsed.edges(keys=True)
-        if relation in ("is_a", "part_of")
-    )
+    edges = parsed.edges(keys=True)
+    graph.add_edges_from((a, b) for a, b, relation in edges if relation in ("is_a", "part_of"))
     return graph

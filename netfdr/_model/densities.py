@@ -126,13 +126,8 @@ class TwoGroups:
 
     def of(self, tests: np.ndarray) -> TwoGroups:
         """Keep to some of the tests."""
-        return replace(
-            self,
-            prior=self.prior[tests],
-            faint=self.faint[tests],
-            timid=self.timid[tests],
-            weights=self.weights[:, tests],
-        )
+        by_test = {x: getattr(self, x)[..., tests] for x in ("prior", "faint", "timid", "weights")}
+        return replace(self, **by_test)
 
 
 def fit_two_groups(
@@ -185,14 +180,8 @@ def _model(
     odds = _odds(parameters, basis, effects)
     timid, signal = odds[len(SHIFTS) :].sum(0), odds[FIRM].sum(0)
     null = 1 + odds[0] + timid
-    return TwoGroups(
-        signal / (null + signal),
-        odds[0] / null,
-        timid / null,
-        odds[FIRM] / signal,
-        gain,
-        parameters,
-    )
+    prior, faint = signal / (null + signal), odds[0] / null
+    return TwoGroups(prior, faint, timid / null, odds[FIRM] / signal, gain, parameters)
 
 
 def _fit(

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from netfdr._model.sites import Sites
 from netfdr._model.solver import LogisticLoss
-from netfdr.kernels._base import blocks
+from netfdr.kernels._base import batches
 from netfdr.kernels._krylov import conjugate_gradients
 
 # Stage 1 has done the smoothing, so Stage 2 follows its values closely.
@@ -42,10 +42,8 @@ class Field:
         cross = columns[self._sites.node] * self._sites.scale
         unexplained = own_variance * self._sites.scale - self._explained(cross)
         of_centre = 1 / (1 + self._information.sum())
-        return (
-            self._centre + self._coefficients @ cross,
-            self._variance * unexplained.clip(min=0) + of_centre,
-        )
+        mean = self._centre + self._coefficients @ cross
+        return mean, self._variance * unexplained.clip(min=0) + of_centre
 
     def _explained(self, cross: np.ndarray) -> np.ndarray:
         """Return `k' (K + 1 / (variance * information))^-1 k` by conjugate gradients."""
@@ -56,7 +54,7 @@ class Field:
             return torch.addcmul(x, root, sites(root * x))
 
         parts = []  # the error of this form is the square of the residual, so that may be loose
-        for block in blocks(cross.shape[1], 32):
+        for block in batches(cross.shape[1], 32):
             target = root * sites.tensor(cross[:, block])
             parts.append((target * conjugate_gradients(forward, target, 2e-2)).sum(0).cpu().numpy())
         return np.concatenate(parts)

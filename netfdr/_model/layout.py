@@ -32,11 +32,8 @@ def lay_out(
     """Place the tests; `node` is -1 for a test outside the structure. No p-value is used."""
     inside = node >= 0
     used, position = np.unique(node[inside], return_inverse=True)
-    smaller = (
-        [kernel.restricted(used) for kernel in kernels]
-        if len(used) < kernels[0].shape[0]
-        else [None]
-    )
+    is_part = len(used) < kernels[0].shape[0]
+    smaller = [kernel.restricted(used) if is_part else None for kernel in kernels]
     placed = node[inside] if None in smaller else position
     kernels = kernels if None in smaller else list(filter(None, smaller))
     # Each estimates its kernel's diagonal, and the widest takes longest.

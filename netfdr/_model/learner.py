@@ -40,7 +40,9 @@ class Learner:
         self._groups = fit_two_groups(densities, self._known.basis, self._groups)
         plain = self._known.with_guides(self._groups, densities)
         groups, used = with_evidence(plain, densities, self._known.evidence)
-        self.used.update(used, ["covariates"] * bool(groups.covariate_gain))
+        self.used.update(used)
+        if groups.covariate_gain:
+            self.used.add("covariates")
         layout, unstructured = self._known.layout, ModelFit(groups, plain.prior, groups.prior)
         if layout is None:
             return unstructured

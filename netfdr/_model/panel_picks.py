@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netfdr.kernels._base import Kernel, blocks
+from netfdr.kernels._base import Kernel, batches
 
 
 def greedy_picks(
@@ -21,7 +21,7 @@ def greedy_picks(
         return (kernel @ np.bincount(candidates, x, kernel.shape[0]))[candidates]
 
     def column_blocks() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for block in blocks(len(candidates), 64):
+        for block in batches(len(candidates), 64):
             yield block, kernel.columns(candidates[block])[candidates]
 
     size = len(candidates)

@@ -54,12 +54,8 @@ def likeliest_kernels(layout: Layout, ratio: np.ndarray, prior: np.ndarray) -> l
         return list(range(len(layout.candidates)))
     residual = posterior(prior, ratio) - prior
     others = residual[:, None] * (layout.fold[:, None] != np.arange(FOLDS))
-    agreement = np.array(
-        [
-            residual * sites.from_others(others)[np.arange(len(prior)), layout.fold]
-            for sites in layout.candidates
-        ]
-    )
+    own_fold = np.arange(len(prior)), layout.fold
+    agreement = np.array([residual * x.from_others(others)[own_fold] for x in layout.candidates])
     return _best(agreement.sum(1) / (np.linalg.norm(agreement, axis=1) + 1e-300))
 
 

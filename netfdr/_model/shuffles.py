@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netfdr._model.sites import Sites
-from netfdr.kernels._base import blocks
+from netfdr.kernels._base import batches
 
 SHUFFLES = 99
 STRATA = 20
@@ -51,7 +51,7 @@ def shuffle_test(sites: Sites, residual: np.ndarray, rng: np.random.Generator) -
     for stratum in strata:
         scores[stratum] -= scores[stratum].mean()
     gains = []
-    for placements in blocks(1 + SHUFFLES, 32):
+    for placements in batches(1 + SHUFFLES, 32):
         block = np.tile(scores, (len(placements), 1))
         for stratum in strata:
             shuffled = np.ix_(placements > 0, stratum)

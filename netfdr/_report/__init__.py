@@ -5,7 +5,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from netfdr._adjust.outcome import summary
@@ -21,16 +20,8 @@ from netfdr._utils.formats import RESULT_FORMAT
 from netfdr.get._modules import GeneSets
 
 HERE = Path(__file__).parent
-SCRIPTS = (
-    "data.js",
-    "plots.js",
-    "graph.js",
-    "samples.js",
-    "across.js",
-    "gene.js",
-    "table.js",
-    "page.js",
-)
+SCRIPTS = ("data", "plots", "graph", "samples", "across", "gene", "table", "page")
+JINJA: dict[str, Any] = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
 # With the libraries and the text, these keep the file under 10 MB whatever the input.
 DATA_BYTES = 7_000_000
 MOST_LISTED = 300
@@ -56,13 +47,7 @@ def render_report(
     infos = [stored.info for stored in listed.values()]
     sizes = {"n_samples": "samples", "n_cells": "cells"}
     payload = Payload({name: contrasts[name] for name in ranked[:MOST_LISTED]}, room, gene_sets)
-    environment = Environment(
-        loader=PackageLoader(__name__, "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = Environment(loader=PackageLoader(__name__, "."), autoescape=True, **JINJA)
     environment.filters["number"] = "{:,}".format
     tested = study.settings if study else {}
     methods, references = describe_methods(info["input"], tested, contrasts)
@@ -92,16 +77,13 @@ def render_report(
         run=contrasts[ranked[0]].info,
         style=(HERE / "report.css").read_text("utf-8"),
         libraries=_bokeh(),
-        script="\n".join((HERE / name).read_text("utf-8") for name in SCRIPTS),
+        script="\n".join((HERE / f"{name}.js").read_text("utf-8") for name in SCRIPTS),
     )
 
 
 def _overlap(contrasts: Mapping[Name, Stored]) -> dict[Name, list[int]]:
     """Count the genes that each pair of contrasts both call."""
-    called = {
-        name: set(stored.table.index[np.flatnonzero(stored.table["significant"])])
-        for name, stored in contrasts.items()
-    }
+    called = {name: set(x.table.index[x.table["significant"]]) for name, x in contrasts.items()}
     return {name: [len(own & other) for other in called.values()] for name, own in called.items()}
 
 

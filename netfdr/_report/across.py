@@ -21,16 +21,10 @@ def pack_across(contrasts: Mapping[Name, Stored], room: int) -> str:
     count = room // (BYTES_PER_CELL * len(contrasts) + BYTES_PER_ID)
     while True:
         rows = found.loc[order[:count]]
-        text = pack(
-            {
-                "ids": rows.index.str[:LONGEST_ID].tolist(),
-                "q": rounded(rows["qvalue"].to_numpy(float).ravel(), 2),
-                "effect": rounded(rows["effect"].to_numpy(float).ravel(), 2),
-                "called": "".join(
-                    np.where(rows["significant"].eq(True).to_numpy().ravel(), "1", "0")
-                ),
-            }
-        )
+        called = "".join(np.where(rows["significant"].eq(True).to_numpy().ravel(), "1", "0"))
+        q, effect = (rounded(rows[x].to_numpy(float).ravel(), 2) for x in ("qvalue", "effect"))
+        ids = rows.index.str[:LONGEST_ID].tolist()
+        text = pack({"ids": ids, "q": q, "effect": effect, "called": called})
         if len(text) <= room or not count:
             return text
         count = int(0.9 * len(rows) * room / len(text))

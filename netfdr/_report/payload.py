@@ -118,7 +118,7 @@ class Payload:
         try:
             found = find_modules(stored, 3, gene_sets=self._sets)
         except InputError as error:  # names are not worth losing the results for
-            warn([str(error)])
+            warn(str(error))
             self._sets, found = None, find_modules(stored, 3)
         network, listed = stored.network, []
         for module in found.head(MOST_MODULES).itertuples():

@@ -26,9 +26,8 @@ def weighted_rule(study: Study) -> Weighted:
     folds, known = study.folds, study.background
     if not known.parts or folds.min() == folds.max():
         caution = None if known.expression is None else Caution()
-        return unweighted(
-            study.p, study.lift, caution, known.noise.null_share if known.noise else 1
-        )
+        null_share = known.noise.null_share if known.noise else 1
+        return unweighted(study.p, study.lift, caution, null_share)
     return cross_weighted(study.p, folds, WeightLearner(known), study.lift, study.sign)
 
 
@@ -57,9 +56,7 @@ def run_rules(
     outcome, both = in_threads(tasks, split=len(study.p) >= LARGE)
     if both is None:
         bh = bh_qvalues(study.p)
-        return replace(
-            outcome, answer=answer, qvalue=bh, steps={"null_share": bh}, used=frozenset()
-        )
+        return replace(outcome, answer="bh", qvalue=bh, steps={"null_share": bh}, used=frozenset())
     weighted, steps = both
     if answer == "mirror":
         return replace(outcome, weight=weighted.weight)

@@ -68,13 +68,9 @@ def cross_weighted(
         if plan.caution:
             boost[own] /= plan.caution.divisor(p[own], boost[own])
         weight[own] *= 1 + np.clip(plan.lean, -0.999, 0.999) * sign[own]
-    return Weighted(
-        _qvalues(p, lift, weight * boost, limit),
-        weight,
-        limit,
-        frozenset().union(*(plan.used for plan in plans)),
-        max(plan.covariate_gain for plan in plans),
-    )
+    used = frozenset[str]().union(*(plan.used for plan in plans))
+    gain = max(plan.covariate_gain for plan in plans)
+    return Weighted(_qvalues(p, lift, weight * boost, limit), weight, limit, used, gain)
 
 
 def _null_shares(weight: np.ndarray, above: np.ndarray, cut: float) -> np.ndarray:

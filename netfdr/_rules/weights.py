@@ -58,15 +58,17 @@ class WeightLearner:
         groups, used = with_evidence(groups, densities, known.evidence)
         informed = (steadied * groups.pvalue_at(lfdr)).clip(max=highest) if used else plain
         protection = _protection([known.evidence_lacks[name] for name in used], plain, informed)
-        used += ["covariates"] * bool(groups.covariate_gain)
+        if groups.covariate_gain:
+            used.append("covariates")
 
         if found := _with_kernel(known, groups, look, centre):
             groups, used = found, [*used, "network"]
         lean, leaning_on = _lean(groups, look(), known, centre)
-        leaning_on += ["direction"] * bool(centre)
+        if centre:
+            leaning_on.append("direction")
 
         # A null that is off centre makes small p-values on its side less telling.
-        odds = [(1 + way * lean) * np.exp(-way * centre * CALLING_Z) for way in (-1, 1)]
+        odds = [(1 + sign * lean) * np.exp(-sign * centre * CALLING_Z) for sign in (-1, 1)]
         sides = np.array([groups.pvalue_at(lfdr, x) for x in (odds if leaning_on else odds[:1])])
         sides *= steadied
         sides *= np.minimum(1, highest / sides.mean(0)) * protection

@@ -1,21 +1,17 @@
 """Write a run into the caller's AnnData, whether plain, a view, backed or lazily read."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from netfdr._records.tested import LONE
 from netfdr._utils.errors import InputError
 from netfdr._utils.matrices import as_frame
 from netfdr._utils.names import storable
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def stored_name(name: Hashable) -> str:

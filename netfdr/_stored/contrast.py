@@ -1,7 +1,5 @@
 """One contrast's results, as plots, explanations and the report see them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -37,11 +35,9 @@ class Stored:
     def names(self) -> pd.Index:
         """Name each row as the network does, which for STRING is by symbol, or else by its id."""
         ids, node = self.table.index.map(str), self.extras["node"].to_numpy()
-        return (
-            pd.Index(np.where(node >= 0, self.shared["nodes"][node], ids))
-            if "nodes" in self.shared
-            else ids
-        )
+        if "nodes" not in self.shared:
+            return ids
+        return pd.Index(np.where(node >= 0, self.shared["nodes"][node], ids))
 
     @property
     def baseline(self) -> str:
@@ -58,9 +54,8 @@ class Stored:
     def signs(self) -> np.ndarray:
         """Return 1 for up, -1 for down, and 0 where the input does not say."""
         if "direction" in self.table:
-            return (self.table["direction"] == "up").to_numpy(int) - (
-                self.table["direction"] == "down"
-            ).to_numpy(int)
+            direction = self.table["direction"].to_numpy(object)
+            return np.select([direction == "up", direction == "down"], [1, -1])
         effect = self.extras.get("effect", np.zeros(len(self.table)))
         return np.sign(np.nan_to_num(effect)).astype(int)
 
@@ -68,9 +63,7 @@ class Stored:
         """Return the q-values from BH, and as each part of the method is added."""
         parts = [part for part in PARTS if part in self.info.get("gains", ["bh", "network"])]
         bh, answer = self.extras["qvalue_bh"].to_numpy(), self.table["qvalue"].to_numpy()
-        earlier = {
-            part: np.minimum(self.extras[f"qvalue_{part}"].to_numpy(), bh) for part in parts[:-1]
-        }
+        earlier = {x: np.minimum(self.extras[f"qvalue_{x}"].to_numpy(), bh) for x in parts[:-1]}
         return pd.DataFrame(earlier | {parts[-1]: answer})
 
     def row_of(self, gene: object) -> int:
@@ -78,18 +71,14 @@ class Stored:
         for labels in (self.table.index.map(str), self.names()):
             if (rows := np.flatnonzero(labels == str(gene))).size:
                 return int(rows[np.argsort(self.table["pvalue"].to_numpy()[rows])[0]])
-        near = (
-            get_close_matches(str(gene).upper(), list(self.names()), cutoff=0.7) or self.table.index
-        )
-        raise InputError(f"There is no gene {gene!r} in these results. They have {examples(near)}.")
+        near = get_close_matches(str(gene).upper(), list(self.names()), cutoff=0.7)
+        known = examples(near or self.table.index)
+        raise InputError(f"There is no gene {gene!r} in these results. They have {known}.")
 
     def by_node(self) -> pd.DataFrame:
         """Index the tested genes by node; of several rows, a called one with the least p-value."""
-        extras = {
-            name: self.extras[name].to_numpy() for name in ("node", "effect") if name in self.extras
-        } | {"sign": self.signs()}
-        table = self.table.assign(gene=self.table.index.map(str), **extras).reset_index(drop=True)
-        table = table[table["in_network"]].sort_values(
-            ["significant", "pvalue"], ascending=[False, True]
-        )
+        extras = {x: self.extras[x].to_numpy() for x in ("node", "effect") if x in self.extras}
+        table = self.table.assign(gene=self.table.index.map(str), **extras, sign=self.signs())
+        table = table.reset_index(drop=True).loc[table["in_network"].to_numpy()]
+        table = table.sort_values(["significant", "pvalue"], ascending=[False, True])
         return table.drop_duplicates("node").set_index("node")

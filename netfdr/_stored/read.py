@@ -1,12 +1,11 @@
 """Read results of any format from an AnnData, or from a `Result`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from netfdr._adjust.result import Result
 from netfdr._records.columns import columns_of
@@ -20,9 +19,6 @@ from netfdr._utils.errors import InputError, amount, examples, warn
 from netfdr._utils.formats import require_readable
 from netfdr._utils.matrices import with_tables_read
 from netfdr._utils.names import storable
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def contrast_names(adata: AnnData | Result, key: str) -> list[Name]:
@@ -82,20 +78,16 @@ def read_stored(adata: AnnData | Result, key: str = "netfdr", group: Name = None
         extras = pd.DataFrame(np.nan, table.index, fit["extras"])
     if n_lost := int(table["pvalue"][extras["node"].isna().to_numpy()].count()):
         warn(
-            [
-                f"For {amount(n_lost, 'gene')}, the results under {key!r} have lost their fold"
-                " changes and their places on the network. That happens when .varm is dropped, or"
-                " when genes of format 1 or 2 are both renamed and subset. The calls are intact."
-                " For the rest, run netfdr.tl.netfdr again."
-            ]
+            f"For {amount(n_lost, 'gene')}, the results under {key!r} have lost their fold"
+            " changes and their places on the network. That happens when .varm is dropped, or"
+            " when genes of format 1 or 2 are both renamed and subset. The calls are intact."
+            " For the rest, run netfdr.tl.netfdr again."
         )
     if _is_replaced(adata, record.get("pvalues"), name, table["pvalue"], info):
         warn(
-            [
-                f"The results under {key!r} come from a test that has since been replaced:"
-                f" {record['pvalues']!r} now holds another. They still describe the earlier test."
-                " Run netfdr.tl.netfdr again, or keep both tests apart with key_added."
-            ]
+            f"The results under {key!r} come from a test that has since been replaced:"
+            f" {record['pvalues']!r} now holds another. They still describe the earlier test."
+            " Run netfdr.tl.netfdr again, or keep both tests apart with key_added."
         )
     extras["node"] = extras["node"].fillna(-1).astype(np.int64)
     return Stored(table, extras, info, fit, shared)

@@ -14,10 +14,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from netfdr._differential.design.matrix import as_levels
 from netfdr._differential.design.plan import Plan
@@ -27,9 +28,6 @@ from netfdr._stored.annotate import Annotations, SideBySide, stored_name
 from netfdr._stored.migrate import upgraded_noise
 from netfdr._utils.formats import RESULT_FORMAT, require_readable
 from netfdr._utils.names import ROBUST, storable
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 DEFAULT_KEY = "deseq2"  # of a run whose columns have no prefix
 # Each of these entries of `.uns[key]` maps the contrasts to one field of their `Description`.

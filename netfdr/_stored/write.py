@@ -8,8 +8,6 @@
 | `.varm[key_fit]` | each contrast's `Stored.extras`, side by side |
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 

@@ -10,9 +10,7 @@ def resolve_device(name: str) -> torch.device:
         if not torch.cuda.is_available():
             return torch.device("cpu")
         if problem := _problem("cuda"):
-            warn(
-                [f"The GPU cannot be used ({problem}), so the CPU is. Set device='cpu' to say so."]
-            )
+            warn(f"The GPU cannot be used ({problem}), so the CPU is. Set device='cpu' to say so.")
         return torch.device("cpu" if problem else "cuda")
     kind, _, number = str(name).partition(":")
     exists = kind == "cuda" and (number or "0") in map(str, range(torch.cuda.device_count()))

@@ -53,7 +53,7 @@ def without_options(name: str) -> Iterator[None]:
         ) from None
 
 
-def warn(messages: Iterable[str]) -> None:
+def warn(*messages: str) -> None:
     """Raise warnings on behalf of the user's call to a public function."""
     for message in messages:
         warnings.warn(message, NetfdrWarning, stacklevel=3)

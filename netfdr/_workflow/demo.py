@@ -4,6 +4,7 @@ from pathlib import Path
 
 from netfdr._adjust.checks.settings import Settings
 from netfdr._differential.design.questions import Questions
+from netfdr._io.results.evidence import SideInformation
 from netfdr._records.tested import LONE
 from netfdr._workflow.from_anndata import analyse_counts
 from netfdr._workflow.publish import run
@@ -20,7 +21,9 @@ def run_demo(folder: Path, fdr: float, seed: int) -> None:
         f"This study is simulated: {adata.n_obs} samples and {adata.n_vars:,} genes on a modular"
         f" network; {truth.sum()} genes truly change.\n"
     )
-    analysis = run(request, lambda request: analyse_counts(adata, request, {}, network))
+    analysis = run(
+        request, lambda request: analyse_counts(adata, request, SideInformation(), network)
+    )
 
     stored = analysis.contrasts[LONE]
     methods = {"BH": stored.extras["qvalue_bh"] <= fdr, "netfdr": stored.table["significant"]}

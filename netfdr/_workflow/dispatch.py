@@ -15,7 +15,7 @@ from netfdr._io.files.notes import DERIVED
 from netfdr._io.files.unpack import existing_file
 from netfdr._io.input_file import InputFile
 from netfdr._io.results.contrasts import split_contrasts
-from netfdr._io.results.evidence import as_controls, as_evidence
+from netfdr._io.results.evidence import SideInformation
 from netfdr._io.results.read import results_of
 from netfdr._records.columns import columns_of
 from netfdr._records.tested import LONE
@@ -24,14 +24,7 @@ from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import warn
 from netfdr._workflow.cells import read_sums
 from netfdr._workflow.from_anndata import analyse_anndata, analyse_counts
-from netfdr._workflow.output import (
-    Analysis,
-    Sides,
-    add_symbols,
-    for_files,
-    side_by_side,
-    source_record,
-)
+from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_side, source_record
 from netfdr._workflow.request import Request
 from netfdr.datasets._portal import is_gdc_folder
 from netfdr.tl._sources import pvalue_sources
@@ -41,7 +34,7 @@ def analyse_file(request: Request) -> Analysis:
     """Read the input first, and only then the network, which may have to be downloaded."""
     resolve_device(request.settings.device)
     data, are_counts = _read(request)
-    sides = {"evidence": as_evidence(request.evidence), "controls": as_controls(request.controls)}
+    sides = SideInformation.of(request.evidence, request.controls)
     if isinstance(data, pd.DataFrame):
         return _analyse_table(data, request, sides)
     if are_counts:
@@ -69,15 +62,15 @@ def _read(request: Request) -> tuple[pd.DataFrame | AnnData, bool]:
     return as_whole_counts(adata), True
 
 
-def _analyse_table(table: pd.DataFrame, request: Request, sides: Sides) -> Analysis:
+def _analyse_table(table: pd.DataFrame, request: Request, sides: SideInformation) -> Analysis:
     column, stacked = split_contrasts(table, request.contrast_column)
     whole: Mapping[Any, np.ndarray] = {LONE: np.arange(len(table))}
     rows: Mapping[Any, np.ndarray] = stacked or whole
     parts = {name: table.iloc[part] for name, part in rows.items()}
     tests = check_table(parts, list(request.covariates) or None)
     network = request.network.load()
-    results = adjust_all(tests, network, request.settings, request.jobs, **sides)
-    warn(messages(results))
+    results = adjust_all(tests, network, request.settings, sides, request.jobs)
+    warn(*messages(results))
     record = run_record(results, str)
     columns = table.attrs["netfdr_columns"] | ({"contrast": column} if column else {})
     aside = set.intersection(*(set(one.info.get("set_aside", ())) for one in results.values()))

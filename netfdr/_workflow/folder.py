@@ -76,7 +76,7 @@ def move_in(files: list[Path], folder: Path) -> None:
     for file, unchanged in earlier.items():
         if unchanged and file.name not in names:
             file.unlink()
-    warn(messages)
+    warn(*messages)
 
 
 def _free_path(file: Path) -> Path:

@@ -1,6 +1,7 @@
 """Analyse counts, or the p-values in an AnnData."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -17,6 +18,7 @@ from netfdr._differential.design.plan import plan_models
 from netfdr._differential.design.questions import Questions
 from netfdr._io.count_matrix import TAKEN, counts_in
 from netfdr._io.files.notes import note
+from netfdr._io.results.evidence import SideInformation
 from netfdr._io.results.roles import spare_ids
 from netfdr._network.network import Network
 from netfdr._records.columns import WALD, columns_of
@@ -28,14 +30,7 @@ from netfdr._stored.write import by_gene
 from netfdr._utils.errors import InputError, warn
 from netfdr._utils.names import free_name, storable
 from netfdr._utils.threads import alongside
-from netfdr._workflow.output import (
-    Analysis,
-    Sides,
-    add_symbols,
-    for_files,
-    side_by_side,
-    source_record,
-)
+from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_side, source_record
 from netfdr._workflow.request import Request
 from netfdr.tl._deseq2 import run_tests, with_pseudobulks_defaults
 from netfdr.tl._netfdr import check_contrasts, store
@@ -43,7 +38,7 @@ from netfdr.tl._sources import find_source, other_ids
 
 
 def analyse_counts(
-    adata: AnnData, request: Request, sides: Sides, network: Network | None = None
+    adata: AnnData, request: Request, sides: SideInformation, network: Network | None = None
 ) -> Analysis:
     if not adata.obs.shape[1]:
         raise InputError(
@@ -57,22 +52,17 @@ def analyse_counts(
     if structure:  # a wrong species should not wait for the slow step
         ids = id_frame(adata.var_names, known := other_ids(adata.var, request.columns.get("id")))
         spare = None if "id" in request.columns else spare_ids(adata.var, list(known))
-        structure.place(
-            pd.concat([ids, better_ids(ids, spare, structure)], axis=1, ignore_index=True)
-        )
+        better = better_ids(ids, spare, structure)
+        structure.place(pd.concat([ids, better], axis=1, ignore_index=True))
     taken = [*columns_of("test"), WALD]
     adata.var = adata.var.rename(columns={name: free_name(name, adata.var) for name in taken})
     found = counts_in(adata)
     adata.uns.update(found.record())
     for message in found.warnings():
         note(adata.uns, message)
-    tested, _ = alongside(
-        lambda: run_tests(
-            adata, asked, found.layer, "batched", request.settings.device, request.jobs
-        ),
-        structure.prepare if structure else lambda: None,
-        request.jobs if request.jobs == 1 else None,
-    )
+    run = partial(run_tests, adata, asked, found.layer, device=request.settings.device)
+    prepare = structure.prepare if structure else lambda: None
+    tested, _ = alongside(partial(run, n_jobs=request.jobs), prepare, request.jobs)
     tested.write(adata)
     pvalues = "pvalue" if request.test == "wald" else "pvalue_robust"
     study = StudyRecord.of_pvalues(adata, pvalues)
@@ -101,14 +91,11 @@ def _permuted(
     adata: AnnData, structure: Structure | None, request: Request, name: Name
 ) -> dict[str, Any]:
     """Return entries for `info`. A check that cannot be made does not lose the results."""
-    options: dict[str, Any] = {
-        "n_permutations": request.permutations,
-        "seed": request.settings.seed,
-    }
+    options: dict[str, Any] = {"n_permutations": request.permutations, "group": name}
     try:
-        table = tl.permutation_check(adata, structure, group=name, **options).iloc[1:]
+        table = tl.permutation_check(adata, structure, seed=request.settings.seed, **options)[1:]
     except InputError as error:
-        warn([f"{f'For {name!r}: ' if name else ''}--permutations was not done. {error}"])
+        warn(f"{f'For {name!r}: ' if name else ''}--permutations was not done. {error}")
         return {"not_permuted": str(error)}
     found = {"discoveries": table["netfdr"].tolist(), "labels_kept": table["labels_kept"].tolist()}
     return {"permutations": found}
@@ -118,7 +105,7 @@ def analyse_anndata(
     adata: AnnData,
     structure: Network | Structure | None,
     request: Request,
-    sides: Sides,
+    sides: SideInformation,
     pvalues: str | None,
     study: StudyRecord | None = None,
 ) -> Analysis:
@@ -135,7 +122,7 @@ def analyse_anndata(
     tests = check_contrasts(
         found, None, request.columns.get("id"), covariates, request.share, with_mean=True
     )
-    results = adjust_all(tests, structure, request.settings, request.jobs, **sides)
+    results = adjust_all(tests, structure, request.settings, sides, request.jobs)
     store(adata, found, results)
     record = adata.uns["netfdr"]
     record["input"] = source_record(request, adata.uns)

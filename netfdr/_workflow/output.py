@@ -15,8 +15,6 @@ from netfdr._stored.study import StudyRecord, true_names
 from netfdr._utils.names import free_name, symbol_column
 from netfdr._workflow.request import Request
 
-Sides = Mapping[str, Any]  # the evidence and the controls, as `adjust_all` takes them
-
 
 @dataclass(frozen=True)
 class Analysis:

@@ -51,10 +51,8 @@ def _writers(
     if formulas := _formulas(analysis.table):
         also |= {"xlsx"}
         warn(
-            [
-                "A spreadsheet would run some cells of results.tsv as formulas"
-                f" ({examples(formulas)}). Open results.xlsx, where they stay text."
-            ]
+            "A spreadsheet would run some cells of results.tsv as formulas"
+            f" ({examples(formulas)}). Open results.xlsx, where they stay text."
         )
     writers: dict[str, Callable[[Path], object]] = dict.fromkeys(
         _table_names(also), partial(write_results, analysis.table)
@@ -87,14 +85,9 @@ def _publish(
 
 
 def _formulas(table: pd.DataFrame) -> list[str]:
-    texts = [
-        table.index,
-        table.columns,
-        *(column for _, column in table.items() if column.dtype.kind == "O"),
-    ]
-    cells = pd.Series(
-        pd.concat([pd.Series(part, dtype=object) for part in texts]).dropna().unique()
-    ).astype(str)
+    texts = [table.index, table.columns, *(x for _, x in table.items() if x.dtype.kind == "O")]
+    cells = pd.concat([pd.Series(part, dtype=object) for part in texts])
+    cells = pd.Series(cells.dropna().unique()).astype(str)
     return cells[cells.str.match(r"\s*(?:[=@]|[-+].*[(|!]|[-+][\d.]+[-+*/^]\d)")].tolist()
 
 

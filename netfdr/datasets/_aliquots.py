@@ -22,6 +22,7 @@ SAMPLE_TYPES = {
     "10": "Blood Derived Normal",
     "11": "Solid Tissue Normal",
 }
+DIAGNOSIS_FIELDS = ("primary_diagnosis", "diagnosis_is_primary_disease", "classification_of_tumor")
 OBS = ["barcode", "patient", "group", "sample_type", "primary_diagnosis", "file_id"]
 
 
@@ -48,12 +49,9 @@ class Wanted:
     def __post_init__(self) -> None:
         if self.tissue not in (None, "tumor", "normal"):
             raise InputError(f"tissue must be 'tumor', 'normal' or None; got {self.tissue!r}.")
-        if self.max_per_group is not None and not (
-            self.max_per_group >= 1 and self.max_per_group % 1 == 0
-        ):
-            raise InputError(
-                f"max_per_group must be a whole number, 1 or more; got {self.max_per_group!r}."
-            )
+        most = self.max_per_group
+        if most is not None and not (most >= 1 and most % 1 == 0):
+            raise InputError(f"max_per_group must be a whole number, 1 or more; got {most!r}.")
 
 
 def choose(aliquots: list[Aliquot], wanted: Wanted) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -63,27 +61,20 @@ def choose(aliquots: list[Aliquot], wanted: Wanted) -> tuple[pd.DataFrame, pd.Da
     order = {"analyte": True, "plate": False, "vial": True, "barcode": False, "file_id": True}
     table = table.sort_values(list(order), ascending=list(order.values()))
     usable = table["reason"] == ""
-    table.loc[usable & table["sample"].where(usable).duplicated(), "reason"] = (
-        "another aliquot of the sample was kept"
-    )
+    repeated = usable & table["sample"].where(usable).duplicated()
+    table.loc[repeated, "reason"] = "another aliquot of the sample was kept"
     table = table.sort_values("barcode", ignore_index=True)
     kept = table[table["reason"] == ""]
     if wanted.tissue:
         kept = kept[kept["group"] == wanted.tissue]
     if wanted.max_per_group:
-        kept = (
-            kept.sort_values(["code", "barcode"])
-            .groupby("group")
-            .head(int(wanted.max_per_group))
-            .sort_index()
-        )
+        by_group = kept.sort_values(["code", "barcode"]).groupby("group")
+        kept = by_group.head(int(wanted.max_per_group)).sort_index()
     if kept.empty:
-        found = (
-            table["reason"].where(table["reason"] != "", table["group"]).value_counts().to_dict()
-        )
+        kinds = table["reason"].where(table["reason"] != "", table["group"])
         raise InputError(
-            f"No sample is left of {len(table)}; they are {found}. Choose another tissue or"
-            " project."
+            f"No sample is left of {len(table)}; they are {kinds.value_counts().to_dict()}."
+            " Choose another tissue or project."
         )
     obs = kept[OBS].set_axis(kept["barcode"].to_numpy())
     for name in ("group", "sample_type", "primary_diagnosis"):
@@ -112,9 +103,8 @@ def _described(aliquot: Aliquot) -> dict[str, object]:
     group = {"0": "tumor", "1": "normal"}.get(part["code"][:1], _group(aliquot))
     unrecorded = aliquot.preservation.lower() in ("", "unknown", "not reported")
     # TCGA's known FFPE RNA aliquots are the later vials of plate A277.
-    ffpe = "ffpe" in f"{said} {aliquot.preservation.lower()}" or (
-        unrecorded and part["plate"] == "A277" and part["vial"] > "A"
-    )
+    is_known_ffpe = unrecorded and part["plate"] == "A277" and part["vial"] > "A"
+    ffpe = is_known_ffpe or "ffpe" in f"{said} {aliquot.preservation.lower()}"
     reasons = {
         "pools several samples": aliquot.pooled,
         "FFPE": ffpe,
@@ -136,11 +126,11 @@ def _described(aliquot: Aliquot) -> dict[str, object]:
 
 def primary_diagnosis(diagnoses: list[dict[str, Any]]) -> str:
     """Take the diagnosis that is marked as the primary disease; among several unmarked, none."""
-    marked = [
-        one for one in diagnoses if str(one.get("diagnosis_is_primary_disease")).lower() == "true"
-    ]
-    classed = [
-        one for one in diagnoses if str(one.get("classification_of_tumor")).lower() == "primary"
-    ]
+
+    def with_value(field: str, value: str) -> list[dict[str, Any]]:
+        return [one for one in diagnoses if str(one.get(field)).lower() == value]
+
+    marked = with_value("diagnosis_is_primary_disease", "true")
+    classed = with_value("classification_of_tumor", "primary")
     names = {one.get("primary_diagnosis") or "" for one in marked or classed or diagnoses}
     return names.pop() if len(names) == 1 else ""

@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 import requests
+from requests.exceptions import ChunkedEncodingError, SSLError
 from urllib3.exceptions import HTTPError, InvalidHeader, ProtocolError
 from urllib3.util import Retry
 
@@ -129,10 +130,8 @@ class _Transfer:
 
     def _receive(self, reply: requests.Response, kept: int) -> None:
         name, left = self.url.rsplit("/")[-1], self.size and self.size - kept
-        with (
-            self.path.open("ab" if kept else "wb") as file,
-            progress(f"Downloading {name}", left) as advance,
-        ):
+        bar = progress(f"Downloading {name}", left)
+        with self.path.open("ab" if kept else "wb") as file, bar as advance:
             try:
                 while piece := reply.raw.read1(2**18, decode_content=True):
                     advance(file.write(piece))
@@ -202,11 +201,9 @@ def _retry(attempt: Callable[[], T], url: str, hint: str, got: Callable[[], int]
 def _cause(error: Exception) -> str:
     if isinstance(error, requests.Timeout) or "timed out" in str(error):
         return "the server did not answer in time"
-    if isinstance(error, requests.exceptions.ChunkedEncodingError | ProtocolError):
+    if isinstance(error, ChunkedEncodingError | ProtocolError):
         return "the reply was cut off"
-    plain = isinstance(error, requests.ConnectionError) and not isinstance(
-        error, requests.exceptions.SSLError
-    )
+    plain = isinstance(error, requests.ConnectionError) and not isinstance(error, SSLError)
     return "there is no connection" if plain else str(error)
 
 
@@ -234,7 +231,5 @@ def begins(*starts: bytes) -> Check:
 
 
 def _unexpected(path: Path) -> BadReplyError:
-    return BadReplyError(
-        "the reply is not the expected file: it begins"
-        f" {head(path, 100).decode(errors='replace')!r}"
-    )
+    start = head(path, 100).decode(errors="replace")
+    return BadReplyError(f"the reply is not the expected file: it begins {start!r}")

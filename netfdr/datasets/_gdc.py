@@ -17,7 +17,7 @@ from anndata import AnnData
 
 from netfdr._utils.errors import DownloadError, InputError
 from netfdr._utils.progress import progress
-from netfdr.datasets._aliquots import Aliquot, Wanted, choose, primary_diagnosis
+from netfdr.datasets._aliquots import DIAGNOSIS_FIELDS, Aliquot, Wanted, choose, primary_diagnosis
 from netfdr.datasets._cache import cache_path
 from netfdr.datasets._download import BadReplyError, ask_json, download, service
 from netfdr.datasets._parsed import Arrays, cached_arrays, cached_json, pack, unpack
@@ -36,42 +36,25 @@ _SAMPLE_FIELDS = (
     " portions.analytes.aliquots.submitter_id"
 )
 FIELDS = [
-    *(
-        "file_id",
-        "file_size",
-        "md5sum",
-        "associated_entities.entity_submitter_id",
-        "cases.submitter_id",
-    ),
+    *("file_id", "file_size", "md5sum"),
+    *("associated_entities.entity_submitter_id", "cases.submitter_id"),
     *(f"cases.samples.{name}" for name in _SAMPLE_FIELDS.split()),
-    *(
-        f"cases.diagnoses.{name}"
-        for name in ("primary_diagnosis", "diagnosis_is_primary_disease", "classification_of_tumor")
-    ),
+    *(f"cases.diagnoses.{name}" for name in DIAGNOSIS_FIELDS),
 ]
 Hit = dict[str, Any]
 
 
 def from_gdc(project: str, wanted: Wanted, refresh: bool) -> AnnData:
     base = service("GDC", SERVICE)
-    listing = cached_json(
-        cache_path("gdc", f"{project}.json"), lambda: _list_files(base, project), refresh
-    )
+    path = cache_path("gdc", f"{project}.json")
+    listing = cached_json(path, lambda: _list_files(base, project), refresh)
     hits = {hit["file_id"]: hit for hit in listing["hits"]}
     obs, dropped = choose([_aliquot(hit) for hit in hits.values()], wanted)
     files = [hits[file_id] for file_id in obs["file_id"]]
     _fill_cache(base, [hit for hit in files if not _path(hit).exists()])
     counts, var = stack(_from_cache(base, files), list(obs.index))
-    return study(
-        counts,
-        obs,
-        var,
-        project=project,
-        source="GDC",
-        data_release=listing["release"],
-        date=listing["date"],
-        dropped=dropped,
-    )
+    release = {"data_release": listing["release"], "date": listing["date"]}
+    return study(counts, obs, var, project, "GDC", dropped=dropped, **release)
 
 
 def _list_files(base: str, project: str) -> dict[str, Any]:
@@ -81,10 +64,7 @@ def _list_files(base: str, project: str) -> dict[str, Any]:
         "files.analysis.workflow_type": "STAR - Counts",
         "files.access": "open",
     }
-    filters = [
-        {"op": "in", "content": {"field": field, "value": [value]}}
-        for field, value in wanted.items()
-    ]
+    filters = [{"op": "in", "content": {"field": x, "value": [y]}} for x, y in wanted.items()]
     query = {
         "filters": {"op": "and", "content": filters},
         "fields": ",".join(FIELDS),
@@ -107,19 +87,16 @@ def _list_files(base: str, project: str) -> dict[str, Any]:
             " 'TCGA-BRCA'."
         )
     try:
-        release = ask_json(
-            f"{base}/status", lambda reply: str(reply.get("data_release") or "unknown")
-        )
+        release = ask_json(f"{base}/status", lambda x: str(x.get("data_release") or "unknown"))
     except DownloadError:
         release = "unknown"
     return {"hits": list(hits.values()), "release": release, "date": date.today().isoformat()}
 
 
 def _page(reply: dict[str, Any]) -> tuple[dict[str, Hit], int]:
-    hits = [
-        {**hit, "file_id": str(hit.get("file_id") or hit["id"])} for hit in reply["data"]["hits"]
-    ]
-    return {hit["file_id"]: hit for hit in hits}, int(reply["data"]["pagination"]["total"])
+    data = reply["data"]
+    hits = [{**hit, "file_id": str(hit.get("file_id") or hit["id"])} for hit in data["hits"]]
+    return {hit["file_id"]: hit for hit in hits}, int(data["pagination"]["total"])
 
 
 def _values(record: Any, path: str) -> list[Any]:
@@ -127,12 +104,8 @@ def _values(record: Any, path: str) -> list[Any]:
     found = [record]
     for key in path.split("."):
         nested = [item.get(key) for item in found if isinstance(item, dict)]
-        found = [
-            item
-            for value in nested
-            for item in (value if isinstance(value, list) else [value])
-            if item
-        ]
+        lists = (value if isinstance(value, list) else [value] for value in nested)
+        found = [item for items in lists for item in items if item]
     return found
 
 
@@ -141,9 +114,7 @@ def _aliquot(hit: Hit) -> Aliquot:
         return next((str(value) for path in paths for value in _values(hit, path)), "")
 
     samples = "cases.samples"
-    embedded = any(
-        str(flag).lower() == "true" for flag in _values(hit, f"{samples}.portions.is_ffpe")
-    )
+    embedded = any(str(x).lower() == "true" for x in _values(hit, f"{samples}.portions.is_ffpe"))
     return Aliquot(
         file_id=hit["file_id"],
         barcode=first(
@@ -199,9 +170,8 @@ def _fetch_counts(base: str, hit: Hit) -> Arrays:
             raise BadReplyError(str(error)) from error
 
     with tempfile.TemporaryDirectory(prefix=".part-", dir=_path(hit).parent) as folder:
-        download(
-            f"{base}/data/{quote(hit['file_id'], safe='')}", Path(folder, "download"), check, HINT
-        )
+        url = f"{base}/data/{quote(hit['file_id'], safe='')}"
+        download(url, Path(folder, "download"), check, HINT)
     genes, counts = parsed[0]
     packed = {name: pack(column) for name, column in genes.items()}
     model = hashlib.sha256(b"".join(part.tobytes() for part in packed.values())).hexdigest()[:32]

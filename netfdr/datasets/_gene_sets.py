@@ -42,9 +42,8 @@ def hallmark(version: str = "2024.1.Hs") -> dict[str, list[str]]:
             raise BadReplyError("the file is cut off")
 
     name = f"h.all.v{version}.symbols.gmt"
-    return read_gmt(
-        fetch(f"{service('MSIGDB', MSIGDB)}/{version}/{name}", cache_path("msigdb", name), check)
-    )
+    url = f"{service('MSIGDB', MSIGDB)}/{version}/{name}"
+    return read_gmt(fetch(url, cache_path("msigdb", name), check))
 
 
 def gene_ontology() -> nx.DiGraph:
@@ -61,6 +60,5 @@ def gene_ontology() -> nx.DiGraph:
         if b"[Typedef]" not in read_bytes(path):  # these stanzas come last
             raise BadReplyError("the file is cut off")
 
-    return read_ontology(
-        fetch(f"{service('GO', GO)}/go-basic.obo", cache_path("go", "go-basic.obo"), check)
-    )
+    url = f"{service('GO', GO)}/go-basic.obo"
+    return read_ontology(fetch(url, cache_path("go", "go-basic.obo"), check))

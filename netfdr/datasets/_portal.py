@@ -45,15 +45,11 @@ def read_gdc(folder: PathLike, sample_sheet: PathLike | None = None) -> AnnData:
     sheet = _read_sheet(sheet_file)
     obs, dropped = choose([_aliquot(row) for row in sheet.to_dict("records")], Wanted())
     on_disk = [path for path in sorted(root.rglob("*")) if path.is_file()]
-    places = {
-        (folder_name, path.name.removesuffix(".gz")): path
-        for path in on_disk
-        for folder_name in (path.parent.name, "")
+    by_name = {
+        (x, path.name.removesuffix(".gz")): path for path in on_disk for x in (path.parent.name, "")
     }
     names = sheet.set_index("fileid")["filename"].str.removesuffix(".gz")[obs["file_id"]]
-    files = [
-        places.get((file_id, name)) or places.get(("", name)) for file_id, name in names.items()
-    ]
+    files = [by_name.get(key) or by_name.get(("", key[1])) for key in names.items()]
     if missing := [name for name, file in zip(names, files, strict=True) if file is None]:
         raise InputError(
             f"{len(missing)} files of the sample sheet are not in {root}: {examples(missing, 3)}."
@@ -62,22 +58,12 @@ def read_gdc(folder: PathLike, sample_sheet: PathLike | None = None) -> AnnData:
     with progress("Reading counts"):
         counts, var = stack(map(read_star, filter(None, files)), list(names))
     project = ", ".join(sorted(set(sheet.get("projectid", ["unknown"]))))
-    return study(
-        counts,
-        obs,
-        var,
-        project=project,
-        source="GDC portal",
-        data_release="unknown",
-        date=day_of(sheet_file),
-        dropped=dropped,
-    )
+    return study(counts, obs, var, project, "GDC portal", date=day_of(sheet_file), dropped=dropped)
 
 
 def _find_sheet(root: Path) -> Path:
-    found = sorted(root.glob("*sample_sheet*")) or sorted(
-        root.absolute().parent.glob("gdc_sample_sheet*")
-    )
+    beside = root.absolute().parent.glob("gdc_sample_sheet*")
+    found = sorted(root.glob("*sample_sheet*")) or sorted(beside)
     if len(found) != 1:
         raise InputError(
             f"There are {len(found)} sample sheets in or beside {root}. Download the cart's sample"
@@ -87,11 +73,8 @@ def _find_sheet(root: Path) -> Path:
 
 
 def _read_sheet(file: Path) -> pd.DataFrame:
-    sheet = (
-        read_table(file, lambda cells: "fileid" in map(squeeze, cells), as_text=True)
-        .rename(columns=squeeze)
-        .fillna("")
-    )
+    sheet = read_table(file, lambda cells: "fileid" in map(squeeze, cells), as_text=True)
+    sheet = sheet.rename(columns=squeeze).fillna("")
     if not {"fileid", "filename", "sampleid"} <= set(sheet):
         raise InputError(
             f"{file.name} lacks the columns File ID, File Name and Sample ID. Give the portal's"

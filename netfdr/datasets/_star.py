@@ -18,9 +18,8 @@ def read_star(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
     data = read_bytes(path)
     try:
         body = data[data.index(b"gene_id\t") :]
-        if not body.endswith(b"\n") and body.rsplit(b"\n", 1)[-1].count(b"\t") < body.split(
-            b"\n", 1
-        )[0].count(b"\t"):
+        first, last = body.partition(b"\n")[0], body.rpartition(b"\n")[2]
+        if last and last.count(b"\t") < first.count(b"\t"):
             raise ValueError("its last line is cut off")
         table = pd.read_csv(
             io.BytesIO(body), sep="\t", usecols=list(COLUMNS), dtype=COLUMNS, na_filter=False
@@ -36,9 +35,7 @@ def read_star(path: Path) -> tuple[pd.DataFrame, np.ndarray]:
 
 def real_genes(ids: Iterable[str]) -> np.ndarray:
     """Leave out STAR's summary rows, and the empty Y copies of pseudoautosomal genes."""
-    return np.array(
-        [not (gene.startswith(("N_", "__")) or gene.endswith("_PAR_Y")) for gene in ids], bool
-    )
+    return np.array([not (x.startswith(("N_", "__")) or x.endswith("_PAR_Y")) for x in ids], bool)
 
 
 def gene_table(ids: Iterable[str], symbols: Iterable[str], types: Iterable[str]) -> pd.DataFrame:

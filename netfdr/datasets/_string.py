@@ -78,11 +78,8 @@ def string(
         recognises their Ensembl, Entrez and UniProt ids and old symbols.
     """
     taxon, version = _taxon(species), _version(version)
-    if not (
-        isinstance(min_score, int | float | np.integer)
-        and 0 <= min_score <= 1000
-        and min_score % 1 == 0
-    ):
+    is_number = isinstance(min_score, int | float | np.integer)
+    if not (is_number and 0 <= min_score <= 1000 and min_score % 1 == 0):
         raise InputError(
             f"min_score is a whole number out of 1000, such as 700; got {min_score!r}."
         )
@@ -91,17 +88,11 @@ def string(
     stored = cached_arrays(path, lambda: _build(taxon, version, kind, min_score))
     nodes = unpack(stored["nodes"])
     ends = (stored["first"], stored["second"])
-    network = Network(
-        sparse.coo_array((stored["score"] / 1000, ends), shape=(len(nodes),) * 2), nodes
-    )
+    adjacency = sparse.coo_array((stored["score"] / 1000, ends), shape=(len(nodes),) * 2)
+    network = Network(adjacency, nodes)
     network._aliases = pd.Series(stored["alias_nodes"], unpack(stored["aliases"]))
-    network._source = {
-        "source": "STRING",
-        "taxon": taxon,
-        "version": version,
-        "min_score": int(min_score),
-        "physical": bool(physical),
-    }
+    network._source = {"source": "STRING", "taxon": taxon, "version": version}
+    network._source |= {"min_score": int(min_score), "physical": bool(physical)}
     return network
 
 
@@ -130,9 +121,8 @@ def _build(taxon: int, version: str, kind: str, min_score: float) -> Arrays:
 
     links, info, aliases = file(kind), file("protein.info"), file("protein.aliases")
     with progress("Reading STRING"):
-        proteins = pd.concat(
-            _chunks(info, sep="\t", usecols=[0, 1], header=0, names=["id", "name"], dtype=str)
-        )
+        chunks = _chunks(info, sep="\t", usecols=[0, 1], header=0, names=["id", "name"], dtype=str)
+        proteins = pd.concat(chunks)
         gene, genes = pd.factorize(proteins["name"], sort=True)
         gene_of = pd.Series(gene, proteins["id"].to_numpy())
         adjacency = _read_links(links, gene_of, min_score)
@@ -157,14 +147,8 @@ def _chunks(path: Path, **options: Any) -> Iterator[pd.DataFrame]:
     """Stream a file. STRING quotes nothing, and has a gene called NA."""
     try:
         with open_unpacked(path) as stream:
-            yield from pd.read_csv(
-                stream,
-                encoding_errors="replace",
-                quoting=csv.QUOTE_NONE,
-                na_filter=False,
-                chunksize=500_000,
-                **options,
-            )
+            plain = {"encoding_errors": "replace", "quoting": csv.QUOTE_NONE, "na_filter": False}
+            yield from pd.read_csv(stream, chunksize=500_000, **plain, **options)
     except (ValueError, EOFError, OSError) as error:
         path.unlink(missing_ok=True)
         raise DownloadError(
@@ -179,9 +163,8 @@ def _read_links(path: Path, gene_of: pd.Series, min_score: float) -> sparse.csr_
     for chunk in _chunks(path, sep=r"\s+", usecols=list(columns), dtype=columns):
         strong = chunk[chunk["combined_score"] >= min_score]
         ends = [strong[end].map(gene_of) for end in ("protein1", "protein2")]
-        kept.append(
-            pd.concat([*ends, strong["combined_score"]], axis=1).dropna().to_numpy(np.int32)
-        )
+        edges = pd.concat([*ends, strong["combined_score"]], axis=1)
+        kept.append(edges.dropna().to_numpy(np.int32))
     first, second, score = np.concatenate(kept).T
     return adjacency_from_edges(first, second, score, gene_of.max() + 1)
 
@@ -202,9 +185,7 @@ def _read_aliases(path: Path, proteins: pd.DataFrame) -> pd.DataFrame:
 
 def _rank(sources: str) -> float:
     """Rank a cell of sources; version 11.0 lists several in one."""
-    ranks = (
-        rank
-        for rank, pattern in enumerate(ALIAS_SOURCES)
-        if any(map(pattern.fullmatch, sources.split()))
-    )
-    return next(ranks, np.nan)
+    for rank, pattern in enumerate(ALIAS_SOURCES):
+        if any(map(pattern.fullmatch, sources.split())):
+            return rank
+    return np.nan

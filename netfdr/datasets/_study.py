@@ -11,8 +11,11 @@ from anndata import AnnData
 from netfdr._utils.formats import RESULT_FORMAT
 
 
-def study(counts: np.ndarray, obs: pd.DataFrame, var: pd.DataFrame, **record: Any) -> AnnData:
-    return AnnData(counts, obs, var, uns={"tcga": {"format_version": RESULT_FORMAT, **record}})
+def study(
+    counts: np.ndarray, obs: pd.DataFrame, var: pd.DataFrame, project: str, source: str, **more: Any
+) -> AnnData:
+    record = {"format_version": RESULT_FORMAT, "project": project, "source": source}
+    return AnnData(counts, obs, var, uns={"tcga": record | {"data_release": "unknown"} | more})
 
 
 def day_of(path: Path) -> str:

@@ -74,12 +74,8 @@ def tcga(
     subtypes = cached_json(cache_path("pam50.json"), _pam50, refresh) if pam50 else None
     adata = from_gdc(name, wanted, refresh) if source == "gdc" else from_xena(name, wanted)
     if subtypes is not None:
-        adata.obs["pam50"] = (
-            adata.obs["patient"]
-            .map(subtypes)
-            .where(adata.obs["group"] == "tumor")
-            .astype("category")
-        )
+        is_tumor = adata.obs["group"] == "tumor"
+        adata.obs["pam50"] = adata.obs["patient"].map(subtypes).where(is_tumor).astype("category")
     return adata
 
 

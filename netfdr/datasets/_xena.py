@@ -1,7 +1,6 @@
 """Counts from UCSC Xena's copy of the GDC, which stores log2(count + 1)."""
 
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +8,9 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._io.files.unpack import open_unpacked
-from netfdr._utils.errors import DownloadError, InputError, NetfdrWarning
+from netfdr._utils.errors import DownloadError, InputError, warn
 from netfdr._utils.progress import progress
-from netfdr.datasets._aliquots import Aliquot, Wanted, choose, primary_diagnosis
+from netfdr.datasets._aliquots import DIAGNOSIS_FIELDS, Aliquot, Wanted, choose, primary_diagnosis
 from netfdr.datasets._cache import cache_path
 from netfdr.datasets._download import Check, begins, fetch, service
 from netfdr.datasets._parsed import Arrays, cached_arrays, pack, unpack
@@ -28,48 +27,24 @@ SYMBOLS = "gencode.v36.annotation.gtf.gene.probemap"
 
 def from_xena(project: str, wanted: Wanted) -> AnnData:
     path = cache_path("xena", f"{project}.npz")
-    stored = cached_arrays(
-        path, lambda: _to_counts(_file(f"{project}.star_counts.tsv.gz", begins(b"Ensembl_ID")))
-    )
+    matrix = f"{project}.star_counts.tsv.gz"
+    stored = cached_arrays(path, lambda: _to_counts(_file(matrix, begins(b"Ensembl_ID"))))
     barcodes, ids = pd.Index(unpack(stored["barcodes"])), unpack(stored["genes"])
-    clinical = (
-        _annotation(f"{project}.clinical.tsv.gz", "sample", "diagnoses and FFPE marks")
-        .reindex(barcodes)
-        .fillna("")
-    )
-    obs, dropped = choose(
-        [
-            _aliquot(barcode, row)
-            for barcode, row in zip(
-                barcodes, clinical.to_dict("records") or [{}] * len(barcodes), strict=True
-            )
-        ],
-        wanted,
-    )
-    symbols = (
-        _annotation(SYMBOLS, "id", "gene symbols").reindex(ids, columns=["gene"]).fillna("")["gene"]
-    )
+    clinical = _annotation(f"{project}.clinical.tsv.gz", "sample", "diagnoses and FFPE marks")
+    records = clinical.reindex(barcodes).fillna("").to_dict("records") or [{}] * len(barcodes)
+    obs, dropped = choose(list(map(_aliquot, barcodes, records)), wanted)
+    symbols = _annotation(SYMBOLS, "id", "gene symbols").reindex(ids, columns=["gene"]).fillna("")
     rows = barcodes.get_indexer(obs.index)
     inexact = stored["inexact"][rows]
     rounding = {"values": int(inexact.sum()), "samples": list(obs.index[inexact > 0])}
-    var = gene_table(ids, symbols, ["unknown"] * len(ids))
-    return study(
-        stored["counts"][rows],
-        obs,
-        var,
-        project=project,
-        source="UCSC Xena",
-        data_release="unknown",
-        date=day_of(path),
-        dropped=dropped,
-        rounding=rounding,
-    )
+    var = gene_table(ids, symbols["gene"], ["unknown"] * len(ids))
+    record = {"date": day_of(path), "dropped": dropped, "rounding": rounding}
+    return study(stored["counts"][rows], obs, var, project, "UCSC Xena", **record)
 
 
 def _file(name: str, check: Check) -> Path:
-    return fetch(
-        f"{service('XENA', SERVICE)}/download/{name}", cache_path("xena", name), check, HINT
-    )
+    url = f"{service('XENA', SERVICE)}/download/{name}"
+    return fetch(url, cache_path("xena", name), check, HINT)
 
 
 def _annotation(name: str, key: str, gives: str) -> pd.DataFrame:
@@ -78,7 +53,7 @@ def _annotation(name: str, key: str, gives: str) -> pd.DataFrame:
         with open_unpacked(_file(name, begins(b""))) as stream:
             table = pd.read_csv(stream, sep="\t", dtype=str, na_filter=False)
     except DownloadError as error:
-        warnings.warn(f"There are no {gives}. {error}", NetfdrWarning, stacklevel=4)
+        warn(f"There are no {gives}. {error}")
         return pd.DataFrame()
     table = table.set_index(key if key in table else table.columns[0])
     return table[~table.index.duplicated()]
@@ -99,12 +74,10 @@ def _aliquot(barcode: str, row: dict[str, str]) -> Aliquot:
 
 def _diagnoses(fields: dict[str, str]) -> list[dict[str, str]]:
     """Xena writes a patient's several diagnoses as Python lists, one for each field."""
-    names = ("primary_diagnosis", "diagnosis_is_primary_disease", "classification_of_tumor")
-    lists = {name: _items(fields.get(name, "")) for name in names}
+    lists = {name: _items(fields.get(name, "")) for name in DIAGNOSIS_FIELDS}
     count = len(lists["primary_diagnosis"])
     return [
-        {name: items[i] for name, items in lists.items() if len(items) == count}
-        for i in range(count)
+        {x: items[i] for x, items in lists.items() if len(items) == count} for i in range(count)
     ]
 
 

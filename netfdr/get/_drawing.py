@@ -35,10 +35,8 @@ def effect_label(stored: Stored) -> str:
 
 def horizontal_axis(stored: Stored) -> Axis:
     """Choose what to plot p-values against: effects, else weights, else what chance would give."""
-    if (
-        "effect" in stored.extras
-        and np.isfinite(effect := stored.extras["effect"].to_numpy()).any()
-    ):
+    effect = np.asarray(stored.extras.get("effect", np.nan))
+    if np.isfinite(effect).any():
         finite = effect[np.isfinite(effect)]
         limits = _limits(effect[np.isfinite(effect) & stored.table["pvalue"].notna().to_numpy()])
         return Axis("effect", effect_label(stored), effect.clip(finite.min(), finite.max()), limits)

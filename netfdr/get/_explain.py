@@ -1,23 +1,20 @@
 """Why a gene was called, or was not."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
+from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.outcome.gains import PARTS
+from netfdr._adjust.result import Result
 from netfdr._stored.contrast import Stored
 from netfdr._stored.read import contrast_names, read_stored
 from netfdr._utils.errors import InputError
-
-if TYPE_CHECKING:
-    from anndata import AnnData
-
-    from netfdr._adjust.result import Result
-    from netfdr.kernels._base import Kernel
+from netfdr.kernels._base import Kernel
+from netfdr.kernels._graph import diffusion
 
 MOST_LENDERS = 5
 
@@ -130,10 +127,8 @@ def explain(
     neighbors = pd.DataFrame(columns=["influence", "edge_weight", "pvalue", "significant"])
     if "pull" in stored.fit and table["in_network"].iloc[row]:
         neighbors = _neighbors(stored, _kernels(adata, stored, structure), node[row], n_neighbors)
-    numbers = {
-        name: float(table[name].iloc[row])
-        for name in ("pvalue", "qvalue", "prior_null", "lfdr", "lfdr_marginal", "weight")
-    }
+    names = ["pvalue", "qvalue", "prior_null", "lfdr", "lfdr_marginal", "weight"]
+    numbers = table[names].iloc[row].to_dict()
     extras = stored.extras.iloc[row]
     marginal = float(extras["prior_null_marginal"])
     sources = stored.info.get("evidence", {}).get("names", ())
@@ -164,20 +159,15 @@ def _lenders(adata: AnnData | Result, key: str, stored: Stored, row: int) -> pd.
 
 
 def _kernels(source: Any, stored: Stored, given: Any) -> list[Kernel]:
-    from netfdr._adjust.checks.structure import Structure
-    from netfdr.kernels._graph import diffusion
 
     if hasattr(source, "_state"):
         return source._state.structure.kernels
     if "diffusion_betas" in stored.shared:
-        return [
-            diffusion(stored.network, beta, unit_diagonal=True)
-            for beta in stored.shared["diffusion_betas"]
-        ]
+        betas = stored.shared["diffusion_betas"]
+        return [diffusion(stored.network, beta, unit_diagonal=True) for beta in betas]
     kernels = [] if given is None else Structure(given).kernels
-    if [kernel.label for kernel in kernels] != list(
-        stored.info["network"]["cross_validation"]["kernels"]
-    ):
+    labels = stored.info["network"]["cross_validation"]["kernels"]
+    if [kernel.label for kernel in kernels] != list(labels):
         raise InputError(
             "The run used a kernel of your own, which is not stored. Pass the same one as"
             " structure=."
@@ -202,7 +192,5 @@ def _neighbors(stored: Stored, kernels: list[Kernel], node: int, count: int) -> 
         "pvalue": genes["pvalue"].to_numpy(),
         "significant": genes["significant"].eq(True).to_numpy(),
     }
-    return pd.DataFrame(
-        columns,
-        index=pd.Index(stored.network.nodes[top] if has_graph else genes["gene"], name="gene"),
-    )
+    names = stored.network.nodes[top] if has_graph else genes["gene"]
+    return pd.DataFrame(columns, pd.Index(names, name="gene"))

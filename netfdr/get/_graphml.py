@@ -1,13 +1,12 @@
 """The annotated network, for Cytoscape."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
+from netfdr._adjust.result import Result
 from netfdr._io.files.atomic import atomic, naming_failures
 from netfdr._io.files.unpack import PathLike
 from netfdr._io.results.write import FORMAT_KEY
@@ -15,11 +14,6 @@ from netfdr._stored.contrast import Stored
 from netfdr._stored.read import read_stored
 from netfdr._utils.formats import RESULT_FORMAT
 from netfdr.get._modules import find_modules
-
-if TYPE_CHECKING:
-    from anndata import AnnData
-
-    from netfdr._adjust.result import Result
 
 
 def write_graphml(
@@ -55,24 +49,12 @@ def write_stored(stored: Stored, path: Path, significant_only: bool = False) -> 
     network, genes = stored.network, stored.by_node().drop(columns=["in_network", "sign"])
     graph = network.to_networkx()
     graph.graph[FORMAT_KEY] = RESULT_FORMAT
-    module = {
-        gene: number
-        for number, members in find_modules(stored)["genes"].items()
-        for gene in members
-    }
-    for name, row in zip(
-        network.nodes[genes.index],
-        genes.rename(columns={"effect": "log2FoldChange"}).to_dict("records"),
-        strict=True,
-    ):
+    modules = find_modules(stored)["genes"]
+    module = {gene: number for number, members in modules.items() for gene in members}
+    rows = genes.rename(columns={"effect": "log2FoldChange"}).replace([np.inf, -np.inf], np.nan)
+    for name, row in zip(network.nodes[genes.index], rows.to_dict("records"), strict=True):
         values = row | {"module": module.get(name, np.nan)}
-        graph.nodes[name].update(
-            {
-                field: value
-                for field, value in values.items()
-                if pd.notna(value) and value not in (np.inf, -np.inf)
-            }
-        )
+        graph.nodes[name].update({key: value for key, value in values.items() if pd.notna(value)})
     if significant_only:
         graph = graph.subgraph(network.nodes[genes.index[genes["significant"]]])
     with naming_failures(path), atomic(path) as scratch:

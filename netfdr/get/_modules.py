@@ -1,26 +1,20 @@
 """Discoveries on the network."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
+from netfdr._adjust.result import Result
 from netfdr._io.files.unpack import PathLike, existing_file
 from netfdr._io.networks import read_gmt
 from netfdr._network.communities import communities
 from netfdr._stored.contrast import Stored
 from netfdr._stored.read import read_stored
 from netfdr._utils.errors import InputError, examples
-
-if TYPE_CHECKING:
-    from anndata import AnnData
-
-    from netfdr._adjust.result import Result
 
 NOTE = (
     "The FDR is controlled for genes, not for modules. A module describes the discoveries; it is"

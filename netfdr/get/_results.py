@@ -1,19 +1,12 @@
 """Results as a table."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import pandas as pd
+from anndata import AnnData
 
+from netfdr._adjust.result import Result
 from netfdr._records.columns import COLUMNS
 from netfdr._records.tested import LONE
 from netfdr._stored.read import contrast_names, read_stored
-
-if TYPE_CHECKING:
-    from anndata import AnnData
-
-    from netfdr._adjust.result import Result
 
 
 def results(

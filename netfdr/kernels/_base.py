@@ -116,9 +116,8 @@ class Sum(Kernel):
         domain = next((k.domain for k in kernels if k.domain is not None), None)
         super().__init__(kernels[0].shape[0], " + ".join(labels), domain)
         self.nonnegative = all(kernel.nonnegative for kernel in kernels)
-        self.dimensions = (
-            kernels[0].dimensions if len({k.dimensions for k in kernels}) == 1 else None
-        )
+        if len({kernel.dimensions for kernel in kernels}) == 1:
+            self.dimensions = kernels[0].dimensions
         self._terms = terms
 
     def _total(self, part: Callable[[Kernel], Any]) -> Any:
@@ -184,7 +183,7 @@ def require_same_locations(kernels: list[Kernel]) -> None:
         )
 
 
-def blocks(size: int, width: int) -> Iterator[np.ndarray]:
+def batches(size: int, width: int) -> Iterator[np.ndarray]:
     """Cut `range(size)` into pieces of at most `width`."""
     for start in range(0, size, width):
         yield np.arange(start, min(start + width, size))

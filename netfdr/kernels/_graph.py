@@ -10,14 +10,8 @@ import torch
 from torch import Tensor
 
 from netfdr._utils.errors import InputError
+from netfdr.kernels import _krylov as krylov
 from netfdr.kernels._base import Kernel, Resident, positive
-from netfdr.kernels._krylov import (
-    chebyshev,
-    chebyshev_each,
-    conjugate_gradients,
-    exponential_series,
-    lanczos_expm,
-)
 from netfdr.kernels._laplacian import Laplacian
 
 WIDTHS = (1.0, 3.0, 8.0)
@@ -96,11 +90,11 @@ class Diffusion(GraphKernel):
 
     def _heat(self, x: Tensor, time: float) -> Tensor:
         if len(series := self._series(x, time)) > LONGEST_POLYNOMIAL:
-            return lanczos_expm(self.laplacian, x, time, _tolerance(x))
-        return chebyshev(self.laplacian.shifted.like(x), series, x)
+            return krylov.lanczos_expm(self.laplacian, x, time, _tolerance(x))
+        return krylov.chebyshev(self.laplacian.shifted.like(x), series, x)
 
     def _series(self, x: Tensor, time: float) -> np.ndarray:
-        return exponential_series(time * self.laplacian.bound / 2, _tolerance(x))
+        return krylov.exponential_series(time * self.laplacian.bound / 2, _tolerance(x))
 
 
 def apply_each(kernels: Sequence[Kernel], blocks: Sequence[Tensor]) -> list[Tensor]:
@@ -118,7 +112,7 @@ def apply_each(kernels: Sequence[Kernel], blocks: Sequence[Tensor]) -> list[Tens
     scales = [kernel._scale.like(blocks[0]) for kernel in shared]
     series = [kernel._series(blocks[0], kernel.beta) for kernel in shared]
     scaled = [x * scale for x, scale in zip(blocks, scales, strict=True)]
-    results = chebyshev_each(shared[0].laplacian.shifted.like(blocks[0]), series, scaled)
+    results = krylov.chebyshev_each(shared[0].laplacian.shifted.like(blocks[0]), series, scaled)
     return [x * scale for x, scale in zip(results, scales, strict=True)]
 
 
@@ -135,7 +129,7 @@ class InverseLaplacian(GraphKernel):
         project = torch.clone if self._shift else self.laplacian.without_null_space
         target = project(x.double())
         target *= target.norm(dim=0) > 1e-12 * x.norm(dim=0)
-        solution = conjugate_gradients(
+        solution = krylov.conjugate_gradients(
             self._forward, target, _tolerance(x) / 10, self._jacobi.like(target)
         )
         return project(solution).to(x.dtype)

@@ -5,8 +5,6 @@ need hundreds of digits a few levels down, so none are formed: a location is alw
 distance and a bearing from a node on the path to it.
 """
 
-from __future__ import annotations
-
 import copy
 from typing import Any
 
@@ -27,7 +25,7 @@ class SarkarPlane(Space):
     """Distances in edge lengths. `parent` leads to a root of -1, which may join a forest."""
 
     def __init__(self, parent: np.ndarray, depth: np.ndarray, size: int, distortion: float) -> None:
-        self._parent, self._depth = parent, depth
+        self._parent = parent
         self._chosen, self.size = np.arange(size), size
         self.tile = (int(np.clip(2e6 // len(parent), 8, 512)), len(parent))
         self._levels = [np.flatnonzero(depth == level) for level in range(1, depth.max() + 1)]
@@ -84,23 +82,20 @@ class SarkarPlane(Space):
         # For a point at the edge's start the angle is moot, and the formula would cancel.
         scaled_cosh = np.where(distance > 0, scaled_cosh, 1 + short).clip(min=1e-300)
         rough = distance + self._edge + np.log(scaled_cosh)
-        exact = rough + np.log(
-            (1 + np.sqrt((1 - 4 * np.exp(-2 * rough.clip(min=0))).clip(min=0))) / 2
-        )
+        root = np.sqrt((1 - 4 * np.exp(-2 * rough.clip(min=0))).clip(min=0))
+        exact = rough + np.log((1 + root) / 2)
         ahead = across * (1 - near * short) + along * (near - short)
         return exact, -np.arctan2((1 - near) * np.exp(-self._edge) * np.sin(angle), ahead)
 
     def distortion(self) -> float:
         """Measure the largest ratio of tree to plane distance, from up to 300 nodes to all."""
         child = np.flatnonzero(self._parent >= 0)
-        tree = coo_array(
-            (np.ones(len(child)), (child, self._parent[child])), (len(self._parent),) * 2
-        )
+        shape = (len(self._parent),) * 2
+        tree = coo_array((np.ones(len(child)), (child, self._parent[child])), shape).tocsr()
         worst = 1.0
         for sources in np.array_split(np.random.default_rng(0).permutation(self._chosen)[:300], 10):
-            steps = csgraph.shortest_path(
-                tree.tocsr(), directed=False, unweighted=True, indices=sources
-            )[:, self._chosen]
+            paths = csgraph.shortest_path(tree, directed=False, unweighted=True, indices=sources)
+            steps = paths[:, self._chosen]
             plane = self.from_nodes(sources, self._chosen)
             worst = max(worst, (steps[steps > 0] / plane[steps > 0]).max(initial=1))
         return worst

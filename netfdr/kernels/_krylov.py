@@ -45,9 +45,8 @@ def chebyshev_each(matrix: Tensor, series: list[np.ndarray], blocks: list[Tensor
     """Apply a series of its own to each block. A pass costs little more for more columns."""
     order = sorted(range(len(blocks)), key=lambda i: -len(series[i]))
     widths = [blocks[i].shape[1] for i in order]
-    table = np.array(
-        [np.pad(series[i], (0, len(series[order[0]]) - len(series[i]))) for i in order]
-    )
+    longest = len(series[order[0]])
+    table = np.array([np.pad(series[i], (0, longest - len(series[i]))) for i in order])
     coefficients = blocks[0].new_tensor(table.repeat(widths, axis=0).T.copy())
     previous = torch.cat([blocks[i] for i in order], 1)
     current = _prefetching(matrix, previous) if _prefetches(previous) else matrix @ previous
@@ -74,13 +73,9 @@ def _prefetches(x: Tensor) -> bool:
 
 
 def _prefetching(matrix: Tensor, x: Tensor) -> Tensor:
+    columns, starts, weights = matrix.col_indices(), matrix.crow_indices(), matrix.values()
     return embedding_bag(
-        matrix.col_indices(),
-        x,
-        matrix.crow_indices(),
-        mode="sum",
-        per_sample_weights=matrix.values(),
-        include_last_offset=True,
+        columns, x, starts, mode="sum", per_sample_weights=weights, include_last_offset=True
     )
 
 
@@ -99,9 +94,8 @@ def lanczos_expm(operator: Operator, x: Tensor, beta: float, tolerance: float) -
             continue
         next_check = steps + 2 + steps // 4
         bands = (torch.stack(band).T.double().cpu().numpy() for band in (diagonals, couplings))
-        weights, bounds = zip(
-            *(_projected(a, b, beta) for a, b in zip(*bands, strict=True)), strict=True
-        )
+        projections = (_projected(a, b, beta) for a, b in zip(*bands, strict=True))
+        weights, bounds = zip(*projections, strict=True)
         if max(bounds) <= tolerance or steps >= MAX_STEPS:
             break
     _check("Lanczos", max(bounds), tolerance)

@@ -51,10 +51,8 @@ class Laplacian:
             weights = scale @ weights @ scale
         self.main_diagonal = linked.astype(float) if normalized else self.degree
         self.bound = 2 * float(self.main_diagonal.max()) or 2.0
-        shifted = weights * (2 / self.bound) + sparse.diags_array(
-            1 - 2 * self.main_diagonal / self.bound
-        )
-        self._matrix = sparse.csr_array(shifted)
+        diagonal = sparse.diags_array(1 - 2 * self.main_diagonal / self.bound)
+        self._matrix = sparse.csr_array(weights * (2 / self.bound) + diagonal)
         self._matrix.eliminate_zeros()
         self._matrix.sort_indices()
         self.shifted = SparseResident(self._matrix)

@@ -1,7 +1,5 @@
 """Kernels on coordinates, and a kernel that is given as a matrix."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -41,11 +39,8 @@ def as_points(given: Any, dimensions: int | None = None) -> np.ndarray:
 def _labels(given: Any) -> pd.Index | None:
     if not isinstance(given, pd.Series | pd.DataFrame):
         return None
-    return (
-        given.index
-        if given.index.is_unique and not isinstance(given.index, pd.RangeIndex)
-        else None
-    )
+    is_named = given.index.is_unique and not isinstance(given.index, pd.RangeIndex)
+    return given.index if is_named else None
 
 
 def _ranks(points: np.ndarray) -> np.ndarray:
@@ -80,9 +75,7 @@ def _between(first: Tensor, second: Tensor) -> Tensor:
     if first.shape[1] == 1:
         return (first - second.T).abs_().float()
     # Shrinking the norms by a few roundings makes coincident points come out at exactly zero.
-    left, right = (
-        (points * points).sum(1, keepdim=True) * (1 - 2e-15) for points in (first, second)
-    )
+    left, right = ((x * x).sum(1, keepdim=True) * (1 - 2e-15) for x in (first, second))
     squared = torch.cat([first, left, left**0], 1) @ torch.cat([-2 * second, right**0, right], 1).T
     return squared.float().clamp_(min=0).sqrt_()
 
@@ -148,10 +141,8 @@ def matern(
     array([1.   , 0.368])
     """
     profile = Matern(nu if nu == np.inf else positive("nu", nu))
-    name = f"matern({{}}, nu={nu:g})"
-    return Radial(
-        Euclidean(as_points(points)), profile, length_scale, storage, name, _labels(points)
-    )
+    space, name = Euclidean(as_points(points)), f"matern({{}}, nu={nu:g})"
+    return Radial(space, profile, length_scale, storage, name, _labels(points))
 
 
 def rbf(points: Any, length_scale: float | None = None, *, storage: Storage = "auto") -> Kernel:
@@ -162,14 +153,8 @@ def rbf(points: Any, length_scale: float | None = None, *, storage: Storage = "a
     points, length_scale, storage
         As in `matern`.
     """
-    return Radial(
-        Euclidean(as_points(points)),
-        Matern(np.inf),
-        length_scale,
-        storage,
-        "rbf({})",
-        _labels(points),
-    )
+    space = Euclidean(as_points(points))
+    return Radial(space, Matern(np.inf), length_scale, storage, "rbf({})", _labels(points))
 
 
 def linear(points: Any) -> Kernel:
@@ -193,11 +178,8 @@ def precomputed(matrix: Any) -> Kernel:
     """
     values = as_points(matrix)
     size = np.abs(values).max()
-    if (
-        values.shape[0] != values.shape[1]
-        or not size
-        or np.abs(values - values.T).max() > 1e-5 * size
-    ):
+    is_square = values.shape[0] == values.shape[1]
+    if not is_square or not size or np.abs(values - values.T).max() > 1e-5 * size:
         raise InputError(
             "A kernel matrix must be square, symmetric and not all zero; this one of shape"
             f" {values.shape} is not. Give similarities."
@@ -205,9 +187,8 @@ def precomputed(matrix: Any) -> Kernel:
     values = (values + values.T) / 2
     try:
         # The allowance covers a matrix that was computed in single precision.
-        linalg.cholesky(
-            values + 1e-6 * size * len(values) ** 0.5 * np.eye(len(values)), overwrite_a=True
-        )
+        allowance = 1e-6 * size * len(values) ** 0.5
+        linalg.cholesky(values + allowance * np.eye(len(values)), overwrite_a=True)
     except linalg.LinAlgError:
         lowest = linalg.eigvalsh(values, subset_by_index=(0, 0))[0]
         raise InputError(

@@ -130,11 +130,9 @@ class Radial(Kernel):
         return self._like(self.space.subset(index), self.length_scale, None)
 
     def candidates(self) -> list[Kernel]:
-        return (
-            [self]
-            if self._scale
-            else [self._like(self.space, scale, self.domain) for scale in self._scales]
-        )
+        if self._scale:
+            return [self]
+        return [self._like(self.space, scale, self.domain) for scale in self._scales]
 
     @cached_property
     def _scales(self) -> list[float]:
@@ -154,11 +152,8 @@ class Radial(Kernel):
             low, high = float(distances[apart].min()) / 100, float(distances.max()) * 10
             while high > 1.02 * low:
                 middle = (low * high) ** 0.5
-                found = (
-                    (self._profile(distances / middle) * apart).sum(1).median()
-                    * size
-                    / len(columns)
-                )
+                in_sample = (self._profile(distances / middle) * apart).sum(1).median()
+                found = in_sample * size / len(columns)
                 low, high = (middle, high) if found < company else (low, middle)
             scales.append(float(f"{high:.3g}"))
         return sorted(set(scales))

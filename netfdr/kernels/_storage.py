@@ -55,9 +55,8 @@ class Store:
             return matrix @ x
         total = torch.zeros_like(x)
         for rows, columns in self._upper_tiles():
-            tile = (entries(rows, columns, x) if matrix is None else matrix[rows, columns]).to(
-                x.dtype
-            )
+            tile = entries(rows, columns, x) if matrix is None else matrix[rows, columns]
+            tile = tile.to(x.dtype)
             total[rows].addmm_(tile, x[columns])
             if rows != columns:
                 total[columns].addmm_(tile.T, x[rows])

@@ -9,16 +9,12 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, RED, GREEN, SKY, PURPLE = (
-    "#0072B2",
-    "#E69F00",
-    "#D55E00",
-    "#009E73",
-    "#56B4E9",
-    "#CC79A7",
-)
+BLUE, ORANGE, RED = "#0072B2", "#E69F00", "#D55E00"
+GREEN, SKY, PURPLE = "#009E73", "#56B4E9", "#CC79A7"
 GREY, DARK = "#C4C4C4", "#444444"
 SIZE = (6.4, 4.4)
+SMALL: dict[str, Any] = {"frameon": False, "fontsize": 9}
+LEGEND: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2, **SMALL}
 
 
 def plot(
@@ -43,17 +39,14 @@ def plot(
 
 def tidy(ax: Axes, xlabel: str, ylabel: str, markerscale: float = 1) -> None:
     """Name the axes, and put the legend above them, where it hides no data."""
-    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.set(xlabel=as_text(xlabel), ylabel=as_text(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=2,
-        frameon=False,
-        fontsize=9,
-        borderaxespad=0.2,
-        markerscale=markerscale,
-    )
+    ax.legend(borderaxespad=0.2, markerscale=markerscale, **LEGEND)
+
+
+def as_text(label: object) -> str:
+    """Keep a user's dollar signs from being read as mathematics."""
+    return str(label).replace("$", r"\$")
 
 
 def label_points(ax: Axes, points: np.ndarray, names: Iterable[object]) -> None:
@@ -65,29 +58,16 @@ def label_points(ax: Axes, points: np.ndarray, names: Iterable[object]) -> None:
     angles = np.radians([90, 270, 0, 180, 45, 135, 225, 315])
     directions = np.c_[np.cos(angles), np.sin(angles)]
     for point, name in zip(points, names, strict=True):
-        # Users' names are not mathematics, whatever dollar signs they hold.
-        text = ax.annotate(
-            str(name)[:24],
-            tuple(point),
-            (0, 0),
-            textcoords="offset points",
-            fontsize=8,
-            ha="center",
-            va="center",
-            parse_math=False,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
-        )
-        text.set_in_layout(False)
+        text = ax.annotate(str(name)[:24], tuple(point), (0, 0), "data", "offset points")
+        text.set(fontsize=8, ha="center", va="center", parse_math=False, in_layout=False)
+        text.set_path_effects([withStroke(linewidth=2, foreground="white")])
         box = text.get_window_extent().padded(1.5 * pixels_per_point)
         offsets = (
             (np.divide(box.size, 2) + gap * pixels_per_point) * direction
             for gap in (4, 10, 18, 28, 42)
             for direction in directions
         )
-        spot = next(
-            (offset for offset in offsets if _is_free(box.translated(*offset), taken, ax.bbox)),
-            None,
-        )
+        spot = next((x for x in offsets if _is_free(box.translated(*x), taken, ax.bbox)), None)
         if spot is None:
             text.remove()
             continue

@@ -1,26 +1,21 @@
 """Some genes in all contrasts."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from netfdr._adjust.result import Result
 from netfdr._records.tested import LONE
 from netfdr._stored.read import contrast_names, read_stored
 from netfdr._utils.errors import InputError
 from netfdr.get._drawing import across_contrasts, effect_label
-from netfdr.pl._canvas import DARK, GREY, plot
-
-if TYPE_CHECKING:
-    from anndata import AnnData
-
-    from netfdr._adjust.result import Result
+from netfdr.pl._canvas import DARK, GREY, LEGEND, as_text, plot
 
 SMALLEST_Q, INCHES_PER_DOT = 1e-6, 0.37
 
@@ -56,11 +51,9 @@ def dotplot(
     first = next(iter(contrasts.values()))
     var_names = [var_names] if isinstance(var_names, str) else var_names
     if var_names is None:
-        best = (
-            x.table["pvalue"].reset_index(drop=True).nsmallest(n_genes) for x in contrasts.values()
-        )
+        pvalues = (x.table["pvalue"].reset_index(drop=True) for x in contrasts.values())
         shown = first.names()
-        genes = {row: shown[row] for some in best for row in some.index}
+        genes = {row: shown[row] for p in pvalues for row in p.nsmallest(n_genes).index}
     else:
         genes = {first.row_of(name): str(name) for name in var_names}
     if not (rows := list(genes)):
@@ -69,9 +62,8 @@ def dotplot(
     labels = {effect_label(x) for x in contrasts.values() if "effect" in x.extras}
     label = labels.pop() if len(labels) == 1 else "effect"
     draw = partial(_draw_dots, found.set_axis(list(genes.values())), label)
-    return plot(
-        draw, ax, show, np.multiply([len(rows), len(contrasts)], INCHES_PER_DOT) + np.array([4, 2])
-    )
+    size = np.multiply([len(rows), len(contrasts)], INCHES_PER_DOT) + np.array([4, 2])
+    return plot(draw, ax, show, size)
 
 
 def _size(q: np.ndarray | float) -> np.ndarray:
@@ -79,42 +71,23 @@ def _size(q: np.ndarray | float) -> np.ndarray:
 
 
 def _draw_dots(found: pd.DataFrame, label: str, ax: Axes) -> None:
-    from matplotlib import colormaps
 
     q, effect = (found[name].to_numpy(float) for name in ("qvalue", "effect"))
     x, y = tested = np.nonzero(~np.isnan(q))
-    called, largest = (
-        found["significant"].eq(True).to_numpy()[tested],
-        np.nan_to_num(abs(effect)).max(),
-    )
-    dots = ax.scatter(
-        x,
-        y,
-        _size(q[tested]),
-        effect[tested],
-        cmap=colormaps["RdBu_r"].with_extremes(bad=GREY),
-        vmin=-(largest or 1),
-        vmax=largest or 1,
-        plotnonfinite=True,
-        edgecolors=np.where(called, "black", GREY).tolist(),
-        linewidths=np.where(called, 1.2, 0.4).tolist(),
-    )
+    called = found["significant"].eq(True).to_numpy()[tested]
+    largest = np.nan_to_num(abs(effect)).max()
+    colours = colormaps["RdBu_r"].with_extremes(bad=GREY)
+    dots = ax.scatter(x, y, _size(q[tested]), effect[tested], cmap=colours, plotnonfinite=True)
+    dots.set_clim(-(largest or 1), largest or 1)
+    dots.set(edgecolor=np.where(called, "black", GREY), linewidth=np.where(called, 1.2, 0.4))
     ax.set_xticks(range(len(q)), found.index.str[:24], rotation=90, parse_math=False)
     ax.set_yticks(range(q.shape[1]), found["qvalue"].columns.str[:40], parse_math=False)
     ax.set(xlim=(-0.7, len(q) - 0.3), ylim=(q.shape[1] - 0.3, -0.7))
     if largest:
-        ax.figure.colorbar(dots, ax=ax, label=label.replace("$", r"\$"), aspect=15)
+        ax.figure.colorbar(dots, ax=ax, label=as_text(label), aspect=15)
     keys = {"0.1": 0.1, "0.001": 1e-3, f"{SMALLEST_Q:g} or less": SMALLEST_Q}
     marks = [_mark(_size(value), GREY, GREY) for value in keys.values()] + [_mark(80, GREY, DARK)]
-    ax.legend(
-        marks,
-        [*(f"q = {text}" for text in keys), "called"],
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=2,
-        frameon=False,
-        fontsize=9,
-    )
+    ax.legend(marks, [*(f"q = {text}" for text in keys), "called"], **LEGEND)
 
 
 def _mark(size: np.ndarray | float, face: str, edge: str) -> Line2D:

@@ -1,32 +1,27 @@
 """Results drawn on the network or on coordinates."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy import sparse
 
+from netfdr._adjust.result import Result
 from netfdr._io.files.unpack import PathLike
 from netfdr._stored.contrast import Stored
 from netfdr._stored.read import read_stored
 from netfdr._utils.errors import InputError
 from netfdr.get._drawing import best_connected, spread_out
 from netfdr.get._modules import GeneSets, as_gene_sets, find_modules
-from netfdr.pl._canvas import DARK, GREEN, GREY, RED, SKY, label_points, plot, tidy
-
-if TYPE_CHECKING:
-    from anndata import AnnData
-
-    from netfdr._adjust.result import Result
+from netfdr.pl._canvas import DARK, GREEN, GREY, RED, SKY, SMALL, label_points, plot, tidy
 
 # Dark is a likely signal.
 SCALE: dict[str, Any] = {"cmap": "cividis", "vmin": 0, "vmax": 1}
-WAYS = {1: ("up", RED, "^"), -1: ("down", SKY, "v"), 0: ("called", GREEN, "o")}
+DIRECTIONS = {1: ("up", RED, "^"), -1: ("down", SKY, "v"), 0: ("called", GREEN, "o")}
 
 
 def network(
@@ -59,11 +54,11 @@ def network(
     if gene is not None and module is not None:
         raise InputError("Give a gene or a module, not both.")
     stored = read_stored(adata, key, group)
-    nodes, title = (
-        _module_nodes(stored, 1 if module is None else module, max_genes, as_gene_sets(gene_sets))
-        if gene is None
-        else _gene_nodes(stored, gene, max_genes)
-    )
+    if gene is None:
+        number = 1 if module is None else module
+        nodes, title = _module_nodes(stored, number, max_genes, as_gene_sets(gene_sets))
+    else:
+        nodes, title = _gene_nodes(stored, gene, max_genes)
     return plot(partial(_draw_network, stored, nodes, title), ax, show)
 
 
@@ -88,11 +83,8 @@ def prior(
     table = read_stored(adata, key, group).table
     if isinstance(coordinates, str):
         coordinates = getattr(adata, "varm", {}).get(coordinates)
-    if (
-        isinstance(coordinates, pd.DataFrame)
-        and coordinates.index.is_unique
-        and table.index.isin(coordinates.index).all()
-    ):
+    is_named = isinstance(coordinates, pd.DataFrame) and coordinates.index.is_unique
+    if is_named and table.index.isin(coordinates.index).all():
         coordinates = coordinates.loc[table.index]
     if np.shape(coordinates) != (len(table), 2):
         raise InputError(
@@ -103,30 +95,13 @@ def prior(
 
 
 def _draw_prior(table: pd.DataFrame, coordinates: Any, ax: Axes) -> None:
-    points, called = np.asarray(coordinates, float), table["significant"].to_numpy()
+    (x, y), called = np.asarray(coordinates, float).T, table["significant"].to_numpy()
     size = float(np.clip(30_000 / len(table), 3, 50))
-    dots = ax.scatter(
-        points[:, 0],
-        points[:, 1],
-        c=table["prior_null"],
-        s=size,
-        linewidths=0,
-        rasterized=True,
-        **SCALE,
-    )
-    ax.scatter(
-        points[called, 0],
-        points[called, 1],
-        s=1.8 * size,
-        facecolors="none",
-        edgecolors="black",
-        linewidths=0.6,
-        label=f"called ({called.sum():,})",
-    )
+    dots = ax.scatter(x, y, size, table["prior_null"], linewidths=0, rasterized=True, **SCALE)
+    rings = ax.scatter(x[called], y[called], 1.8 * size, facecolors="none", edgecolors="black")
+    rings.set(linewidth=0.6, label=f"called ({called.sum():,})")
     ax.figure.colorbar(dots, ax=ax, label="prior chance of the null", shrink=0.8)
-    names = getattr(coordinates, "columns", ("x", "y"))
-    xlabel, ylabel = (str(name).replace("$", r"\$") for name in names)
-    tidy(ax, xlabel, ylabel)
+    tidy(ax, *getattr(coordinates, "columns", ("x", "y")))
 
 
 def _draw_network(stored: Stored, nodes: np.ndarray, title: str, ax: Axes) -> None:
@@ -134,33 +109,21 @@ def _draw_network(stored: Stored, nodes: np.ndarray, title: str, ax: Axes) -> No
     links = whole.adjacency[nodes][:, nodes]
     points = spread_out(links)
     edges = sparse.triu(links, format="coo")
-    ax.add_collection(
-        LineCollection(
-            list(np.stack([points[edges.row], points[edges.col]], 1)),
-            colors=GREY,
-            linewidths=0.5,
-            alpha=0.7,
-            zorder=0,
-        )
-    )
+    segments = list(np.stack([points[edges.row], points[edges.col]], 1))
+    ax.add_collection(LineCollection(segments, colors=GREY, linewidths=0.5, alpha=0.7, zorder=0))
 
     genes = stored.by_node().reindex(nodes)
     called, tested = genes["significant"].eq(True).to_numpy(), genes["lfdr"].notna().to_numpy()
     kinds = {
         label: (called & (genes["sign"] == sign).to_numpy(), colour, marker)
-        for sign, (label, colour, marker) in WAYS.items()
+        for sign, (label, colour, marker) in DIRECTIONS.items()
     }
     kinds |= {"not called": (tested & ~called, "white", "o"), "not tested": (~tested, GREY, "X")}
     for label, (chosen, colour, marker) in kinds.items():
         if chosen.any():
-            style: dict[str, Any] = {
-                "c": colour,
-                "marker": marker,
-                "edgecolors": DARK,
-                "linewidths": 0.5,
-            }
-            ax.scatter(points[chosen, 0], points[chosen, 1], s=90, zorder=3, label=label, **style)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize=9)
+            x, y = points[chosen].T
+            ax.scatter(x, y, 90, colour, marker=marker, ec=DARK, lw=0.5, zorder=3, label=label)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, **SMALL)
     ax.set_title(title, fontsize=11, parse_math=False)
     ax.margins(0.1)
     ax.set_axis_off()
@@ -177,10 +140,8 @@ def _gene_nodes(stored: Stored, gene: str, most: int) -> tuple[np.ndarray, str]:
     row = stored.network.adjacency[[node]]
     untested = ~np.isin(row.indices, stored.by_node().index)
     closest = row.indices[np.lexsort((-row.data, untested))[: most - 1]]
-    return (
-        np.r_[node, closest],
-        f"{stored.network.nodes[node]} and {len(closest)} of its {row.nnz:,} neighbours",
-    )
+    title = f"{stored.network.nodes[node]} and {len(closest)} of its {row.nnz:,} neighbours"
+    return np.r_[node, closest], title
 
 
 def _module_nodes(
@@ -193,7 +154,6 @@ def _module_nodes(
         )
     members = stored.network.nodes.get_indexer(found.loc[module, "genes"])
     chosen = best_connected(stored.network.adjacency[members][:, members], most)
-    part = f"{len(chosen)} of its " * (len(chosen) < len(members))
-    return members[
-        chosen
-    ], f"Module {module} ({found.loc[module, 'name']}): {part}{len(members)} genes"
+    part = f"{len(chosen)} of its " if len(chosen) < len(members) else ""
+    title = f"Module {module} ({found.loc[module, 'name']}): {part}{len(members)} genes"
+    return members[chosen], title

@@ -1,23 +1,17 @@
 """The volcano plot."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from matplotlib.axes import Axes
 
+from netfdr._adjust.result import Result
 from netfdr._stored.contrast import Stored
 from netfdr._stored.read import read_stored
 from netfdr.get._drawing import horizontal_axis
-from netfdr.pl._canvas import BLUE, DARK, GREY, ORANGE, label_points, plot, tidy
-
-if TYPE_CHECKING:
-    from anndata import AnnData
-
-    from netfdr._adjust.result import Result
+from netfdr.pl._canvas import BLUE, DARK, GREY, ORANGE, as_text, label_points, plot, tidy
 
 LINEAR_UP_TO = 5
 
@@ -49,7 +43,7 @@ def volcano(
 
 def _draw_volcano(stored: Stored, ax: Axes, n_labels: int = 8) -> None:
     table, axis, versus = stored.table, horizontal_axis(stored), stored.versus_baseline()
-    p, baseline = table["pvalue"].to_numpy(), stored.baseline.replace("$", r"\$")
+    p, baseline = table["pvalue"].to_numpy(), as_text(stored.baseline)
     x = np.clip(axis.values, *axis.limits) if axis.limits else axis.values
     label = axis.label + " (outliers at the edge)" * bool(axis.limits)
     points = np.c_[x, -np.log10(p.clip(min=p[p > 0].min(initial=1e-3)))]
@@ -61,16 +55,8 @@ def _draw_volcano(stored: Stored, ax: Axes, n_labels: int = 8) -> None:
     }
     for name, (chosen, colour, marker) in kinds.items():
         width = 0.7 if marker == "x" else 0
-        ax.scatter(
-            points[chosen, 0],
-            points[chosen, 1],
-            s=10,
-            c=colour,
-            marker=marker,
-            linewidths=width,
-            label=f"{name} ({chosen.sum():,})",
-            rasterized=True,
-        )
+        dots = ax.scatter(points[chosen, 0], points[chosen, 1], 10, colour, marker=marker)
+        dots.set(linewidth=width, label=f"{name} ({chosen.sum():,})", rasterized=True)
     top, height = max(np.nanmax(points[:, 1]), 3) * 1.1, "-log10 p"
     if top > 3 * LINEAR_UP_TO:
         ax.set_yscale("symlog", linthresh=LINEAR_UP_TO, linscale=1.5)
@@ -83,7 +69,7 @@ def _draw_volcano(stored: Stored, ax: Axes, n_labels: int = 8) -> None:
         ax.tick_params(which="minor", labelbottom=False)
     ax.set_ylim(0, top)
     ax.margins(x=0.15)
-    tidy(ax, label.replace("$", r"\$"), height, markerscale=2)
+    tidy(ax, label, height, markerscale=2)
 
     drawn = np.isfinite(points).all(1)
     called, gained = (np.flatnonzero(x & drawn) for x in (table["significant"], versus == "gained"))

@@ -111,7 +111,7 @@ def layer_with_counts(adata: AnnData) -> str | None:
     if likely_counts(matrices_of(adata)) in ([], [X]):
         return None
     found = counts_in(adata, first=X)
-    warn(found.warnings())
+    warn(*found.warnings())
     return found.layer
 
 
@@ -147,13 +147,9 @@ def run_tests(
             lost = dict.fromkeys(summed.get("lost_groups", ()), "All of its sums were too small.")
             plan = replace(plan, left_out=lost | plan.left_out)
         warnings = check_design(plan, adata.obs, counts)
-        warn([*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items())])
+        warn(*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items()))
         with progress("Testing the counts", len(plan.models) if asked.groupby else None) as advance:
             tables, findings = run_plan(counts, adata.obs, plan, engine, advance)
-    settings = {
-        "layer": layer or "",
-        "warnings": warnings,
-        "inference": inference,
-        "pydeseq2": version("pydeseq2"),
-    }
+    settings = {"layer": layer or "", "warnings": warnings, "inference": inference}
+    settings["pydeseq2"] = version("pydeseq2")
     return study_annotations(key_added, plan, adata.obs, tables, findings, settings)

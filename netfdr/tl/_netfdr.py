@@ -17,7 +17,7 @@ from netfdr._adjust.checks.inputs import as_tests, with_extras, with_mean_covari
 from netfdr._adjust.checks.settings import Method, Settings
 from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.many import Results, adjust_all, check_each, messages
-from netfdr._io.results.evidence import ControlsLike, EvidenceLike, as_controls, as_evidence
+from netfdr._io.results.evidence import ControlsLike, EvidenceLike, SideInformation
 from netfdr._io.results.roles import spare_ids
 from netfdr._records.tested import LONE, Findings
 from netfdr._stored.write import by_gene, result_annotations
@@ -93,14 +93,7 @@ def netfdr(
     source = find_source(read, pvalues)
     given = None if covariates is None else _covariates(read, source, covariates)
     tests = check_contrasts(source, groups, gene_symbols, given, share)
-    results = adjust_all(
-        tests,
-        structure,
-        settings,
-        n_jobs,
-        evidence=as_evidence(evidence),
-        controls=as_controls(controls),
-    )
+    results = adjust_all(tests, structure, settings, SideInformation.of(evidence, controls), n_jobs)
     return store(adata, source, results, key_added, copy)
 
 
@@ -152,7 +145,7 @@ def store(
             " tested. They count as tests, but their results are not stored. Use"
             " adata.raw.to_adata() to keep them."
         )
-    warn(notes)
+    warn(*notes)
     origin = {"pvalues": source.origin, "n_tested_not_in_var": len(absent)}
     return result_annotations(key, results, adata.var_names, origin).write(adata, copy)
 

@@ -21,6 +21,7 @@ from netfdr._differential.design.plan import Model, plan_models
 from netfdr._differential.design.questions import Questions
 from netfdr._differential.numerics.batches import Batches
 from netfdr._differential.run import both_tests, describe
+from netfdr._io.results.evidence import SideInformation
 from netfdr._records.tested import Findings, Name
 from netfdr._stored.read import choose_contrast, contrast_names, read_stored
 from netfdr._stored.study import StudyRecord
@@ -102,9 +103,7 @@ def permutation_check(
     origin = str(adata.uns.get(key, {}).get("pvalues", f"pvalue{ROBUST}"))
     study = StudyRecord.of_pvalues(adata, origin)
     if study is None and (study := StudyRecord.of_pvalues(adata)) and contrast is None:
-        warn(
-            [f"The results under {key!r} come from {origin!r}, and not from the test checked here."]
-        )
+        warn(f"The results under {key!r} come from {origin!r}, and not from the test checked here.")
     if test == "auto":
         test = "robust" if origin.endswith(ROBUST) else "deseq2"
     counts = dense_counts(adata, study.layer if study else layer_with_counts(adata))
@@ -134,21 +133,17 @@ def permutation_check(
             findings[label] = Findings(describe(asked, one, obs), robust.noise)
             advance(1)
     source = Source(column, adata.var.set_axis(genes), contrasts, findings)
-    results = adjust_all(check_contrasts(source, None, None, None, False), structure, settings)
+    tests = check_contrasts(source, None, None, None, share=False)
+    results = adjust_all(tests, structure, settings, SideInformation())
 
     found = {label: result.info["discoveries"] for label, result in results.items()}
     table = pd.DataFrame.from_dict(found, "index")[["bh", "without_network", "netfdr"]]
     labels = model.design.samples[list(tested.columns)]
-    kept = {
-        x: one.samples[list(labels)].eq(labels).all(axis=1).mean() for x, one in designs.items()
-    }
-    table = table.assign(labels_kept=pd.Series(kept), test=test)
-    warn(_warnings(table["netfdr"], settings.fdr))
-    given.uns[f"{key}_permutations"] = {
-        "format_version": RESULT_FORMAT,
-        "fdr": settings.fdr,
-        "table": table.copy(),
-    }
+    kept = [one.samples[list(labels)].eq(labels).all(axis=1).mean() for one in designs.values()]
+    table = table.assign(labels_kept=pd.Series(kept, list(designs)), test=test)
+    warn(*_warnings(table["netfdr"], settings.fdr))
+    record = {"format_version": RESULT_FORMAT, "fdr": settings.fdr, "table": table.copy()}
+    given.uns[f"{key}_permutations"] = record
     return table
 
 
@@ -184,12 +179,9 @@ def _as_before(
         return structure, adata.var_names, Settings(0.1 if fdr is None else fdr)
     stored = read_stored(adata, key, contrast_names(adata, key)[0])
     info, genes = stored.info, adata.var_names
-    settings = Settings(
-        float(info["fdr"]) if fdr is None else fdr,
-        int(info["seed"]),
-        "cpu" if info["device"] == "cpu" else "auto",
-        info["method"],
-    )
+    level = float(info["fdr"]) if fdr is None else fdr
+    device = "cpu" if info["device"] == "cpu" else "auto"
+    settings = Settings(level, int(info["seed"]), device, info["method"])
     if structure is None and "network" in info:
         if "diffusion_betas" not in stored.shared:
             raise InputError(

@@ -97,15 +97,14 @@ def sum_cells(
     sums = _sums(matrix, row, obs.index, var.index, corrected)
     kept = (rows["n_cells"] >= min_cells).to_numpy() & sums.any(1)
     bulk, dropped = AnnData(sums[kept], rows[kept].copy(), var.copy()), rows[~kept]
+    lost = {*dropped[groupby]} - {*bulk.obs[groupby]} if groupby else ()
     bulk.uns["pseudobulk"] = {
         "format_version": RESULT_FORMAT,
         "sample": samples,
         "groupby": groupby or "",
         "min_cells": min_cells,
         "dropped": dropped[[*keys, "n_cells"]],
-        "lost_groups": sorted(map(str, {*dropped[groupby]} - {*bulk.obs[groupby]}))
-        if groupby
-        else [],
+        "lost_groups": sorted(map(str, lost)),
     }
     bulk.uns.update(found.record())
     for message in found.warnings():

@@ -41,11 +41,8 @@ class Source:
 
 
 def pvalue_sources(adata: AnnData) -> list[str]:
-    columns = [
-        name
-        for name in (*adata.var, *adata.varm)
-        if is_raw_pvalue(name) and not _is_ours(adata, name) and not _is_robust(adata, name)
-    ]
+    raw = (name for name in (*adata.var, *adata.varm) if is_raw_pvalue(name))
+    columns = [name for name in raw if not _is_ours(adata, name) and not _is_robust(adata, name)]
     rankings = [key for key, value in adata.uns.items() if _is_ranking(value)]
     return columns + ([RANKED] if RANKED in rankings else rankings)
 
@@ -193,17 +190,12 @@ def _from_ranking(adata: AnnData, key: str) -> Source:
             " mask_var. A list truncated by n_genes is a selected sample, on which no FDR can be"
             " estimated: run it again without. For mask_var, keep the mask as a column of .var."
         )
-    genes = var.index[var.index.isin(tested)].append(
-        pd.Index(sorted(tested.difference(var.index)), dtype=object)
-    )
+    outside = pd.Index(sorted(tested.difference(var.index)), dtype=object)
+    genes = var.index[var.index.isin(tested)].append(outside)
 
     def by_name(part: str) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                group: pd.Series(record[part][group], names[group], float).reindex(genes)
-                for group in names
-            }
-        )
+        each = {x: pd.Series(record[part][x], names[x], float).reindex(genes) for x in names}
+        return pd.DataFrame(each)
 
     layer = params.get("layer")
     matrix = adata.raw.X if use_raw else matrix_of(adata, layer if layer in adata.layers else None)
@@ -240,10 +232,8 @@ def _smaller_side(obs: pd.DataFrame, params: Mapping[str, Any], group: str) -> f
         return np.nan
     sizes = obs[params["groupby"]].astype(str).value_counts()
     own, reference = sizes.get(group, np.nan), str(params.get("reference", "rest"))
-    return (
-        np.minimum(own, len(obs) - own if reference == "rest" else sizes.get(reference, np.nan))
-        or np.nan
-    )
+    other = len(obs) - own if reference == "rest" else sizes.get(reference, np.nan)
+    return np.minimum(own, other) or np.nan
 
 
 def other_ids(var: pd.DataFrame, gene_symbols: str | None) -> pd.DataFrame:

@@ -8,10 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from netfdr._adjust.checks.checked import Joined, Tests
-from netfdr._adjust.checks.dependence import (
-    FEWEST,
-    LARGE_P,
-)
+from netfdr._adjust.checks.dependence import FEWEST, LARGE_P
 from netfdr._adjust.checks.ids import join_keys
 from netfdr._adjust.checks.structure import Structure
 from netfdr._io.results.evidence import Evidence

@@ -1,7 +1,5 @@
 """Check the p-values and covariates that a user gave."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import TypeAlias
@@ -12,11 +10,7 @@ from numpy.typing import ArrayLike
 
 from netfdr._adjust.checks.checked import Controls, Tests
 from netfdr._adjust.checks.controls import NAMED
-from netfdr._adjust.checks.covariates import (
-    Covariates,
-    as_covariates,
-    own_covariates,
-)
+from netfdr._adjust.checks.covariates import Covariates, as_covariates, own_covariates
 from netfdr._io.results.roles import Roles, by_role
 from netfdr._utils.errors import InputError, examples
 
@@ -31,9 +25,8 @@ def as_tests(
         return _from_table(by_role(pvalues), covariates)
     series = _checked(pvalues)
     ids = id_frame(series.index, other_ids)
-    return Tests(
-        series, ids, as_covariates(covariates, series.index, isinstance(pvalues, pd.Series))
-    )
+    covariates = as_covariates(covariates, series.index, isinstance(pvalues, pd.Series))
+    return Tests(series, ids, covariates)
 
 
 def id_frame(index: pd.Index, others: pd.DataFrame | None) -> pd.DataFrame:
@@ -98,9 +91,8 @@ def _checked(pvalues: PValues) -> pd.Series:
     numbers = pd.to_numeric(given, errors="coerce").astype(float)
     if given.empty:
         raise InputError("The input is empty. Give the p-value of every tested gene.")
-    if (
-        text := given[numbers.isna().to_numpy() & given.notna().to_numpy()]
-    ).size or given.dtype == bool:
+    text = given[numbers.isna().to_numpy() & given.notna().to_numpy()]
+    if text.size or given.dtype == bool:
         raise InputError(
             f"Some p-values are not numbers: {examples(text if text.size else given)}. Use NaN for"
             " an untested gene."

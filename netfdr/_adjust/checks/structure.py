@@ -43,9 +43,8 @@ class Structure:
         if is_networkx(domain):
             domain = Network.from_networkx(domain)
         self.network = domain if isinstance(domain, Network) else None
-        self.names = (
-            self.network.nodes if self.network else domain if isinstance(domain, pd.Index) else None
-        )
+        index = domain if isinstance(domain, pd.Index) else None
+        self.names = self.network.nodes if self.network else index
         self._linked = np.any([kernel.linked for kernel in self.kernels], axis=0)
         self._matcher = None
         self._last: tuple[pd.DataFrame, Match] | None = None
@@ -61,9 +60,8 @@ class Structure:
             return network
         order = np.argsort(labels.astype(str), kind="stable")
         self._rows_to_nodes = np.argsort(order)
-        return Network(
-            network.adjacency[order][:, order], labels[order] if labels.is_unique else None
-        )
+        names = labels[order] if labels.is_unique else None
+        return Network(network.adjacency[order][:, order], names)
 
     def place(self, ids: pd.DataFrame) -> Match:
         """Find each row's location. Contrasts often share ids, so the last answer is kept."""
@@ -92,9 +90,8 @@ class Structure:
     def locate(self, ids: Any) -> np.ndarray:
         """Find named locations, or take positions where the structure has no names."""
         labels = pd.Index([ids] if isinstance(ids, str) else list(ids), tupleize_cols=False)
-        node = (pd.RangeIndex(len(self._linked)) if self.names is None else self.names).get_indexer(
-            labels
-        )
+        names = pd.RangeIndex(len(self._linked)) if self.names is None else self.names
+        node = names.get_indexer(labels)
         if self._matcher is not None and (node < 0).any():
             node = np.where(node < 0, self._matcher.find(labels.to_series()), node)
         if (node < 0).any():
@@ -123,11 +120,8 @@ class Structure:
     def describe(self) -> dict[str, Any]:
         if self.network is None:
             return {"nodes": len(self._linked)}
-        return {
-            **self.network._source,
-            "nodes": len(self._linked),
-            "edges": self.network.adjacency.nnz // 2,
-        }
+        edges = self.network.adjacency.nnz // 2
+        return {**self.network._source, "nodes": len(self._linked), "edges": edges}
 
 
 def _candidates(given: Any) -> list[Kernel]:

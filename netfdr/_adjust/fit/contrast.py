@@ -21,12 +21,14 @@ from netfdr._model.covariates import covariate_basis, expression_strata, guide_f
 from netfdr._model.evidence import evidence_features, sign_features
 from netfdr._model.layout import FOLDS, Layout, lay_out
 from netfdr._network.matching import Match, are_row_numbers
+from netfdr._records.columns import FLAGS, columns_of
 from netfdr._rules.mask import choose_mask
 from netfdr._rules.methods import run_rules
 from netfdr._rules.outcome import Answer
 from netfdr._rules.published import published_method
 from netfdr._rules.study import Study
 from netfdr._utils.device import resolve_device
+from netfdr._utils.matrices import filled_out
 from netfdr._utils.process import computing
 
 FEWEST_PLACED = 20
@@ -61,9 +63,9 @@ def fit_contrast(
     rows, covariates = tested[order], covariates[order]
     p = given[rows]
     lifted = (p + diagnosis.lift).clip(max=1)
-    folds = (
-        None if tests.positions is None else regional_folds(tests.positions.iloc[rows], node[rows])
-    )
+    folds = None
+    if tests.positions is not None:
+        folds = regional_folds(tests.positions.iloc[rows], node[rows])
 
     rng = np.random.default_rng(int(settings.seed))
     layout = None
@@ -84,31 +86,19 @@ def fit_contrast(
             answer = _answer(settings, diagnosis)
             outcome = run_rules(study, answer, mask, settings.fdr, settings.gate, rng)
 
-    def column(values: np.ndarray) -> np.ndarray:
-        full = np.full(len(given), False if values.dtype == bool else np.nan)
-        full[rows] = values
-        return full
-
-    table = pd.DataFrame(
-        {
-            "pvalue": given,
-            "prior_null": column(outcome.prior_null),
-            "lfdr": column(outcome.lfdr),
-            "lfdr_marginal": column(outcome.lfdr_marginal),
-            "qvalue": column(outcome.qvalue),
-            "significant": column(outcome.qvalue <= settings.fdr),
-            "significant_gated": column(outcome.gated),
-            "in_network": column(node[rows] >= 0),
-            "weight": column(outcome.weight),
-            "significant_mirror": column(outcome.mirrored),
-        },
-        index=tests.pvalues.index,
-    )
+    table = pd.DataFrame({"pvalue": given}, tests.pvalues.index)
+    named_otherwise = {
+        "significant": outcome.qvalue <= settings.fdr,
+        "significant_gated": outcome.gated,
+        "significant_mirror": outcome.mirrored,
+        "in_network": node[rows] >= 0,
+    }
+    for name in columns_of("adjustment")[1:]:
+        values = (vars(outcome) | named_otherwise)[name]
+        table[name] = filled_out(values, rows, len(given), False if name in FLAGS else np.nan)
     if tests.direction is not None:
-        table["direction"] = pd.Categorical.from_codes(
-            np.where(np.isnan(given) | (tests.direction == 0), -1, tests.direction > 0),
-            ["down", "up"],
-        )
+        codes = np.where(np.isnan(given) | (tests.direction == 0), -1, tests.direction > 0)
+        table["direction"] = pd.Categorical.from_codes(codes, ["down", "up"])
     extras = tests.extras | {f"evidence_{i}": one.values for i, one in enumerate(tests.evidence)}
     if tests.cross_evidence:
         extras["lent"] = tests.cross_evidence.common_z

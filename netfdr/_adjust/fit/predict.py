@@ -15,7 +15,7 @@ from netfdr._utils.errors import InputError
 from netfdr._utils.process import computing
 from netfdr._utils.progress import progress
 from netfdr._utils.threads import in_threads
-from netfdr.kernels._base import Kernel, blocks
+from netfdr.kernels._base import Kernel, batches
 from netfdr.kernels._points import as_points
 
 BLOCK = 32
@@ -33,27 +33,20 @@ def predict(state: State, locations: Any, level: float) -> pd.DataFrame:
     inside = node >= 0
     kernel = structure.kernels[outcome.selection.kernel]
 
+    columns_at: Any = partial(_columns, kernel)
     if locations is not None and _are_coordinates(locations, kernel):
         wanted, columns_at = as_points(locations, kernel.dimensions), kernel.towards
-        index = (
-            locations.index if isinstance(locations, pd.DataFrame) else pd.RangeIndex(len(wanted))
-        )
+        is_frame = isinstance(locations, pd.DataFrame)
+        index = locations.index if is_frame else pd.RangeIndex(len(wanted))
+    elif locations is None:
+        wanted = np.setdiff1d(np.arange(kernel.shape[0]), node)
+        index = structure.labels(wanted)
     else:
-        wanted = (
-            np.setdiff1d(np.arange(kernel.shape[0]), node)
-            if locations is None
-            else structure.locate(locations)
-        )
-        index = (
-            structure.labels(wanted) if locations is None else pd.Index(np.atleast_1d(locations))
-        )
-        columns_at = partial(_columns, kernel)
+        wanted, index = structure.locate(locations), pd.Index(np.atleast_1d(locations))
 
     # What the covariates say is taken out, since a new location has none.
-    prior, marginal = (
-        values[inside].clip(1e-6, 1 - 1e-6)
-        for values in (outcome.prior_null, outcome.prior_null_marginal)
-    )
+    prior = outcome.prior_null[inside].clip(1e-6, 1 - 1e-6)
+    marginal = outcome.prior_null_marginal[inside].clip(1e-6, 1 - 1e-6)
     target = expit(logit(prior) - logit(marginal) + logit(marginal.mean()))
     information = (outcome.lfdr - outcome.prior_null)[inside] ** 2
     field = Field(Sites(kernel, node[inside], torch.device(state.device)), target, information)
@@ -64,13 +57,11 @@ def predict(state: State, locations: Any, level: float) -> pd.DataFrame:
         return found
 
     with progress("Predicting", len(index)) as advance, computing():
-        parts = in_threads([partial(moments, block) for block in blocks(len(index), BLOCK)])
+        parts = in_threads([partial(moments, block) for block in batches(len(index), BLOCK)])
     mean, variance = np.hstack([np.empty((2, 0)), *parts])
     margin = ndtri((1 + level) / 2) * np.sqrt(variance)
-    return pd.DataFrame(
-        {"prior_null": expit(mean), "lower": expit(mean - margin), "upper": expit(mean + margin)},
-        index=index,
-    )
+    log_odds = {"prior_null": mean, "lower": mean - margin, "upper": mean + margin}
+    return expit(pd.DataFrame(log_odds, index))
 
 
 def _are_coordinates(locations: Any, kernel: Kernel) -> bool:

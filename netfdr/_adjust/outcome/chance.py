@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from netfdr._adjust.fit.chance import CLUSTERS, Chance
-from netfdr._adjust.outcome.record import ChanceRecord
 from netfdr._model.null_studies import count_calls
 from netfdr._records.tested import DISCORDANCE, Noise
 
@@ -15,10 +14,10 @@ FAR_FEWER = 0.9
 
 def chance_record(
     noise: Noise, robust: bool, chance: Chance | None, calls: int, lost: np.ndarray, fdr: float
-) -> ChanceRecord:
+) -> dict[str, Any]:
     """`lost` marks the rows that only padj calls."""
     found = count_calls(chance.studies, fdr, chance.usual.null_share).tolist() if chance else []
-    record: ChanceRecord = {
+    record: dict[str, Any] = {
         "test": "robust" if robust else "wald",
         "noise_removed": float(noise.removed),
         "outliers": list(noise.outliers),

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.stats import binom
 
 from netfdr._adjust.checks.checked import Controls
-from netfdr._adjust.outcome.record import ControlsRecord
 from netfdr._utils.errors import amount
 
 # Clearly above the level: by this factor, and beyond this chance. Controls are imperfect too.
@@ -55,7 +54,7 @@ class Check:
         return next((level for level in lower if self.implied(level) <= fdr), 0.0)
 
 
-def controls_record(kinds: Sequence[Controls], table: pd.DataFrame, fdr: float) -> ControlsRecord:
+def controls_record(kinds: Sequence[Controls], table: pd.DataFrame, fdr: float) -> dict[str, Any]:
     checks = [Check.of(controls, table) for controls in kinds]
     return {
         "names": [controls.name for controls in kinds],
@@ -71,7 +70,7 @@ def _rows(record: Mapping[str, Any]) -> Iterator[tuple[str, int, int, float, flo
     return zip(*(record[key] for key in keys), strict=True)
 
 
-def controls_warnings(record: ControlsRecord, qvalues: pd.Series, fdr: float) -> list[str]:
+def controls_warnings(record: dict[str, Any], qvalues: pd.Series, fdr: float) -> list[str]:
     found = []
     for name, count, called, implied, level in _rows(record):
         if level == fdr:

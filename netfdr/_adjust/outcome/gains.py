@@ -1,10 +1,10 @@
 """The answer against what the user had before, and where the difference came from."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from netfdr._adjust.outcome.record import Baseline
 from netfdr._utils.names import squeeze
 
 BH = "BH"
@@ -25,7 +25,7 @@ def baseline_label(name: str) -> str:
     return f"the input's {name}" if squeeze(name) in ("q", "qvalue", "qval", "fdr") else name
 
 
-def compare(called: np.ndarray, before: np.ndarray, name: str) -> Baseline:
+def compare(called: np.ndarray, before: np.ndarray, name: str) -> dict[str, Any]:
     return {
         "name": name,
         "calls": int(before.sum()),

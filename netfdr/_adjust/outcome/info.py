@@ -1,31 +1,26 @@
 """Fill in `result.info`."""
 
-from __future__ import annotations
-
 from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
-from typing import TYPE_CHECKING, cast
+from typing import Any
 
 import numpy as np
 
+from netfdr._adjust.checks.checked import Tests
+from netfdr._adjust.checks.settings import Settings
+from netfdr._adjust.checks.structure import Structure
+from netfdr._adjust.fit.contrast import ContrastFit
 from netfdr._adjust.outcome.chance import chance_record
 from netfdr._adjust.outcome.controls import controls_record, controls_warnings
 from netfdr._adjust.outcome.gains import BH, compare, split_gain
-from netfdr._adjust.outcome.record import Info, Matching, NetworkRecord, TestedRecord
 from netfdr._adjust.outcome.shortfall import explain_shortfall
 from netfdr._model.background import COMMON, SHARING
+from netfdr._network.matching import Match
 from netfdr._rules.classic import bh_qvalues
 from netfdr._rules.mask import TOP
+from netfdr._rules.outcome import Outcome
 from netfdr._utils.formats import RESULT_FORMAT
-
-if TYPE_CHECKING:
-    from netfdr._adjust.checks.checked import Tests
-    from netfdr._adjust.checks.settings import Settings
-    from netfdr._adjust.checks.structure import Structure
-    from netfdr._adjust.fit.contrast import ContrastFit
-    from netfdr._network.matching import Match
-    from netfdr._rules.outcome import Outcome
 
 LEVELS = np.arange(1, 51) / 200
 PUBLISHED_WARNING = (
@@ -34,20 +29,17 @@ PUBLISHED_WARNING = (
 )
 
 
-def describe(tests: Tests, match: Match | None, settings: Settings, fit: ContrastFit) -> Info:
+def describe(
+    tests: Tests, match: Match | None, settings: Settings, fit: ContrastFit
+) -> dict[str, Any]:
     rows, outcome, structure = fit.state.rows, fit.state.outcome, fit.state.structure
     diagnosis = fit.diagnosis
     p, called = tests.pvalues.to_numpy()[rows], outcome.qvalue <= settings.fdr
     published = settings.method == "published"
-    qvalues = {
-        "bh": bh_qvalues(p),
-        "without_network": outcome.qvalue_marginal,
-        "netfdr": outcome.qvalue,
-    }
+    qvalues = {"bh": bh_qvalues(p), "without_network": outcome.qvalue_marginal}
+    qvalues["netfdr"] = outcome.qvalue
     discoveries = {name: int((q <= settings.fdr).sum()) for name, q in qvalues.items()}
-    curves = {
-        name: np.searchsorted(np.sort(q), LEVELS, "right").tolist() for name, q in qvalues.items()
-    }
+    curves = {x: np.searchsorted(np.sort(q), LEVELS, "right").tolist() for x, q in qvalues.items()}
     ours, theirs = np.zeros((2, len(tests.pvalues)), bool)
     ours[rows], theirs[rows] = called, qvalues["bh"] <= settings.fdr
     if "adjusted" in tests.extras:  # padj may call a gene that the robust test leaves out
@@ -65,7 +57,8 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Contras
     warnings += tests.warnings
     warnings += explain_shortfall(p, diagnosis.lift, outcome, settings.fdr)
     guides = [tests.labels["guides"]] if "guides" in tests.labels else []
-    info: Info = {
+    others = {"gated": outcome.gated, "mirror": outcome.mirrored}
+    info: dict[str, Any] = {
         "format_version": RESULT_FORMAT,
         "method": settings.method,
         "fdr": float(settings.fdr),
@@ -73,13 +66,7 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Contras
         "device": fit.state.device,
         "n_tests": len(outcome.qvalue),
         "n_missing": len(tests.pvalues) - len(outcome.qvalue),
-        "discoveries": {
-            "bh": discoveries["bh"],
-            "without_network": discoveries["without_network"],
-            "netfdr": discoveries["netfdr"],
-            "gated": int(outcome.gated.sum()),
-            "mirror": int(outcome.mirrored.sum()),
-        },
+        "discoveries": discoveries | {name: int(calls.sum()) for name, calls in others.items()},
         "baseline": baseline,
         "gains": split_gain(baseline["calls"], discoveries["bh"], steps),
         "used": sorted({COMMON if name in SHARING else name for name in outcome.used}),
@@ -96,7 +83,7 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Contras
         "versions": dict(_versions()),
     }
     if tests.description:
-        info["tested"] = cast(TestedRecord, asdict(tests.description))
+        info["tested"] = asdict(tests.description)
     if tests.cross_evidence and not published:
         info["sharing"] = {
             "used": not outcome.used.isdisjoint(SHARING),
@@ -105,9 +92,8 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Contras
         }
     if "effect" in tests.labels:
         info["effect"] = tests.labels["effect"]
-    if (
-        sign := tests.extras.get("effect") if tests.direction is None else tests.direction
-    ) is not None:
+    sign = tests.extras.get("effect") if tests.direction is None else tests.direction
+    if sign is not None:
         signs = sign[rows][called]
         info["directions"] = {"up": int((signs > 0).sum()), "down": int((signs < 0).sum())}
     if tests.evidence:
@@ -129,20 +115,20 @@ def describe(tests: Tests, match: Match | None, settings: Settings, fit: Contras
     if tests.noise:
         calls, lost = discoveries["netfdr"], theirs & ~ours
         info["chance"] = chance_record(
-            tests.noise, tests.robust, fit.chance, calls, lost, settings.fdr
+            tests.noise, tests.robust, fit.chance, calls, lost, info["fdr"]
         )
     if tests.positions is not None:
         info["folds_by_region"] = True
     if outcome.mask:
         info["mask"] = {"edge": outcome.mask.edge, "top": TOP, "stretch": outcome.mask.stretch}
     if structure and match:
-        info["matching"] = cast(Matching, match.report(tests.pvalues.notna().to_numpy()))
+        info["matching"] = match.report(tests.pvalues.notna().to_numpy())
         info["network"] = _network(structure, outcome)
     return info
 
 
-def _network(structure: Structure, outcome: Outcome) -> NetworkRecord:
-    record = cast(NetworkRecord, structure.describe())
+def _network(structure: Structure, outcome: Outcome) -> dict[str, Any]:
+    record = structure.describe()
     record |= {"used": "network" in outcome.used, "kernel": "none"}
     if selection := outcome.selection:
         labels = [kernel.label for kernel in structure.kernels]

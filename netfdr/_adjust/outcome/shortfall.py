@@ -32,10 +32,8 @@ def explain_shortfall(p: np.ndarray, lift: float, outcome: Outcome, fdr: float) 
             " certain. netfdr adds one step to each, or the FDR would not hold. Use more"
             " permutations, or give all digits."
         ]
-    if (
-        outcome.limit is not None
-        and np.count_nonzero(by_bh & (p > outcome.limit)) > (bh - found) / 2
-    ):
+    n_past_limit = 0 if outcome.limit is None else np.count_nonzero(by_bh & (p > outcome.limit))
+    if n_past_limit > (bh - found) / 2:
         return [f"{fewer} Its weights are made for levels up to about 0.25. Use a lower fdr."]
     return [f"{fewer} The weights that it learned do not suit these genes at this level."]
 

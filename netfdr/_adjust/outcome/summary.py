@@ -170,17 +170,15 @@ def _fewer_than_padj(info: Mapping[str, Any]) -> list[str]:
 
 
 def _evidence(record: Mapping[str, Any]) -> str:
-    rows = sorted(
-        zip(record["names"], record["overlap"], record["used"], strict=True),
-        key=lambda row: not row[2],
-    )
+    rows = zip(record["names"], record["overlap"], record["used"], strict=True)
+    ranked = sorted(rows, key=lambda row: not row[2])
     sentences = [
         f"The evidence {name!r} covers {amount(overlap, 'tested gene')}, and was"
         f" {'used' if used else 'not informative'}."
-        for name, overlap, used in rows[:MOST_EVIDENCE]
+        for name, overlap, used in ranked[:MOST_EVIDENCE]
     ]
-    if len(rows) > MOST_EVIDENCE:
-        sentences.append(f"The record lists {len(rows) - MOST_EVIDENCE} more.")
+    if len(ranked) > MOST_EVIDENCE:
+        sentences.append(f"The record lists {len(ranked) - MOST_EVIDENCE} more.")
     if any(record["used"]):
         sentences.append("The FDR holds only if it shares no samples or controls with this study.")
     return " ".join(sentences)

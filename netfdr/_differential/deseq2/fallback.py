@@ -65,11 +65,10 @@ def optimise_dispersion(
         slope = alpha * (dnb_nll(counts, mu, alpha[0]) - cox_reid) + from_prior / prior_variance
         return (loss(alpha) + from_prior**2 / (2 * prior_variance))[0], slope
 
-    found = minimize(
-        objective, np.log([start]), jac=True, method="L-BFGS-B", bounds=[np.log(bounds)]
-    )
+    lowest, highest = np.log(bounds)
+    found = minimize(objective, [np.log(start)], jac=True, bounds=[(lowest, highest)])  # L-BFGS-B
     if found.success:
         return np.exp(found.x[0]), True
-    grid, step = np.linspace(*np.log(bounds), GRID, retstep=True)
+    grid, step = np.linspace(lowest, highest, GRID, retstep=True)
     grid = grid[loss(np.exp(grid)).argmin()] + np.linspace(-step, step, GRID)
     return np.exp(grid[loss(np.exp(grid)).argmin()]), False

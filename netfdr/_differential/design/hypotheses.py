@@ -1,7 +1,5 @@
 """Turn a contrast or some terms into a contrast matrix on a design's coefficients."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -4,8 +4,6 @@ formulaic evaluates parts of a formula as Python. So it never sees the user's te
 here, and written anew from numbered variables, numbers and a fixed list of transforms.
 """
 
-from __future__ import annotations
-
 import ast
 import re
 from dataclasses import replace
@@ -37,14 +35,8 @@ LONGEST, MOST_INTERACTING, LARGEST_OPTION = 5000, 8, 20
 
 _SPELLED = {"factor": "C", "as.factor": "C"} | {f"np.{name}": name for name in TRANSFORMS[2:9]}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
-_COMPARISONS = {
-    ast.Lt: "<",
-    ast.LtE: "<=",
-    ast.Gt: ">",
-    ast.GtE: ">=",
-    ast.Eq: "==",
-    ast.NotEq: "!=",
-}
+_COMPARISONS: dict[type, str] = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+_COMPARISONS |= {ast.Eq: "==", ast.NotEq: "!="}
 _BETWEEN_FACTORS = ("0", "1", "2", "3", "+", "-", "*", "/", ":", "^", "**", "%in%", "(", ")")
 _TOKEN = re.compile(
     r"""\s*(?:splines::|stats::)?(?:`(?P<quoted>[^`]+)`|(?P<text>'[^']*'|"[^"]*")|(?P<name>[^\W\d][\w.]*)"""

@@ -1,7 +1,5 @@
 """From the questions and the samples to the models that answer them."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 

@@ -46,15 +46,10 @@ class Questions:
         sample: Any = None,
     ) -> Questions:
         """Check the arguments of `tl.deseq2`. Each kind of question may be one, or a list."""
-        triples, in_list = _tuples(
-            contrast,
-            3,
-            "A contrast is (column, tested level, reference level), such as ('group', 'tumor',"
-            " 'normal')",
-        )
-        pairs, _ = _tuples(
-            reference, 2, "A reference is (column, level), such as ('group', 'control')"
-        )
+        form = "(column, tested level, reference level), such as ('group', 'tumor', 'normal')"
+        triples, in_list = _tuples(contrast, 3, f"A contrast is {form}")
+        form = "(column, level), such as ('group', 'control')"
+        pairs, _ = _tuples(reference, 2, f"A reference is {form}")
         terms = _as_tuple(term)
         if not all(isinstance(one, str) and one.strip() for one in terms):
             raise InputError(

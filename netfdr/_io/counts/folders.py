@@ -76,11 +76,8 @@ def _files(folder: Path, depth: int = DEEPEST) -> Iterator[Path]:
 
 def _sample_files(folder: Path, sheet: pd.DataFrame | None) -> dict[str, Path]:
     files = list(_files(folder))
-    found = [
-        (_GENE_LEVEL.sub("", file.name) or file.parent.name, file)
-        for file in files
-        if _GENE_LEVEL.search(file.name)
-    ]
+    gene_level = (file for file in files if _GENE_LEVEL.search(file.name))
+    found = [(_GENE_LEVEL.sub("", file.name) or file.parent.name, file) for file in gene_level]
     if not found and (transcripts := [f for f in files if _TRANSCRIPT_LEVEL.search(f.name)]):
         raise InputError(
             f"{folder} holds counts of transcripts ({transcripts[0].name}), not of genes. Run"

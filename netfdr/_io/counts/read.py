@@ -24,16 +24,8 @@ from netfdr._utils.names import IDS, is_raw_pvalue, squeeze
 # What featureCounts and its kin write between the gene id and the samples.
 ANNOTATION = (
     *IDS,
-    "chr",
-    "chrom",
-    "start",
-    "end",
-    "strand",
-    "length",
-    "genelength",
-    "genetype",
-    "genebiotype",
-    "description",
+    *("chr", "chrom", "start", "end", "strand", "length", "genelength"),
+    *("genetype", "genebiotype", "description"),
 )
 
 
@@ -164,11 +156,8 @@ def _from_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> AnnData:
 
 
 def _is_text(column: pd.Series) -> bool:
-    return (
-        len(parse_numbers(column.head(100), False)[1])
-        > min(len(column), 100) / 2
-        < len(parse_numbers(column.head(100), True)[1])
-    )
+    start = column.head(100)
+    return all(len(parse_numbers(start, comma)[1]) > len(start) / 2 for comma in (False, True))
 
 
 def _without_summary_rows(adata: AnnData) -> AnnData:

@@ -1,7 +1,6 @@
 """Sample tables, matched to counts by name and never by position."""
 
 import re
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +10,7 @@ from anndata import AnnData
 from netfdr._io.files.numbers import MISSING, has_decimal_comma, parse_numbers
 from netfdr._io.files.unpack import PathLike, existing_file
 from netfdr._io.input_file import names_as_column, read_table
-from netfdr._utils.errors import InputError, NetfdrWarning, examples
+from netfdr._utils.errors import InputError, examples, warn
 from netfdr._utils.names import squeeze
 
 _FILE_ENDING = re.compile(
@@ -36,13 +35,9 @@ SPELLINGS: tuple[Callable[[str], str], ...] = (str, _stem, _as_r_would)
 def read_samples(samples: PathLike | pd.DataFrame) -> pd.DataFrame:
     if isinstance(samples, pd.DataFrame):
         return names_as_column(samples)
-    return read_table(
-        existing_file(samples),
-        lambda cells: any(
-            squeeze(cell) in ("sample", "sampleid", "group", "condition") for cell in cells[:1]
-        ),
-        as_text=True,
-    )
+    first = ("sample", "sampleid", "group", "condition")
+    file = existing_file(samples)
+    return read_table(file, lambda cells: any(squeeze(x) in first for x in cells[:1]), as_text=True)
 
 
 def find_samples(sheet: pd.DataFrame, names: pd.Index) -> tuple[int, int, np.ndarray]:
@@ -81,10 +76,8 @@ def attach_samples(adata: AnnData, sheet: pd.DataFrame) -> AnnData:
         )
     if (rows < 0).any():
         left = adata.obs_names[rows < 0]
-        warnings.warn(
-            f"{len(left)} samples are not in the sample table and were left out: {examples(left)}.",
-            NetfdrWarning,
-            stacklevel=3,
+        warn(
+            f"{len(left)} samples are not in the sample table and were left out: {examples(left)}."
         )
         adata, rows = adata[rows >= 0].copy(), rows[rows >= 0]
     obs = adata.obs.set_axis(names.to_numpy(object)[rows])

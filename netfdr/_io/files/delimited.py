@@ -76,12 +76,8 @@ def _sample(lines: list[str]) -> list[str]:
 def _cells(line: str, separator: str) -> list[str]:
     line = line.strip() if separator == " " else line
     try:
-        return [
-            cell.strip()
-            for cell in next(
-                csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"), []
-            )
-        ]
+        rows = csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t")
+        return [cell.strip() for cell in next(rows, [])]
     except csv.Error:
         return [line]
 
@@ -144,20 +140,14 @@ def _read(
         table, problem = None, str(error).strip()
     else:
         problem = ""
-    if (
-        table is None
-        or not isinstance(table.index, pd.RangeIndex)
-        or table.pop(width).notna().any()
-    ):
+    is_regular = table is not None and isinstance(table.index, pd.RangeIndex)
+    if not is_regular or table.pop(width).notna().any():
         long = next((n for n in numbers if any(_cells(lines[n], separator)[width:])), None)
-        cause = (
-            problem
-            if long is None
-            else f"line {long + 1} has more than the {width} cells of the others"
-        )
+        if long is not None:
+            problem = f"line {long + 1} has more than the {width} cells of the others"
         raise InputError(
-            f"{name} is not a regular table: {cause}. Mend that line, and quote any cell that holds"
-            f" {separator!r}."
+            f"{name} is not a regular table: {problem}. Mend that line, and quote any cell that"
+            f" holds {separator!r}."
         )
     if len(table) == len(numbers):  # else some quoted cell spans lines
         table.index = pd.Index(numbers) + 1

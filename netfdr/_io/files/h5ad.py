@@ -30,16 +30,14 @@ def matrices_on_disk(
 ) -> Iterator[tuple[pd.DataFrame, dict[str, tuple[Any, pd.DataFrame]]]]:
     """Yield `.obs`, and each matrix that exists, unread, with its `.var`."""
     with _opened(path, streamed=True) as file:
-        found = {
-            name: (
-                anndata.io.sparse_dataset(item)
-                if isinstance(item := file[name], h5py.Group)
-                else item,
+        found = {}
+        for name in filter(file.__contains__, names):
+            item = file[name]
+            matrix = anndata.io.sparse_dataset(item) if isinstance(item, h5py.Group) else item
+            found[name] = (
+                matrix,
                 anndata.io.read_elem(file["raw/var" if name == "raw/X" else "var"]),
             )
-            for name in names
-            if name in file
-        }
         yield anndata.io.read_elem(file["obs"]), found
 
 
@@ -68,10 +66,8 @@ def write_h5ad(adata: AnnData, path: Path) -> None:
         for name in frame.columns[frame.isna().any() & (frame.dtypes == np.dtype(object))]:
             frame[name] = frame[name].map(str, na_action="ignore").astype("category")
     adata.strings_to_categoricals()
-    with (
-        anndata.settings.override(allow_write_nullable_strings=True),
-        _Patient(path, "w+") as stream,
-    ):
+    with_gaps = anndata.settings.override(allow_write_nullable_strings=True)
+    with with_gaps, _Patient(path, "w+") as stream:
         try:
             with h5py.File(stream, "w") as file:
                 anndata.io.write_elem(file, "/", adata)

@@ -29,23 +29,14 @@ def find_header(
     filled = {
         n: sum(map(bool, cells)) + (len(cells) == 2 and not cells[0]) for n, cells in rows.items()
     }
-    usual = most_common(
-        [count for n, count in filled.items() if not rows[n][0].startswith("#")] or [1]
-    )
-    full = [
-        n
-        for n in rows
-        if filled[n] >= max(min(usual, 2), usual - 1, usual * 0.6)
-        or filled[n] > max(2, usual * 0.6)
-    ]
+    counts = [count for n, count in filled.items() if not rows[n][0].startswith("#")]
+    usual = most_common(counts or [1])
+    least = max(min(usual, 2), usual - 1, usual * 0.6)
+    full = [n for n in rows if filled[n] >= least or filled[n] > max(2, usual * 0.6)]
     # Below a full row of text, one with numbers is data, whatever words its cells contain.
     texts = next((n for n in full if not _has_numbers(rows[n])), max(rows))
-    recognised = [
-        n
-        for n in rows
-        if is_header and filled[n] >= min(usual, 2) and is_header(rows[n])
-        if n <= texts or not _has_numbers(rows[n])
-    ]
+    possible = [n for n in rows if is_header and filled[n] >= min(usual, 2) and is_header(rows[n])]
+    recognised = [n for n in possible if n <= texts or not _has_numbers(rows[n])]
     plain = [n for n in full if not rows[n][0].startswith("# ")] or full or list(rows)
     if not recognised and headless:
         return next((n for n in plain if not rows[n][0].startswith("#")), plain[0]), []

@@ -36,10 +36,8 @@ def has_decimal_comma(table: pd.DataFrame) -> bool:
         if not pd.api.types.is_numeric_dtype(column):
             text = _tidy(column).dropna()
             commas = text[text.str.contains(",")]
-            if (
-                commas.str.fullmatch(_DECIMAL_COMMA).all()
-                and not commas.str.fullmatch(_GROUPED).all()
-            ):
+            could_be_groups = commas.str.fullmatch(_GROUPED).all()
+            if commas.str.fullmatch(_DECIMAL_COMMA).all() and not could_be_groups:
                 return True
     return False
 

@@ -6,7 +6,6 @@ import gzip
 import lzma
 import os
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from typing import IO, Any
 
 from charset_normalizer import from_bytes
 
-from netfdr._utils.errors import InputError, NetfdrWarning
+from netfdr._utils.errors import InputError, warn
 
 MOST_BYTES = 4 * 2**30
 MOST_ROWS = 30_000_000
@@ -188,11 +187,9 @@ def _decode(data: bytes, name: str) -> str:
     odd = b"\n".join(line for line in data.splitlines() if not line.isascii())[: 2**16]
     guess = from_bytes(odd, cp_isolation=_CODE_PAGES).best()
     code = guess.encoding if guess else "cp1252"
-    warnings.warn(
+    warn(
         f"{name} is not UTF-8 and was read as {code}, which is a guess. Numbers and ASCII ids are "
-        "unaffected. If other text looks wrong, save the file as UTF-8.",
-        NetfdrWarning,
-        stacklevel=2,
+        "unaffected. If other text looks wrong, save the file as UTF-8."
     )
     return data.decode(code, errors="replace")
 

@@ -57,10 +57,8 @@ def _check_extent(path: Path) -> None:
         return
     with open_archive(path) as archive:
         for name in archive.namelist():
-            if (
-                re.fullmatch(r"xl/worksheets/.*\.xml", name)
-                and _extent(archive.read(name)) > MOST_CELLS
-            ):
+            is_sheet = re.fullmatch(r"xl/worksheets/.*\.xml", name)
+            if is_sheet and _extent(archive.read(name)) > MOST_CELLS:
                 raise InputError(
                     f"A sheet of {path.name} spans more than the limit of {MOST_CELLS:,} cells."
                     " Copy the table to a new sheet, or save it as CSV."

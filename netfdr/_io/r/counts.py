@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -10,14 +11,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._io.count_matrix import (
-    BY_ASSAY,
-    ESTIMATED,
-    TAKEN,
-    CountMatrix,
-    find_counts,
-    likely_counts,
-)
+from netfdr._io.count_matrix import BY_ASSAY, ESTIMATED, TAKEN, find_counts, likely_counts
 from netfdr._io.files.notes import note
 from netfdr._io.r.format import Value, deparse
 from netfdr._io.r.tables import as_matrix, as_table
@@ -43,12 +37,8 @@ def _from_tximport(value: Value) -> AnnData:
 def _from_dgelist(value: Value) -> AnnData:
     members = dict(value.items())
     matrix, genes, _ = as_matrix(members["counts"])
-    return _anndata(
-        matrix,
-        genes,
-        as_table(members["samples"]),
-        as_table(members["genes"]) if "genes" in members else None,
-    )
+    var = as_table(members["genes"]) if "genes" in members else None
+    return _anndata(matrix, genes, as_table(members["samples"]), var)
 
 
 def assays_of(value: Value) -> dict[str, Value]:
@@ -68,10 +58,8 @@ def from_experiment(value: Value, chosen: str | None = None) -> AnnData:
         raise InputError(f"This {value.classes[0]} has no assay. Save one that holds the counts.")
     read = cache(lambda name: as_matrix(assays[name]))
     estimated = any(re.search("abundance|tpm", name) for name in assays)
-    if chosen:
-        found = CountMatrix(chosen, "other", [name for name in assays if name != chosen])
-    else:
-        found = find_counts(assays, lambda name: read(name)[0].T, estimated=estimated)
+    found = find_counts([chosen] if chosen else assays, lambda x: read(x)[0].T, None, estimated)
+    found = replace(found, others=[name for name in assays if name != found.name])
     matrix, genes, _ = read(found.name)
     names, annotation = value.strings("NAMES"), slots["elementMetadata"]
     if ranges := slots.get("rowRanges"):

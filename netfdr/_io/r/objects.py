@@ -40,15 +40,12 @@ class RFile:
     @cached_property
     def _tables(self) -> dict[str, dict[str, pd.DataFrame]]:
         """Return the tables in each object: itself, or the members of a list."""
-        found = {
-            name: {
-                label: table
-                for label, member in _members({name: value})
-                if (table := as_table(member)) is not None
-            }
-            for name, value in self._objects.items()
-        }
-        return {name: tables for name, tables in found.items() if tables}
+        found: dict[str, dict[str, pd.DataFrame]] = {}
+        for name, value in self._objects.items():
+            for label, member in _members({name: value}):
+                if (table := as_table(member)) is not None:
+                    found.setdefault(name, {})[label] = table
+        return found
 
     @cached_property
     def _results(self) -> dict[str, dict[str, pd.DataFrame]]:
@@ -110,11 +107,8 @@ def _members(objects: dict[str, Value], nested: bool = False) -> Iterator[tuple[
             yield name, value
             continue
         keys = [key or str(i + 1) for i, (key, _) in enumerate(inner.items())]
-        keys = (
-            keys
-            if len(set(keys)) == len(keys)
-            else [f"{key} {i + 1}" for i, key in enumerate(keys)]
-        )
+        if len(set(keys)) < len(keys):
+            keys = [f"{key} {i + 1}" for i, key in enumerate(keys)]
         members = {
             f"{name}, {key}" if nested else key: member
             for key, (_, member) in zip(keys, inner.items(), strict=True)

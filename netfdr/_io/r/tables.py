@@ -17,22 +17,15 @@ def as_table(value: Value) -> pd.DataFrame | None:
         return _frame(slots["listData"], value.strings("rownames"), int(slots["nrows"].array()[0]))
     if "data.frame" in value.classes:
         names = slots["row.names"].array()
-        compact = np.ma.is_masked(names)  # R's shorthand for 1, 2, ..., n
-        return _frame(
-            value,
-            None if compact else names.tolist(),
-            abs(int(names[1])) if compact else len(names),
-        )
+        if np.ma.is_masked(names):  # R's shorthand for 1, 2, ..., n
+            return _frame(value, None, abs(int(names[1])))
+        return _frame(value, names.tolist(), len(names))
     if {"TopTags", "DGELRT", "DGEExact"} & set(value.classes):
         members = dict(value.items())
-        table, genes = (
-            as_table(members[key]) if key in members else None for key in ("table", "genes")
-        )
-        return (
-            table
-            if table is None or genes is None
-            else table.assign(**{c: genes[c].array for c in genes if c not in table})
-        )
+        table, genes = (as_table(members[x]) if x in members else None for x in ("table", "genes"))
+        if table is None or genes is None:
+            return table
+        return table.assign(**{name: genes[name].array for name in genes if name not in table})
     if "MArrayLM" in value.classes:
         return _from_limma(dict(value.items()))
     if _is_matrix(value):
@@ -117,11 +110,9 @@ def as_matrix(value: Value) -> tuple[Any, list[str] | None, list[str] | None]:
         matrix = sparse.csc_matrix((parts["x"], (parts["i"], parts["j"])), shape=shape)
     else:
         values = parts.get("x", value.array())
-        matrix = (
-            np.ma.filled(values.astype(float), np.nan)
-            if np.ma.is_masked(values)
-            else np.asarray(values)
-        ).reshape(shape, order="F")
+        if np.ma.is_masked(values):
+            values = np.ma.filled(values.astype(float), np.nan)
+        matrix = np.asarray(values).reshape(shape, order="F")
     axes = slots.get("Dimnames") or slots.get("dimnames")
     rows, columns = (
         (axis.array().tolist() or None for _, axis in axes.items()) if axes else (None, None)

@@ -30,12 +30,9 @@ class Affix:
         if not (str(self) and self.before in str(column) and self.after in str(column)):
             return None
         gap = r"(?:[\W_]+|(?<=[a-zA-Z]))" if self.after.isdigit() else r"[\W_]+"
-        found = re.fullmatch(
-            (rf"{GAP}{re.escape(self.before)}[\W_]+" if self.before else "")
-            + "(.+?)"
-            + (rf"{gap}{re.escape(self.after)}{GAP}" if self.after else ""),
-            str(column),
-        )
+        before = rf"{GAP}{re.escape(self.before)}[\W_]+" if self.before else ""
+        after = rf"{gap}{re.escape(self.after)}{GAP}" if self.after else ""
+        found = re.fullmatch(f"{before}(.+?){after}", str(column))
         return found[1] if found else None
 
     def __str__(self) -> str:

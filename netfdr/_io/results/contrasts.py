@@ -34,11 +34,8 @@ def stack(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
     tables = {}
     for (name, part), columns in zip(parts.items(), taken, strict=True):
         renamed = {columns[role]: roles[role] for role in usual if role in columns}
-        aside = {
-            new: free_name(new, part)
-            for new in (*renamed.values(), "contrast")
-            if new not in renamed
-        }
+        wanted = (*renamed.values(), "contrast")
+        aside = {new: free_name(new, part) for new in wanted if new not in renamed}
         tables[name] = part.rename(columns=aside | renamed)
     table = pd.concat(tables, names=["contrast"]).reset_index("contrast")
     table.attrs = next(iter(parts.values())).attrs | {

@@ -1,13 +1,11 @@
 """What is known from elsewhere: another study's results, scores of genes, and controls."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -184,3 +182,12 @@ def _scores(table: pd.DataFrame, name: str) -> Iterator[Evidence]:
     for label, values in scores.items():
         title = ", ".join(filter(None, (name, str(label))))
         yield Evidence(title, genes, values.to_numpy(float), is_statistic=is_statistic(label))
+
+
+class SideInformation(NamedTuple):
+    evidence: Sequence[Evidence] = ()
+    controls: pd.DataFrame | None = None
+
+    @classmethod
+    def of(cls, evidence: EvidenceLike, controls: ControlsLike) -> "SideInformation":
+        return cls(as_evidence(evidence), as_controls(controls))

@@ -67,11 +67,8 @@ def _from_r(file: InputFile) -> dict[str, pd.DataFrame]:
 
 def _names_pvalues(cells: list[str]) -> bool:
     longest = 60 if len(cells) < 3 else 200
-    return any(
-        names_pvalues(cell) or squeeze(cell) in ("padj", "fdr")
-        for cell in cells
-        if len(cell) < longest
-    )
+    short = (cell for cell in cells if len(cell) < longest)
+    return any(names_pvalues(cell) or squeeze(cell) in ("padj", "fdr") for cell in short)
 
 
 def _has_header(table: pd.DataFrame) -> bool:

@@ -165,12 +165,8 @@ def _one_contrast(table: pd.DataFrame, tool: Tool, chosen: Chosen, file: str) ->
         table = table.drop(columns=gene)
     if "" in table and 1 < table[""].nunique() <= len(table) / 20:  # the keys of a pandas stack
         table = table.rename(columns={"": free_name("contrast", table)})
-    roles = {
-        "id": gene or "row names",
-        "pvalue": columns.pvalue,
-        "mean": columns.mean,
-        "effect": columns.effect,
-    } | usual
+    roles = {role: getattr(columns, role) for role in ("pvalue", "mean", "effect")}
+    roles = {"id": gene or "row names"} | roles | usual
     table.attrs |= {
         "netfdr_columns": {role: name for role, name in roles.items() if name is not None},
         "netfdr_only_id": "id" in chosen,

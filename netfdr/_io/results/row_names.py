@@ -28,15 +28,10 @@ def restore(names: pd.Series, table: pd.DataFrame) -> pd.Series:
     for column in _contrast_columns(table):
         first = names[table[column] == table[column].iloc[0]].tolist()
         copies = first * table[column].nunique()
-        restored = names.map(dict(zip(_make_unique(copies), copies, strict=True)))
+        forwards = dict(zip(_make_unique(copies), copies, strict=True))
+        restored = names.map(forwards)
         # Where HDAC1 and HDAC11 could both have become HDAC111, the row order decided who did.
-        certain = set(zip(_make_unique(copies), copies, strict=True)) == set(
-            zip(
-                _make_unique(backwards := first[::-1] * (len(copies) // len(first))),
-                backwards,
-                strict=True,
-            )
-        )
+        certain = forwards == dict(zip(_make_unique(copies[::-1]), copies[::-1], strict=True))
         if certain and restored.notna().all() and _make_unique(restored.tolist()) == names.tolist():
             return restored
     suffixed = names[names.str[:-1].isin(names) & names.str[-2:-1].str.isalpha()]

@@ -98,36 +98,26 @@ def _write_rds(table: pd.DataFrame, path: Path) -> None:
     converter = ConverterFromPythonToR(constructor_dict={RObject: lambda built, _: built})
 
     def with_attributes(kind: RObjectType, value: Any, attributes: dict[str, Any]) -> Any:
-        return build_r_object(
-            kind,
-            value=value,
-            is_object=True,
-            attributes=converter.convert_to_r_attributes(attributes),
-        )
+        converted = converter.convert_to_r_attributes(attributes)
+        return build_r_object(kind, value=value, is_object=True, attributes=converted)
+
+    def integers(column: pd.Series, missing: np.ndarray) -> np.ndarray:
+        return np.ma.array(column.to_numpy(np.int32, na_value=0), mask=missing, fill_value=R_INT_NA)
 
     def vector(column: pd.Series) -> Any:
         missing, kind = column.isna().to_numpy(), column.dtype.kind
         if isinstance(column.dtype, pd.CategoricalDtype):
-            codes = np.ma.array(
-                column.cat.codes.to_numpy(np.int32) + 1, mask=missing, fill_value=R_INT_NA
-            )
-            return with_attributes(
-                RObjectType.INT,
-                codes,
-                {"levels": column.cat.categories.map(str).to_numpy(object), "class": "factor"},
-            )
+            codes = integers(column.cat.codes.astype(int) + 1, missing)
+            levels = column.cat.categories.map(str).to_numpy(object)
+            return with_attributes(RObjectType.INT, codes, {"levels": levels, "class": "factor"})
         if kind == "b" or (kind in "iu" and not (column.abs() >= 2**31).any()):
-            values = np.ma.array(
-                column.to_numpy(np.int32, na_value=0), mask=missing, fill_value=R_INT_NA
-            )
+            values = integers(column, missing)
             return build_r_object(RObjectType.LGL if kind == "b" else RObjectType.INT, value=values)
         if kind in "iuf":
-            return converter.convert_to_r_object(
-                np.where(missing, R_FLOAT_NA, column.to_numpy(float, na_value=0))
-            )
-        return converter.convert_to_r_object(
-            np.where(missing, None, column.map(str).to_numpy(object))
-        )
+            numbers = np.where(missing, R_FLOAT_NA, column.to_numpy(float, na_value=0))
+            return converter.convert_to_r_object(numbers)
+        texts = np.where(missing, None, column.map(str).to_numpy(object))
+        return converter.convert_to_r_object(texts)
 
     genes = table["gene"].map(str)
     numbered = np.ma.array([R_INT_NA, -len(table)], mask=[True, False], fill_value=R_INT_NA)
@@ -137,7 +127,5 @@ def _write_rds(table: pd.DataFrame, path: Path) -> None:
         "row.names": genes.to_numpy(object) if genes.is_unique else numbered,
         FORMAT_KEY: RESULT_FORMAT,
     }
-    frame = with_attributes(
-        RObjectType.VEC, [vector(column) for _, column in table.items()], attributes
-    )
+    frame = with_attributes(RObjectType.VEC, [vector(x) for _, x in table.items()], attributes)
     unparse_file(path, converter.convert_to_r_data(frame), file_type="rds")
