@@ -1,6 +1,4 @@
 import os
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,6 +9,7 @@ from hypothesis import settings
 import netfdr as nf
 from netfdr._cli import main
 from netfdr.datasets import _download
+from tests.r_session import RSession
 from tests.server import Server
 from tests.studies import results_table, small_network
 
@@ -83,21 +82,18 @@ def cli(monkeypatch, capsys):
 
 @pytest.fixture(scope="session")
 def rscript():
-    def run(code, folder):
-        done = subprocess.run(
-            ["Rscript", "-e", code.strip()], cwd=folder, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stdout
+    if not RSession.is_available():
+        pytest.skip(f"needs R with the packages {', '.join(RSession.PACKAGES)}")
+    with RSession() as session:
+        yield session.run
 
-    packages = "c('DESeq2', 'edgeR', 'limma', 'SingleCellExperiment', 'reticulate', 'tibble')"
-    check = f"stopifnot(nzchar(sapply({packages}, function(p) system.file(package = p))))"
-    if (
-        not shutil.which("Rscript")
-        or subprocess.run(["Rscript", "-e", check], capture_output=True).returncode
-    ):
-        pytest.skip(f"needs R with the packages {packages}")
-    return run
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Send the tests that need R to one worker, which then loads its packages once."""
+    for item in items:
+        if "rscript" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("r"))
 
 
 @pytest.fixture

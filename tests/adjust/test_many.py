@@ -51,7 +51,7 @@ def test_a_bad_contrast_loses_none_of_the_others(network, screen):
 
 def test_on_a_dask_cluster_that_loses_a_worker(network, screen):
     distributed = pytest.importorskip("dask.distributed")
-    screen = pd.concat([screen, screen.add_suffix("b"), screen.add_suffix("c")], axis=1)
+    screen = pd.concat([screen, screen.add_suffix("b")], axis=1)
     lost = threading.Event()
     options = {
         "n_workers": 2,

@@ -14,16 +14,16 @@ from scipy import stats
 
 import netfdr as nf
 from netfdr._differential.deseq2 import dataset, glm, inference
-from netfdr._differential.numerics import batches, regression
+from netfdr._differential.numerics import batches, blocks, regression
 from tests.studies import planned
 
-pytestmark = pytest.mark.xdist_group("batched")
+pytestmark = pytest.mark.xdist_group("r")
 CONTRAST = ("group", "b", "a")
 # The design, the samples in each group, and the genes.
 CASES = {
     "paired": ("~patient + group", 5, 150),
     "numeric": ("~age + group", 6, 150),
-    "70 levels": ("~patient + group", 70, 16),
+    "blocks": ("~patient + group", 24, 60),
     "zero group": ("~group", 4, 150),
     "huge": ("~group", 4, 150),
     "two replicates": ("~group", 2, 200),
@@ -158,6 +158,32 @@ def test_genes_that_do_not_converge_go_to_pydeseq2(monkeypatch):
         one.alpha_mle(counts, design, ours[1], start, 1e-8, 10) for one in both_inferences()
     )
     assert all(map(np.array_equal, ours, theirs))
+
+
+def test_with_blocks_such_genes_get_what_pydeseq2s_optimiser_gives(monkeypatch):
+    counts, factors, design = problem("blocks")
+    start = np.full(counts.shape[1], 0.3)
+    monkeypatch.setattr(glm, "MOST_DISPERSION_STEPS", 1)
+    monkeypatch.setattr(inference, "USUAL_STEPS", 2)
+    ours, theirs = (
+        one.irls(counts, factors, design, start, 0.5, 1e-8, maxiter=2) for one in both_inferences()
+    )
+    ample = counts.min(0) > 0  # else a coefficient has no optimum
+    for one, other in zip((ours[0].T, *ours[1:]), (theirs[0].T, *theirs[1:]), strict=True):
+        np.testing.assert_allclose(one[..., ample], other[..., ample], rtol=1e-3, atol=1e-3)
+    mu = theirs[1].clip(min=0.5)
+    for prior in (None, 0.5):
+        options = (start, 1e-8, 10, prior, True, bool(prior))
+        first, second = (x.alpha_mle(counts, design, mu, *options)[0] for x in both_inferences())
+        np.testing.assert_allclose(first, second, rtol=1e-3, atol=1e-4)
+
+
+def test_absorbing_the_blocks_changes_neither_test(monkeypatch):
+    monkeypatch.setattr(blocks, "FEWEST_BLOCKS", 1000)
+    options = {"design": "~patient + group", "contrast": CONTRAST, "min_lfc": 0.2, "copy": True}
+    dense = nf.tl.deseq2(simulate("blocks"), **options).var
+    monkeypatch.undo()
+    pd.testing.assert_frame_equal(nf.tl.deseq2(simulate("blocks"), **options).var, dense, rtol=1e-3)
 
 
 def test_batches_and_the_lean_steps_change_nothing(monkeypatch):

@@ -14,7 +14,7 @@ import netfdr as nf
 HERE = Path(__file__).parent
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_an_h5ad_and_its_result_files(version):
     adata = anndata.read_h5ad(HERE / version / "annotated.h5ad")
     table, info = (
@@ -30,7 +30,7 @@ def test_an_h5ad_and_its_result_files(version):
     assert len(nf.get.explain(adata, adata.var_names[0]).neighbors) == 10
     assert (
         found["significant_mirror"].sum()
-        == info["discoveries"]["mirror" if version == "v2" else "netfdr"]
+        == info["discoveries"]["netfdr" if version == "v1" else "mirror"]
     )
     assert found["weight"].isna().all() == (version == "v1")
     for draw in nf.pl.__all__:
@@ -68,8 +68,9 @@ def test_a_cache_of_format_1(monkeypatch):
         nf.datasets.tcga(tissue="normal")
 
 
-def test_terms_and_what_contrasts_lent_each_other_can_be_used_again():
-    adata = anndata.read_h5ad(HERE / "v2/questions.h5ad")
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_terms_and_what_contrasts_lent_each_other_can_be_used_again(version):
+    adata = anndata.read_h5ad(HERE / version / "questions.h5ad")
     assert nf.get.results(adata)["group"].nunique() == 4
     before = adata.uns["netfdr"]["contrasts"]
     nf.tl.netfdr(adata)
@@ -78,3 +79,48 @@ def test_terms_and_what_contrasts_lent_each_other_can_be_used_again():
     assert list(after["6h_vs_3h"]["sharing"]["lenders"]) == list(
         before["6h_vs_3h"]["sharing"]["lenders"]
     )
+
+
+@pytest.mark.parametrize("file", ["v1/annotated", "v2/annotated", "v2/questions", "v3/questions"])
+def test_results_of_any_format_follow_their_genes(file, tmp_path):
+    adata = anndata.read_h5ad(HERE / f"{file}.h5ad")
+    group = "age" if "questions" in file else None
+    before = nf.get.results(adata, group)
+    np.testing.assert_array_equal(before["log2FoldChange"], effects_of(adata, group))
+    pd.testing.assert_frame_equal(nf.get.results(adata[:, ::-3], group), before[::-3])
+    adata.var_names = [f"symbol{number // 2}" for number in range(adata.n_vars)]
+    adata.write_h5ad(tmp_path / "renamed.h5ad")
+    after = nf.get.results(anndata.read_h5ad(tmp_path / "renamed.h5ad"), group)
+    pd.testing.assert_frame_equal(after, before.set_axis(after.index))
+
+
+def effects_of(adata, group):
+    return adata.varm["log2FoldChange"][group] if group else adata.var["log2FoldChange"]
+
+
+@pytest.mark.parametrize("genes", [slice(1, None), slice(None, None, -1)])
+def test_old_genes_that_cannot_be_told_apart_get_no_others_effect(genes):
+    adata = anndata.read_h5ad(HERE / "v2/counts.h5ad")
+    adata.var_names = adata.uns["netfdr_fit"]["genes"] = ["twin", "twin", *adata.var_names[2:]]
+    with pytest.warns(nf.NetfdrWarning, match="have lost their fold changes"):
+        found = nf.get.results(adata[:, genes])["log2FoldChange"]
+    expected = adata.var["log2FoldChange"][genes]
+    np.testing.assert_array_equal(found, expected.where(expected.index != "twin"))
+
+
+@pytest.mark.filterwarnings("ignore:Permuted labels")
+@pytest.mark.parametrize("file", ["v1/annotated", "v2/counts", "v2/questions", "v3/questions"])
+def test_a_study_of_any_format_can_be_permuted_and_adjusted_again(file):
+    adata = anndata.read_h5ad(HERE / f"{file}.h5ad")
+    group = "age" if "questions" in file else None
+    before = nf.get.results(adata, group)
+    table = nf.tl.permutation_check(adata, n_permutations=1, group=group)
+    assert table.loc["real", "bh"] == pytest.approx((before["qvalue_bh"] <= 0.1).sum(), abs=1)
+    nf.tl.netfdr(adata)
+    kept = ["pvalue", "baseMean", "log2FoldChange"]
+    pd.testing.assert_frame_equal(nf.get.results(adata, group)[kept], before[kept])
+
+
+def test_the_record_lists_netfdrs_own_columns_as_the_table_has_them():
+    columns = json.loads((HERE / "v3/run.json").read_text())["columns"]
+    assert list(pd.read_csv(HERE / "v3/results.tsv", sep="\t"))[-len(columns) :] == columns

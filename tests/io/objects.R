@@ -49,6 +49,8 @@ delayedAssign("mark", file.create("ran"), assign.env = trap)
 saveRDS(structure(frame, trap = trap, bytes = as.raw(1:3), base = .BaseNamespaceEnv), "trap.rds")
 dds@design <- ~ group + open("ran", "w")
 saveRDS(dds, "trap_design.rds")
+dds@design <- ~ splines::ns(`day no`, df = 2) + I((dose - 1)^2) + group
+saveRDS(dds, "rich_design.rds")
 
 # Many contrasts in one object, and what R's compact vectors hold.
 fit <- eBayes(lmFit(voom(dge, model.matrix(~ group + batch, samples)), model.matrix(~ group + batch, samples)))

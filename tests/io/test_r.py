@@ -13,8 +13,7 @@ import pytest
 from scipy import sparse
 
 import netfdr as nf
-
-pytestmark = pytest.mark.xdist_group("r")
+from tests.studies import planned
 
 
 @pytest.fixture(scope="module")
@@ -75,10 +74,23 @@ def test_a_bare_matrix_takes_a_sample_table(saved, study):
     np.testing.assert_array_equal(nf.read_counts(saved / "matrix.rds", study.obs).X, study.X)
 
 
-def test_code_in_a_file_is_never_run(saved, monkeypatch):
+def test_a_stored_design_may_hold_whatever_a_typed_one_may(saved):
+    adata = nf.read_counts(saved / "rich_design.rds")
+    assert adata.uns["design"] == "~splines::ns(`day no`, df = 2) + I((dose - 1) ^ 2) + group"
+    adata.obs = adata.obs.assign(**{"day no": [1, 5, 2, 7, 4, 9, 6, 3], "dose": [0, 1, 3, 1] * 2})
+    fit = planned(adata.obs, adata.uns["design"])
+    np.testing.assert_array_equal(fit.design.coded[:, 3], (adata.obs["dose"] - 1) ** 2)
+    assert fit.design.coded.shape == (8, 5)
+
+
+def test_code_in_a_file_is_never_run(saved, monkeypatch, cli, tmp_path):
     monkeypatch.chdir(saved)
     nf.read_results("trap.rds")
     assert nf.read_counts("trap_design.rds").uns["design"] == "~group + open('ran', 'w')"
+    done = cli("run", "trap_design.rds", "--network", "none", "-o", tmp_path)
+    assert done.status == 2
+    assert "open is not among the transforms" in done.err
+    assert "the object's own; --design" in done.err
     assert not (saved / "ran").exists()
 
 
@@ -182,7 +194,7 @@ def test_r_reads_our_rds_with_ids_types_and_na(rscript, tmp_path):
     assert rscript(code, tmp_path) == "TRUE A A"
 
 
-def test_the_manuals_reticulate_lines(rscript, saved, network, network_file, monkeypatch):
+def test_the_manuals_reticulate_lines(rscript, saved, network, network_file):
     if (
         sys.version_info >= (3, 12)
         and rscript("cat(packageVersion('reticulate') <= '1.28')", saved) == "TRUE"
@@ -191,7 +203,7 @@ def test_the_manuals_reticulate_lines(rscript, saved, network, network_file, mon
     manual = (Path(__file__).parents[2] / "docs/r.md").read_text()
     lines = re.search(r"```r\n(library\(reticulate\).*?)```", manual, re.DOTALL)[1]
     lines = lines.replace('nf$datasets$string("human")', f'nf$read_network("{network_file}")')
-    monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
+    lines = f"Sys.setenv(RETICULATE_PYTHON = {sys.executable!r})\n{lines}"
     code = (
         "suppressMessages(library(DESeq2))\nres <-"
         f" readRDS('deseq.rds')\n{lines}\nwrite.csv(as.data.frame(res), 'back.csv')"

@@ -1,7 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import netfdr as nf
 
@@ -17,14 +21,22 @@ def test_text_stays_text_in_a_workbook(tmp_path):
     assert "f" not in {cell.data_type for row in rows for cell in row}
 
 
+@given(st.lists(st.tuples(st.floats(), st.text('a,"\t\n\r é', min_size=1)), min_size=1))
+def test_a_tsv_holds_every_cell_exactly(tmp_path_factory, rows):
+    table = pd.DataFrame(rows, columns=["number", 'a "text"\t']).assign(whole=1.0, flag=True)
+    nf.write_results(table, file := tmp_path_factory.mktemp("tsv") / "out.tsv")
+    found = pd.read_csv(file, sep="\t", index_col=0, float_precision="round_trip")
+    pd.testing.assert_frame_equal(found, table, check_exact=True, check_names=False)
+
+
 def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     (path := tmp_path / "out.tsv").write_text("old")
 
-    def fail(self, scratch, **_):
+    def fail(scratch, _):
         scratch.write_text("half")
         raise OSError("disk full")
 
-    monkeypatch.setattr(pd.DataFrame, "to_csv", fail)
+    monkeypatch.setattr(Path, "write_bytes", fail)
     with pytest.raises(OSError, match="disk full"):
         nf.write_results(TABLE, path)
     assert [(file, file.read_text()) for file in tmp_path.iterdir()] == [(path, "old")]

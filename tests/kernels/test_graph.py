@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import linalg, sparse
 
 import netfdr as nf
-from netfdr.kernels import _graph, _krylov
+from netfdr.kernels import _krylov
 from netfdr.kernels._graph import apply_each, default_kernels
 
 
@@ -92,7 +92,7 @@ def test_lanczos_keeps_its_error_bound(tolerance):
 
 def test_a_stiff_laplacian_goes_through_lanczos(monkeypatch):
     weights = nx.to_numpy_array(awkward_graph()) * 700
-    monkeypatch.delattr(_graph, "chebyshev")
+    monkeypatch.delattr(_krylov, "chebyshev")
     x = np.random.default_rng(0).normal(size=len(weights))
     expected = linalg.expm(-2 * sparse.csgraph.laplacian(weights)) @ x
     np.testing.assert_allclose(

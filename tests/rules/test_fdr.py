@@ -41,17 +41,20 @@ def simulate(network, scenario, draws, **options):
     return both.map(lambda pair: pair[0]), both.map(lambda pair: pair[1])
 
 
-def holds(fdp, level):
-    return fdp.mean() <= level + 2 * fdp.sem()
+def holds(fdp, level, margin=0.0):
+    """The margin is a share of the level, set beforehand: a noisier rule gets no more room."""
+    return fdp.mean() <= level * (1 + margin)
 
 
-@pytest.mark.parametrize("scenario", ["null", "flat", "module"])
+# Each is under two standard errors of 80 draws. With no signal, a draw's FDP is 0 or 1.
+MARGINS = {"null": 0.3, "flat": 0.1, "module": 0.1}
+
+
+@pytest.mark.parametrize("scenario", MARGINS)
 def test_fdr_holds(network, scenario):
     fdp, power = simulate(network, scenario, 80)
-    assert holds(fdp[0.1], 0.1)
-    assert holds(fdp[0.05], 0.05)
-    assert holds(fdp[0.01], 0.01)
-    assert holds(fdp["mirror"], 0.1)
+    for rule, level in {0.1: 0.1, 0.05: 0.05, 0.01: 0.01, "mirror": 0.1}.items():
+        assert holds(fdp[rule], level, MARGINS[scenario]), rule
     assert fdp["gated"].mean() <= 0.125
     assert fdp["lfdr"].mean() <= 0.125
     assert (
@@ -59,9 +62,13 @@ def test_fdr_holds(network, scenario):
     )
 
 
+def test_noise_does_not_help_a_rule_to_pass():
+    assert not holds(pd.Series([0.0, 0.0, 0.0, 1.0] * 3), 0.1, max(MARGINS.values()))
+
+
 def test_the_same_check_fails_for_the_in_sample_rule(network):
     fdp, _ = simulate(network, "module", 12, method="published")
-    assert not holds(fdp[0.1], 0.1)
+    assert not holds(fdp[0.1], 0.1, max(MARGINS.values()))
 
 
 def test_the_same_check_fails_for_in_sample_weights(network, monkeypatch):
@@ -75,7 +82,7 @@ def test_the_same_check_fails_for_in_sample_weights(network, monkeypatch):
 
     monkeypatch.setattr(methods, "cross_weighted", in_sample)
     fdp, _ = simulate(network, "module", 12)
-    assert not holds(fdp[0.1], 0.1)
+    assert not holds(fdp[0.1], 0.1, max(MARGINS.values()))
 
 
 @pytest.mark.parametrize("scenario", ["Poisson 0.03, modules", "binomial 10, modules"])
@@ -108,7 +115,7 @@ def test_fdr_holds_for_valid_pvalues_that_are_not_smooth(spoil, method):
         p = spoil(2 * stats.norm.sf(abs(rng.normal(size=8000) + 3 * truth)))
         calls = nf.adjust(p, None, method=method).table["significant"].to_numpy()
         fdp.append(errors_and_power(calls, truth)[0])
-    assert holds(pd.Series(fdp), 0.1)
+    assert holds(pd.Series(fdp), 0.1, MARGINS["flat"])
 
 
 def exact_binomial_tests(rng, truth):

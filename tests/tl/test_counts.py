@@ -137,9 +137,10 @@ def test_result_files_name_the_test_and_can_be_read_again(cli, tmp_path, test):
     assert found.attrs["netfdr_columns"]["pvalue"] == "pvalue"
     np.testing.assert_allclose(found["pvalue"], stored["pvalue" if test else "pvalue_robust"])
     np.testing.assert_allclose(found["pvalue_wald"], stored["pvalue"])
-    assert json.loads((tmp_path / "out/run.json").read_text())["input"]["test"] == (
-        test or "robust"
-    )
+    record = json.loads((tmp_path / "out/run.json").read_text())
+    assert record["input"]["test"] == (test or "robust")
+    assert list(found) == ["module", "is_signal", *record["columns"]]
+    assert (record["columns"][0], record["columns"][-1]) == ("baseMean", "versus_baseline")  # for R
     cli("run", tmp_path / "out/annotated.h5ad", "--network", "none", "-o", tmp_path / "again")
     again = nf.read_results(tmp_path / "again/results.tsv")
     np.testing.assert_allclose(again["pvalue"], stored["pvalue_robust"])

@@ -65,6 +65,20 @@ def test_the_pseudobulk_route(study):
     assert "pvalue" not in summed.var
 
 
+def test_x_is_tested_if_it_holds_counts_and_else_the_layer_that_does(study):
+    adata, _ = study
+    expected = nf.tl.deseq2(adata, contrast=CONTRAST, copy=True).var
+    adata.layers["counts"] = adata.X // 2
+    with pytest.warns(nf.NetfdrWarning, match="Both 'X' and 'layers/counts' hold counts"):
+        pd.testing.assert_frame_equal(
+            nf.tl.deseq2(adata, contrast=CONTRAST, copy=True).var, expected
+        )
+    adata.layers["counts"], adata.X = adata.X.copy(), np.log1p(adata.X)
+    nf.tl.deseq2(adata, contrast=CONTRAST)
+    pd.testing.assert_frame_equal(adata.var, expected)
+    assert adata.uns["deseq2"]["layer"] == "counts"
+
+
 def test_numbered_patients_are_pointed_out(study):
     adata, _ = study
     adata.obs["patient"] = [1, 2, 3, 4, 5] * 2

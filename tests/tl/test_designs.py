@@ -62,7 +62,6 @@ def from_r(rscript, tmp_path_factory):
     return found | {"spline": pd.read_csv(folder / "spline.csv").to_numpy()}
 
 
-@pytest.mark.xdist_group("designs")
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_term_agrees_with_deseq2_and_limma(from_r, kind):
     ours, theirs = (
@@ -84,7 +83,6 @@ def test_each_kind_of_term_agrees_with_deseq2_and_limma(from_r, kind):
     assert (calls & expected).sum() > 0.9 * (calls | expected).sum()
 
 
-@pytest.mark.xdist_group("designs")
 def test_a_natural_spline_spans_the_curves_of_rs(from_r):
     ours = planned(factorial_study().obs, "~splines::ns(age, df = 3)", term="age").design.coded
     assert np.linalg.matrix_rank(np.c_[ours[:, 1:], from_r["spline"]], 1e-8) == 3
@@ -95,6 +93,8 @@ def test_a_natural_spline_spans_the_curves_of_rs(from_r):
     [
         ("C(time, Sum)", "averaged over time"),
         ("center(age)", "averaged over age"),
+        ("scale(age, center=False)", "where scale(age, center=False) is 0"),
+        ("poly(age, 1)", "averaged over age"),
         ("I(age - 50)", "where I(age - 50.0) is 0"),
     ],
 )

@@ -147,6 +147,19 @@ def test_the_counts_of_a_cellxgene_object_are_found_in_raw(cells):
     np.testing.assert_array_equal(found.X, expected.X)
 
 
+def test_python_and_the_command_take_the_same_of_two_matrices(cells, cli, tmp_path):
+    cells = cells[cells.obs["cell_type"] != "NK"].copy()
+    cells.strings_to_categoricals()  # as the file will have them
+    expected = nf.tl.pseudobulk(cells, sample="donor", layer="counts").X
+    cells.X = cells.layers["counts"].toarray() // 2
+    with pytest.warns(nf.NetfdrWarning, match="Both 'layers/counts' and 'X' hold counts"):
+        np.testing.assert_array_equal(nf.tl.pseudobulk(cells, sample="donor").X, expected)
+    cells.write_h5ad(file := tmp_path / "cells.h5ad")
+    done = cli("run", file, "--sample-column", "donor", "--network", "none", "-o", tmp_path / "out")
+    assert "Both 'layers/counts' and 'X' hold counts" in done.err
+    np.testing.assert_array_equal(anndata.read_h5ad(tmp_path / "out/annotated.h5ad").X, expected)
+
+
 def test_a_type_whose_sums_are_all_dropped_is_named(cells):
     with pytest.warns(nf.NetfdrWarning, match="2 sums of fewer than 11 cells"):
         bulk = nf.tl.pseudobulk(cells, **KEYS | {"min_cells": 11})
@@ -187,16 +200,30 @@ def test_normalised_values_are_not_taken_for_corrected_counts(umis, genes, log, 
         nf.tl.pseudobulk(umis[:, genes], sample="donor")
 
 
-@pytest.mark.parametrize("reads", [0, 3, 40, 400])
-def test_a_type_with_hardly_any_reads_does_not_stop_the_run(cells, cli, tmp_path, reads):
+@pytest.mark.parametrize(
+    ("reads", "reason"),
+    [
+        (0, "'T' was left out: None of its samples has enough reads"),
+        (3, "'T' was left out: None of its samples has enough reads"),
+        (40, "'T' was not analysed: All 300 p-values are missing"),
+        (400, None),
+    ],
+)
+def test_a_type_with_hardly_any_reads_does_not_stop_the_run(cells, cli, tmp_path, reads, reason):
     bulk = nf.tl.pseudobulk(cells[cells.obs["cell_type"] != "NK"], **KEYS)
     rows = (bulk.obs["cell_type"] == "T").to_numpy()
     bulk.X[rows] = np.random.default_rng(0).multinomial(reads, np.full(300, 1 / 300), rows.sum())
     bulk.write_h5ad(file := tmp_path / "sums.h5ad")
     done = cli("run", file, "--groupby", "cell_type", "--network", "none", "-o", tmp_path / "out")
     assert done.status == 0, done.err
-    assert "B:" in done.out
-    assert "T:" in done.out or "'T' was" in done.err
+    table = pd.read_csv(tmp_path / "out/results.tsv", sep="\t")
+    n_tests = table.groupby("contrast")["qvalue"].count().to_dict()
+    if reason:
+        assert reason in done.err
+        assert n_tests == {"B": 300}
+    else:
+        assert "'T'" not in done.err
+        assert n_tests == {"B": 300, "T": (bulk.X[rows].sum(0) >= 10).sum()}
 
 
 def dosed_cells():
