@@ -42,6 +42,7 @@ BENCHMARKS = {
     "speed": speed.against_peers,
     "from-counts": counts.against_deseq2,
     "one-fit": counts.one_fit,
+    "pairs": counts.paired_designs,
     "large-counts": counts.large_inputs,
     "shared-cpus": speed.under_load,
     "predict": speed.prediction,

@@ -110,6 +110,42 @@ def one_fit(scale: float) -> Iterator[str]:
     yield section("Twelve contrasts from one fit", pd.DataFrame(times, ["whole command"]).round(1))
 
 
+def paired_study(pairs: int, genes: int) -> anndata.AnnData:
+    rng = np.random.default_rng(10_000)
+    level = rng.lognormal(3, 2.5, genes)
+    shape = 1 / ((0.05 + 1 / (1 + level)) * rng.lognormal(0, 0.5, genes))
+    means = level * rng.lognormal(0, 0.4, (pairs, genes)).repeat(2, axis=0)
+    means *= rng.lognormal(0, 0.2, (2 * pairs, 1))
+    patients = np.repeat([f"P{number}" for number in range(pairs)], 2)
+    obs = pd.DataFrame({"patient": patients, "group": ["a", "b"] * pairs}).rename(index=str)
+    var = pd.DataFrame(index=data.string_with_ids().nodes[:genes])
+    return anndata.AnnData(rng.poisson(rng.gamma(shape, means / shape)), obs, var)
+
+
+def paired_designs(scale: float) -> Iterator[str]:
+    paired, genes = "~C(patient) + group", int(15_000 * scale)
+    liver = data.study("liver_reperfusion")
+    cases = {
+        "liver_reperfusion, paired over unpaired": [(liver, paired), (liver, "~group")],
+        "400 pairs over 40": [(paired_study(pairs, genes), paired) for pairs in (400, 40)],
+    }
+
+    def timed(adata: anndata.AnnData, design: str) -> tuple[float, float]:
+        with tempfile.TemporaryDirectory() as folder:
+            adata.write_h5ad(file := Path(folder) / "counts.h5ad")
+            whole = run_command(file, "--design", design)[0]
+        return whole, seconds(lambda: nf.tl.deseq2(adata, design=design, copy=True))
+
+    nf.tl.deseq2(paired_study(3, 200), copy=True)  # imports
+    rows = {}
+    for name, both in cases.items():
+        slow, quick = np.mean([[timed(*one) for one in both] for _ in range(3)], axis=0)
+        rows[name] = [
+            f"{x / y:.1f} ({x:.1f} s, {y:.1f} s)" for x, y in zip(slow, quick, strict=True)
+        ]
+    yield section("Paired designs", pd.DataFrame(rows, ["whole command", "tl.deseq2"]).T)
+
+
 def fit_cohort(samples: int, genes: int) -> tuple[float, float]:
     rng = np.random.default_rng(0)
     level = rng.lognormal(3, 2.5, genes)

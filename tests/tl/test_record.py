@@ -114,7 +114,7 @@ def test_a_result_whose_test_was_replaced_says_so(network, again):
 
 def test_so_does_one_from_scanpy(network):
     adata = untested(network)[:, :300].copy()
-    adata.X += 1
+    adata = adata[:, adata.X.min(0) > 20].copy()  # so that none is too rare for scanpy's test
     adata.obs = adata.obs.set_axis(["group", "batch"], axis=1).astype("category")
     sc.pp.log1p(adata)
     sc.tl.rank_genes_groups(adata, "group", method="t-test")
