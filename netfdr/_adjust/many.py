@@ -108,9 +108,8 @@ def adjust_many(
     if not isinstance(pvalues, Mapping) and np.ndim(pvalues) != 2:
         raise InputError("adjust_many takes genes x contrasts. For one contrast use netfdr.adjust.")
     if not isinstance(pvalues, Mapping):
-        pvalues = contrasts_of(
-            pvalues if isinstance(pvalues, pd.DataFrame) else pd.DataFrame(pvalues)
-        )
+        is_frame = isinstance(pvalues, pd.DataFrame)
+        pvalues = contrasts_of(pvalues if is_frame else pd.DataFrame(pvalues))
     tests = check_table(pvalues, covariates)
     sides = SideInformation.of(evidence, controls)
     results = adjust_all(tests, structure, settings, sides, n_jobs, client)

@@ -70,6 +70,5 @@ def describe(hypothesis: Hypothesis, design: Design, obs: pd.DataFrame) -> Descr
     """Count the compared samples, and their cells where they are sums."""
     compared = obs[hypothesis.compared(design)].select_dtypes("number")
     n_cells = int(compared["n_cells"].sum()) if "n_cells" in compared else 0
-    return Description(
-        hypothesis.words, hypothesis.unit, hypothesis.threshold, len(compared), n_cells
-    )
+    words, unit = hypothesis.words, hypothesis.unit
+    return Description(words, unit, hypothesis.threshold, len(compared), n_cells)

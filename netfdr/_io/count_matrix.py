@@ -38,9 +38,8 @@ class CountMatrix:
 
     def record(self) -> dict[str, str]:
         """Return an entry for `.uns` that says which was taken, if there was a choice."""
-        words = (
-            f"The counts were taken from {self.name!r}, and not from {examples(self.others, 10)}."
-        )
+        others = examples(self.others, 10)
+        words = f"The counts were taken from {self.name!r}, and not from {others}."
         return {TAKEN: words} if self.others else {}
 
     def warnings(self) -> list[str]:
@@ -77,7 +76,7 @@ def find_counts(
     scales = ((name, _scale_of(_start(read(name)), estimated)) for name in ranked)
     name, scale = next((one for one in scales if one[1] != "other"), (ranked[0], "other"))
     # A name tells assays apart. X has none, so it may be meant as well as a layer.
-    rivals = [x for x in ranked if X in (x, name) and x != name and RAW not in (x, name)]
+    rivals = [x for x in ranked if x != name and {x, name} & {X, first} and RAW not in (x, name)]
     rival = next((x for x in rivals if _are_other_counts(read(x), read(name))), None)
     return CountMatrix(name, scale, [x for x in names if x != name], rival)
 

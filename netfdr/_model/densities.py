@@ -105,9 +105,8 @@ class TwoGroups:
     def lfdr(self, p: np.ndarray, prior: np.ndarray) -> np.ndarray:
         """Return the chance of the null after seeing p, in log space down to p = 0."""
         logs = log_shift_densities(p, floor=1e-300)
-        log_ratio = logsumexp(logs[1:], b=self.weights, axis=0) - np.log(
-            self.null(np.exp(logs[:1]))
-        )
+        log_null = np.log(self.null(np.exp(logs[:1])))
+        log_ratio = logsumexp(logs[1:], b=self.weights, axis=0) - log_null
         return expit(-logit(prior) - log_ratio)
 
     def pvalue_at(self, lfdr: float, times: np.ndarray | float = 1.0) -> np.ndarray:

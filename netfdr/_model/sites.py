@@ -72,9 +72,8 @@ class Sites:
         other kernel needs on top.
         """
         weights = curvature + curvature.mean() / 4 + 1e-6
-        reach = torch.maximum(self(weights).abs() / weights, self._to_tests(self._diagonal)).clamp(
-            min=1e-6
-        )
+        reach = torch.maximum(self(weights).abs() / weights, self._to_tests(self._diagonal))
+        reach = reach.clamp(min=1e-6)
         if self.kernel.nonnegative:
             return reach
         x = self.tensor(np.random.default_rng(0).normal(size=(len(reach), 4)))

@@ -80,9 +80,8 @@ class LogisticLoss:
         f = torch.zeros_like(start).clamp(torch.minimum(start, goal), torch.maximum(start, goal))
         for _ in range(10):
             chance = torch.sigmoid(f)
-            f = f - (f - start + step * (chance - self._target)) / (
-                1 + step * chance * (1 - chance)
-            )
+            slope = 1 + step * chance * (1 - chance)
+            f = f - (f - start + step * (chance - self._target)) / slope
         return f
 
 

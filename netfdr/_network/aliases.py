@@ -11,6 +11,5 @@ def resolve_aliases(aliases: pd.DataFrame, nodes: pd.Index) -> pd.Series:
     """
     best = aliases[aliases["rank"] == aliases.groupby("alias")["rank"].transform("min")]
     claims = best.drop_duplicates(["alias", "name"]).drop_duplicates("alias", keep=False)
-    return pd.Series(
-        nodes.get_indexer(claims["name"].astype(object)), claims["alias"].to_numpy(object)
-    )
+    positions = nodes.get_indexer(claims["name"].astype(object))
+    return pd.Series(positions, claims["alias"].to_numpy(object))

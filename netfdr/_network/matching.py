@@ -62,9 +62,8 @@ def are_row_numbers(ids: pd.Index | pd.Series) -> bool:
     if pd.to_numeric(pd.Series(ids[:50]), errors="coerce").isna().any():
         return False
     numbers = pd.to_numeric(pd.Series(ids), errors="coerce")
-    return bool(
-        (numbers % 1 == 0).all() and numbers.is_unique and numbers.max() <= 2 * len(numbers)
-    )
+    are_whole = (numbers % 1 == 0).all()
+    return bool(are_whole and numbers.is_unique and numbers.max() <= 2 * len(numbers))
 
 
 def is_numbered(table: pd.DataFrame) -> bool:

@@ -69,9 +69,8 @@ def _stage_one(
     selection = cross_validate(layout.candidates, ratio, centre, layout.fold, BOUNDARY)
     sites = layout.candidates[selection.kernel]
     loss = MixtureLoss(sites.tensor(ratio), BOUNDARY)
-    coefficients = sites.solve(
-        loss, centre, np.array([selection.penalty]), np.ones(len(ratio)), 1e-3
-    )
+    penalties = np.array([selection.penalty])
+    coefficients = sites.solve(loss, centre, penalties, np.ones(len(ratio)), 1e-3)
     shift = sites(sites.tensor(coefficients)).cpu().numpy()[:, 0]
     return (centre + shift).clip(0, 1), selection
 

@@ -20,6 +20,8 @@ from netfdr._utils.formats import require_readable
 from netfdr._utils.matrices import with_tables_read
 from netfdr._utils.names import storable
 
+ROUNDING = 0.01  # of a log p-value: how far one test may differ from itself, in another order
+
 
 def contrast_names(adata: AnnData | Result, key: str) -> list[Name]:
     """List the contrasts that have results."""
@@ -100,16 +102,19 @@ def _is_replaced(
     if origin is None:
         return False
     if origin in adata.var:
-        present = {stored_name(LONE): adata.var[origin]}
+        now = adata.var[origin] if name is LONE else None
     elif origin in adata.varm:
-        present = pd.DataFrame(adata.varm[origin]).rename(columns=storable)
+        now = pd.DataFrame(adata.varm[origin]).rename(columns=storable).get(stored_name(name))
     elif isinstance(ranking := adata.uns.get(origin), Mapping) and "names" in ranking:
-        present = pd.DataFrame(ranking.get("pvals")).rename(columns=storable)
+        # scanpy has its own order of the genes, and their names of the time.
+        now = pd.DataFrame(ranking.get("pvals")).get(name)
+        return now is None or not used.dropna().isin(now).all()
     else:
         return False
-    if stored_name(name) not in present:
+    if now is None:
         return True
-    if not used.dropna().isin(pd.to_numeric(present[stored_name(name)], "coerce")).all():
+    before, after = (np.log(pd.to_numeric(p, "coerce").clip(1e-30)).to_numpy() for p in (used, now))
+    if not np.isclose(after, before, ROUNDING, ROUNDING)[~np.isnan(before)].all():
         return True
     # The reverse of a contrast has the same p-values.
     study = StudyRecord.of_pvalues(adata, origin)

@@ -4,7 +4,8 @@
 | --- | --- |
 | `.var`, or `.varm` for several contrasts | the test's columns |
 | `.uns[key]` | the questions, and what each contrast tested |
-| `.uns[key_samples]`, `.obsm[key_samples]` | the sample table as tested; each sample's row in it |
+| `.uns[key_samples]` | the sample table, as it was tested |
+| `.obsm[key_samples]` | each sample's row in that table, and the table's checksum |
 | `.uns[key_noise]` | for each contrast: its samples, and its columns of the next |
 | `.varm[key_null_studies]`, `key_doubts`, `key_lent` | those of all contrasts, side by side |
 """
@@ -15,17 +16,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._differential.design.matrix import as_levels
 from netfdr._differential.design.plan import Plan
 from netfdr._differential.design.questions import Questions
 from netfdr._records.tested import LONE, CrossEvidence, Description, Findings, Name, Noise
 from netfdr._stored.annotate import Annotations, SideBySide, stored_name
 from netfdr._stored.migrate import upgraded_noise
+from netfdr._utils.errors import examples
 from netfdr._utils.formats import RESULT_FORMAT, require_readable
 from netfdr._utils.names import ROBUST, storable
 
@@ -38,7 +40,6 @@ BY_GENE = ("null_studies", "doubts", "lent")
 def study_annotations(
     key_added: str | None,
     plan: Plan,
-    obs: pd.DataFrame,
     tables: Mapping[Name, pd.DataFrame],
     findings: Mapping[Name, Findings],
     settings: Mapping[str, Any],
@@ -57,22 +58,25 @@ def study_annotations(
         "left_out": {storable(name): reason for name, reason in plan.left_out.items()},
         **settings,
     }
-    rows, matrices = np.arange(len(obs)), {part: SideBySide() for part in BY_GENE}
+    samples = plan.whole.design.samples.copy()
+    rows, matrices = np.arange(len(samples)), {part: SideBySide() for part in BY_GENE}
     noises = {
         stored_name(name): _noise_record(found.noise, rows[plan.by_name[name].rows], matrices)
         for name, found in findings.items()
         if found.noise
     }
-    samples = plan.whole.design.samples.copy()
     if groupby := plan.questions.groupby:
-        samples[groupby] = as_levels(obs[groupby])
+        groups = {row: model.group for model in plan.models for row in rows[model.rows]}
+        samples[groupby] = pd.Categorical([groups.get(row) for row in rows])
+    record["samples_checksum"] = crc32(pd.util.hash_pandas_object(samples).to_numpy().tobytes())
     uns = {
         key: record,
         f"{key}_noise": {"format_version": RESULT_FORMAT, "contrasts": noises},
         f"{key}_samples": samples.rename(columns=storable).rename_axis(None),
     }
     varm = {f"{key}_{part}": matrix.joined() for part, matrix in matrices.items()}
-    return Annotations(tables, prefix, uns, varm, {f"{key}_samples": rows[:, None]})
+    obsm = {f"{key}_samples": np.c_[rows, np.full_like(rows, record["samples_checksum"])]}
+    return Annotations(tables, prefix, uns, varm, obsm)
 
 
 def _noise_record(noise: Noise, rows: np.ndarray, matrices: Mapping[str, SideBySide]) -> dict:
@@ -130,16 +134,21 @@ class StudyRecord:
     @cached_property
     def _rows(self) -> np.ndarray | None:
         """Return each sample's row in the tested table, unless objects were joined since."""
-        table, rows = (x.get(f"{self.key}_samples") for x in (self.adata.uns, self.adata.obsm))
-        if table is None or rows is None:
+        name = f"{self.key}_samples"
+        if name not in self.adata.uns or name not in self.adata.obsm:
             return None
-        rows = pd.Index(np.asarray(rows)[:, 0])
-        return rows.to_numpy(int) if rows.is_unique and rows.isin(range(len(table))).all() else None
+        rows, checksum = np.asarray(self.adata.obsm[name]).T
+        are_own = (checksum == self.settings.get("samples_checksum")).all()
+        return rows.astype(int) if are_own and pd.Index(rows).is_unique else None
 
-    def dropped_samples(self) -> list[str]:
-        if self._rows is None:
+    def warnings(self) -> list[str]:
+        tested = self.adata.uns.get(f"{self.key}_samples", ())
+        if self._rows is None or len(self._rows) == len(tested):
             return []
-        return self.adata.uns[f"{self.key}_samples"].index.delete(self._rows).tolist()
+        return [
+            f"The p-values still rest on the samples {examples(tested.index.delete(self._rows))},"
+            " which were dropped after the test. To leave them out, run netfdr.tl.deseq2 again."
+        ]
 
     def description(self, name: Name) -> Description | None:
         stored = stored_name(name)

@@ -36,9 +36,7 @@ def result_annotations(
         fits[stored_name(name)] = {**one.fit, "extras": list(one.extras), "columns": columns}
     tables = {}
     for name in results._names:
-        table = (
-            by_gene(results[name].table, genes) if name in results else pd.DataFrame(index=genes)
-        )
+        table = by_gene(results[name].table if name in results else pd.DataFrame(), genes)
         tables[name] = with_flags(table.reindex(columns=columns_of("adjustment")))
     shared = next(iter(stored.values())).shared
     uns = {key: run_record(results) | dict(source), f"{key}_fit": {**shared, "contrasts": fits}}

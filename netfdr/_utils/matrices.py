@@ -56,9 +56,8 @@ def expressing_cells(matrix: Any) -> np.ndarray:
         else:
             least = piece.min(axis=0)
             count = (piece == least).sum(axis=0)
-        at_floor[genes] = at_floor[genes] * (floor[genes] <= least) + count * (
-            least <= floor[genes]
-        )
+        earlier = at_floor[genes] * (floor[genes] <= least)
+        at_floor[genes] = earlier + count * (least <= floor[genes])
         floor[genes] = np.minimum(floor[genes], least)
     return matrix.shape[0] - at_floor
 
@@ -71,7 +70,9 @@ def with_tables_read(adata: AnnData) -> AnnData:
     """Return a lazily read AnnData as one in which only the matrices are still unread."""
     if not hasattr(getattr(adata, "obs", None), "to_memory"):
         return adata
-    obsm = {name: one for name, one in adata.obsm.items() if one.shape[1:] == (1,)}
+    obsm = {
+        name: one for name, one in adata.obsm.items() if one.shape[1:] == (2,)
+    }  # ours are so narrow
     small = {"obsm": obsm, "varm": dict(adata.varm), "uns": dict(adata.uns)}
     found = type(adata)(None, as_frame(adata.obs), as_frame(adata.var), **small).to_memory()
     raw = None if adata.raw is None else {"X": adata.raw.X, "var": as_frame(adata.raw.var)}

@@ -33,9 +33,7 @@ def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
             bulk = sum_cells(matrices, obs, keys, asked.groupby)
             if adata is not None:
                 bulk.uns[NOTES] = [*adata.uns.get(NOTES, ()), *bulk.uns.get(NOTES, ())]
-                bulk.uns.update(
-                    {key: adata.uns[key] for key in (TAKEN, "design") if key in adata.uns}
-                )
+                bulk.uns.update({x: adata.uns[x] for x in (TAKEN, "design") if x in adata.uns})
             return bulk
     return counts_of(file, None) if adata is None else as_whole_counts(adata)
 

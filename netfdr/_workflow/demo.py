@@ -1,5 +1,6 @@
 """`netfdr demo`."""
 
+from functools import partial
 from pathlib import Path
 
 from netfdr._adjust.checks.settings import Settings
@@ -21,9 +22,8 @@ def run_demo(folder: Path, fdr: float, seed: int) -> None:
         f"This study is simulated: {adata.n_obs} samples and {adata.n_vars:,} genes on a modular"
         f" network; {truth.sum()} genes truly change.\n"
     )
-    analysis = run(
-        request, lambda request: analyse_counts(adata, request, SideInformation(), network)
-    )
+    analyse = partial(analyse_counts, adata, sides=SideInformation(), network=network)
+    analysis = run(request, analyse)
 
     stored = analysis.contrasts[LONE]
     methods = {"BH": stored.extras["qvalue_bh"] <= fdr, "netfdr": stored.table["significant"]}

@@ -19,9 +19,8 @@ def save_study(load: Callable[[], AnnData], file: Path | None) -> None:
         check_folder(file.parent)
     adata = load()
     record = adata.uns["tcga"]
-    groups = ", ".join(
-        f"{count:,} {name}" for name, count in adata.obs["group"].value_counts().items()
-    )
+    sizes = adata.obs["group"].value_counts()
+    groups = ", ".join(f"{count:,} {name}" for name, count in sizes.items())
     print(
         f"In the cache: {record['project']} from {record['source']}, {adata.n_vars:,} genes;"
         f" {groups}."

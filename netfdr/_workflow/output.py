@@ -46,10 +46,8 @@ def add_symbols(stored: Stored, given: pd.DataFrame) -> None:
 
 def for_files(stored: Stored) -> pd.DataFrame:
     placed = stored.extras["node"].to_numpy() >= 0
-    versus = stored.versus_baseline()
-    return stored.table.assign(
-        network_gene=np.where(placed, stored.names(), ""), versus_baseline=versus
-    )
+    names = np.where(placed, stored.names(), "")
+    return stored.table.assign(network_gene=names, versus_baseline=stored.versus_baseline())
 
 
 def source_record(request: Request, holder: Mapping[Any, Any]) -> dict[str, Any]:

@@ -101,8 +101,7 @@ def _print_summary(analysis: Analysis) -> None:
         else:
             print(f"{name}: {lines[0]} {what_was_tested(stored.info)}".rstrip())
     infos = (stored.info for stored in analysis.contrasts.values())
-    reading = describe_input(
-        analysis.info["input"], analysis.study.settings if analysis.study else {}
-    )
+    tested = analysis.study.settings if analysis.study else {}
+    reading = describe_input(analysis.info["input"], tested)
     for line in filter(None, [describe_sharing(infos), reading]):
         print(line)

@@ -76,9 +76,8 @@ def _diagnoses(fields: dict[str, str]) -> list[dict[str, str]]:
     """Xena writes a patient's several diagnoses as Python lists, one for each field."""
     lists = {name: _items(fields.get(name, "")) for name in DIAGNOSIS_FIELDS}
     count = len(lists["primary_diagnosis"])
-    return [
-        {x: items[i] for x, items in lists.items() if len(items) == count} for i in range(count)
-    ]
+    whole = {name: items for name, items in lists.items() if len(items) == count}
+    return [{name: items[i] for name, items in whole.items()} for i in range(count)]
 
 
 def _items(cell: str) -> list[str]:

@@ -148,9 +148,8 @@ def _lenders(adata: AnnData | Result, key: str, stored: Stored, row: int) -> pd.
     record = stored.info.get("sharing", {})
     if not record.get("used"):
         return pd.DataFrame(columns=["share", "effect", "pvalue"])
-    found = pd.DataFrame(
-        {"share": record["shares"], "effect": np.nan, "pvalue": np.nan}, record["lenders"]
-    )
+    found = pd.DataFrame({"share": record["shares"]}, record["lenders"])
+    found[["effect", "pvalue"]] = np.nan
     for name in found.index.intersection(contrast_names(adata, key)):
         other = read_stored(adata, key, name)
         effect = other.extras["effect"].iloc[row] if "effect" in other.extras else np.nan

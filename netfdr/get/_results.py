@@ -33,10 +33,8 @@ def results(
     """
     names = contrast_names(adata, key)
     if group is None and names != [LONE]:
-        stacked = pd.concat(
-            {name: results(adata, name, key=key) for name in names}, names=["group"]
-        )
-        return stacked.reset_index("group")
+        tables = {name: results(adata, name, key=key) for name in names}
+        return pd.concat(tables, names=["group"]).reset_index("group")
     stored = read_stored(adata, key, group)
     shown = {x.name: x.role for x in COLUMNS if x.shown} | {"qvalue_bh": "qvalue_bh"}
     extras = {name: stored.extras[x].to_numpy() for name, x in shown.items() if x in stored.extras}

@@ -12,7 +12,7 @@ from netfdr._differential.design.plan import plan_models
 from netfdr._differential.design.questions import Questions
 from netfdr._differential.numerics.batches import Batches
 from netfdr._differential.run import run_plan
-from netfdr._io.count_matrix import X, counts_in, likely_counts, matrices_of
+from netfdr._io.count_matrix import LAYERS, X, counts_in, likely_counts, matrices_of
 from netfdr._stored.annotate import Annotations
 from netfdr._stored.study import study_annotations
 from netfdr._utils.device import resolve_device
@@ -71,8 +71,8 @@ def deseq2(
         can be allowed for. The default is that of `pseudobulk`; failing that, samples are paired by
         how alike their noise is.
     layer
-        Where the counts are. The default is `.X` or, if that holds none, the layer "counts",
-        "raw_counts" or, as from `scanpy.get.aggregate`, "sum".
+        Where the counts are. The default is `.X`, or the layer "sum" from `scanpy.get.aggregate`.
+        If that holds no counts, it is the layer "counts" or "raw_counts".
     inference
         `"batched"` fits many genes at once. `"pydeseq2"` is that package's own code, one gene at a
         time. pydeseq2 does the rest of the analysis either way.
@@ -107,10 +107,10 @@ def deseq2(
 
 
 def layer_with_counts(adata: AnnData) -> str | None:
-    """Keep to X where it holds counts."""
+    """Keep to X, or without one to scanpy's sums, where that holds counts."""
     if likely_counts(matrices_of(adata)) in ([], [X]):
         return None
-    found = counts_in(adata, first=X)
+    found = counts_in(adata, first=X if adata.X is not None else f"{LAYERS}sum")
     warn(*found.warnings())
     return found.layer
 
@@ -119,9 +119,8 @@ def with_pseudobulks_defaults(asked: Questions, adata: AnnData, donors: bool = T
     """Take the donors of the sums. Test muscat's cell types apart, unless told otherwise."""
     summed = adata.uns.get("pseudobulk", {})
     if donors:
-        asked = replace(
-            asked, subjects=tuple(x for x in summed.get("sample", ()) if x in adata.obs)
-        )
+        subjects = tuple(name for name in summed.get("sample", ()) if name in adata.obs)
+        asked = replace(asked, subjects=subjects)
     if asked.groupby or not summed.get("from_assays") or summed["groupby"] not in adata.obs:
         return asked
     if asked.design and summed["groupby"] in asked.design.columns:
@@ -152,4 +151,4 @@ def run_tests(
             tables, findings = run_plan(counts, adata.obs, plan, engine, advance)
     settings = {"layer": layer or "", "warnings": warnings, "inference": inference}
     settings["pydeseq2"] = version("pydeseq2")
-    return study_annotations(key_added, plan, adata.obs, tables, findings, settings)
+    return study_annotations(key_added, plan, tables, findings, settings)

@@ -104,6 +104,8 @@ def permutation_check(
     study = StudyRecord.of_pvalues(adata, origin)
     if study is None and (study := StudyRecord.of_pvalues(adata)) and contrast is None:
         warn(f"The results under {key!r} come from {origin!r}, and not from the test checked here.")
+    if study and contrast is None:
+        warn(*study.warnings())
     if test == "auto":
         test = "robust" if origin.endswith(ROBUST) else "deseq2"
     counts = dense_counts(adata, study.layer if study else layer_with_counts(adata))
@@ -167,7 +169,7 @@ def _chosen(
     if contrast is not None:
         asked = replace(given, design=asked.design, min_lfc=asked.min_lfc, groupby=asked.groupby)
     models = plan_models(obs, asked, counts).by_name
-    name = choose_contrast(list(models), group)
+    name = choose_contrast(list(models), group or None)
     return models[name], name
 
 

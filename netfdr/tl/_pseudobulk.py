@@ -143,9 +143,8 @@ def _sums(
 ) -> np.ndarray:
     """Add up the cells of each row; a cell of row -1 is left out."""
     labelled, sums = np.flatnonzero(row >= 0), np.zeros((row.max() + 1, len(genes)))
-    members = sparse.csc_array(
-        (np.ones(len(labelled)), (row[labelled], labelled)), (len(sums), len(row))
-    )
+    entries = np.ones(len(labelled)), (row[labelled], labelled)
+    members = sparse.csc_array(entries, (len(sums), len(row)))
     with progress("Summing cells", len(cells) * len(genes)) as advance:
         for some_cells, some_genes, piece in pieces(matrix):
             require_counts(piece, cells[some_cells], genes[some_genes], fractions)

@@ -1,6 +1,6 @@
 """Find the p-values in an AnnData: in `.var`, in `.varm`, or from `rank_genes_groups`."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -32,7 +32,7 @@ class Source:
     var: pd.DataFrame
     contrasts: Mapping[Hashable, Roles]
     findings: Mapping[Hashable, Findings] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: Sequence[str] = ()
     too_rare: Mapping[Hashable, int] = field(default_factory=dict)  # genes left out
 
     @property
@@ -105,8 +105,7 @@ def _from_columns(adata: AnnData, name: str) -> Source:
     guessed = find_columns(var if name in var else var.assign(**{name: np.nan}), pvalue=name)
     contrasts: dict[Hashable, Roles]
     if name in var:
-        guesses = {"mean": guessed.mean, "effect": guessed.effect}
-        guesses["adjusted"] = None if prefix else guessed.adjusted
+        guesses = {"effect": guessed.effect, "adjusted": None if prefix else guessed.adjusted}
         found = {role: x if x in var else guesses.get(role) for role, x in labels.items()}
         roles = {role: var[label] for role, label in found.items() if label is not None}
         if "effect" in roles:
@@ -118,14 +117,17 @@ def _from_columns(adata: AnnData, name: str) -> Source:
         contrasts = _from_frames(adata, name, labels, true_names(study.settings) if study else {})
     if any("mean" not in roles for roles in contrasts.values()):
         label = labels["mean"] if labels["mean"] in var else guessed.mean
-        mean = var[label] if label else _mean_expression(adata.X, var.index)
+        if labels["mean"] in adata.varm and not (label and name in var):
+            mean = pd.DataFrame(adata.varm[labels["mean"]]).iloc[:, 0].rename("baseMean")
+        else:
+            mean = var[label] if label else _mean_expression(adata.X, var.index)
         if mean is not None:
             contrasts = {x: {"mean": mean} | roles for x, roles in contrasts.items()}
     if study is None:
         return Source(name, var, contrasts)
     names: Any = contrasts
     findings = {x: Findings(study.description(x), study.noise(x)) for x in names}
-    return Source(name, var, contrasts, findings, _dropped(study))
+    return Source(name, var, contrasts, findings, study.warnings())
 
 
 def _from_frames(
@@ -138,20 +140,9 @@ def _from_frames(
     plain = {column.role: column.name for column in COLUMNS}
     contrasts: dict[Hashable, Roles] = {}
     for column, p in pvalues.items():
-        roles = {
-            x: frame[column].rename(plain[x]) for x, frame in frames.items() if column in frame
-        }
+        roles = {x: one[column].rename(plain[x]) for x, one in frames.items() if column in one}
         contrasts[names.get(column, column)] = roles | {"pvalue": p}
     return contrasts
-
-
-def _dropped(study: StudyRecord) -> tuple[str, ...]:
-    if not (dropped := study.dropped_samples()):
-        return ()
-    return (
-        f"The p-values still rest on the samples {examples(dropped)}, which were dropped after the"
-        " test. To leave them out of it, run netfdr.tl.deseq2 again.",
-    )
 
 
 def _mean_expression(matrix: Any, genes: pd.Index) -> pd.Series | None:

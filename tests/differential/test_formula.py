@@ -133,6 +133,11 @@ def test_a_transform_and_a_dotted_name_test_as_their_plain_forms_do(study):
     pd.testing.assert_frame_equal(adata.var, plain.var)
 
 
+def test_rs_true_and_false_are_taken():
+    found = planned(SAMPLES, "~scale(age, scale=FALSE) + group", CONTRAST).design.coded
+    np.testing.assert_allclose(found[:, 1], SAMPLES["age"] - SAMPLES["age"].mean())
+
+
 def test_the_log_of_zero_names_its_samples():
     with pytest.raises(nf.InputError, match=r"no value for the samples '0', '1'"):
         planned(SAMPLES, "~log(lane - 1) + group", CONTRAST)

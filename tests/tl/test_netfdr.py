@@ -39,6 +39,14 @@ def test_results_follow_a_subset(network, table):
     pd.testing.assert_frame_equal(nf.get.results(adata[:, ::-7]), nf.get.results(adata).iloc[::-7])
 
 
+def test_one_column_of_means_serves_every_contrast(table):
+    adata = anndata.AnnData(np.ones((2, len(table))), var=table[[]])
+    adata.varm["pvalue"] = pd.DataFrame({"a": table["pvalue"], "b": table["pvalue"]})
+    adata.varm["baseMean"] = table["baseMean"].to_frame("all")
+    nf.tl.netfdr(adata)
+    assert nf.get.results(adata, "b")["baseMean"].equals(table["baseMean"])
+
+
 def test_a_symbol_column_is_found(network, table):
     adata = anndata.AnnData(
         var=table.assign(gene_name=table.index).set_axis([f"id{i}" for i in range(len(table))])

@@ -7,6 +7,7 @@ import pytest
 import scanpy as sc
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import netfdr as nf
 from netfdr._adjust.outcome.summary import summarise
@@ -72,9 +73,34 @@ def test_the_study_follows_its_samples_and_keeps_their_labels(adjusted):
     assert "worse than the others: 'mouse 0'." in " ".join(summarise(info))
 
 
+def test_samples_of_another_study_do_not_get_this_ones_labels(network):
+    first, second = (
+        untested(network),
+        untested(network)[np.arange(12).reshape(2, 6).T.ravel()].copy(),
+    )
+    for one in (first, second):
+        nf.tl.deseq2(one, contrast=REAL)
+    joined = anndata.concat([first, second], merge="first", uns_merge="first", index_unique="-")
+    found, expected = (
+        nf.tl.permutation_check(x, n_permutations=1) for x in (joined[12:].copy(), second)
+    )
+    assert found.loc["real", "bh"] == expected.loc["real", "bh"] > 50
+
+
+def test_a_group_is_checked_under_the_name_of_its_result(network):
+    adata = untested(network)[:, :300].copy()
+    adata.obs["day"] = pd.to_datetime(["2020-01-01", "2020-01-02"] * 6)
+    nf.tl.deseq2(adata, contrast=REAL, groupby="day")
+    name, p = next(adata.varm["pvalue_robust"].iloc[:, 1:].items())
+    table = nf.tl.permutation_check(adata, n_permutations=1, group=name)
+    assert table.loc["real", "bh"] == (stats.false_discovery_control(p.dropna()) <= 0.1).sum() > 0
+
+
 def test_dropping_a_sample_after_the_test_is_pointed_out(adjusted):
     with pytest.warns(nf.NetfdrWarning, match="still rest on the samples 's0'"):
         nf.tl.netfdr(adjusted[0][1:].copy())
+    with pytest.warns(nf.NetfdrWarning, match="still rest on the samples 's0'"):
+        nf.tl.permutation_check(adjusted[0][1:].copy(), n_permutations=1, group=adjusted[1])
 
 
 def test_the_check_is_of_the_test_that_was_adjusted(network):
@@ -100,6 +126,7 @@ def test_a_result_whose_test_was_replaced_says_so(network, again):
     nf.tl.deseq2(adata, contrast=REAL)
     nf.tl.netfdr(adata)
     before = nf.get.results(adata)
+    adata = adata[::-1].copy()
     nf.tl.deseq2(adata, contrast=REAL)  # the same again, and another beside it, replace nothing
     nf.tl.deseq2(adata, **again, key_added="other")
     nf.get.results(adata)

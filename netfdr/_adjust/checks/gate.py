@@ -40,9 +40,8 @@ def examine(
     """`agreement` is that among null genes, where the values are the outcome of another test."""
     p, effect = tests.pvalues.to_numpy(), tests.extras.get("effect")
     is_mean = str(name) == tests.labels.get("mean") or is_expression(name)
-    mean = (
-        None if is_mean or tests.labels.get("mean") in tests.set_aside else tests.extras.get("mean")
-    )
+    no_mean = is_mean or tests.labels.get("mean") in tests.set_aside
+    mean = None if no_mean else tests.extras.get("mean")
     if dependence.is_derived(values, p, effect, mean, is_statistic(name)):
         return DERIVED
     leaning = dependence.agreement_of_signs(p, effect, values)

@@ -74,9 +74,7 @@ class Structure:
         size = len(self._linked)
         unnamed = ids.shape[1] == 1 and pd.Index(ids.iloc[:, 0]).equals(pd.RangeIndex(len(ids)))
         if self._matcher is not None and self.names is not None:
-            by_name = (
-                not unnamed if len(ids) == size else not (unnamed and are_row_numbers(self.names))
-            )
+            by_name = not unnamed or (len(ids) != size and not are_row_numbers(self.names))
             if by_name:
                 return self._matcher.match(ids)
         if len(ids) != size:

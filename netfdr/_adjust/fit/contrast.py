@@ -55,9 +55,8 @@ def fit_contrast(
 
     # Rows take an order that does not depend on the input's. The p-value orders only those that
     # nothing else tells apart, which share a fold and so a weight.
-    rank = _rank(
-        covariates, tests.pvalues.index[tested], [x.values[tested] for x in tests.evidence]
-    )
+    evidence_values = [one.values[tested] for one in tests.evidence]
+    rank = _rank(covariates, tests.pvalues.index[tested], evidence_values)
     node_rank = np.append(structure.kernels[0].ranks(), -1) if structure else np.array([-1])
     order = np.lexsort((given[tested], rank, node_rank[node[tested]]))
     rows, covariates = tested[order], covariates[order]
@@ -102,9 +101,8 @@ def fit_contrast(
     extras = tests.extras | {f"evidence_{i}": one.values for i, one in enumerate(tests.evidence)}
     if tests.cross_evidence:
         extras["lent"] = tests.cross_evidence.common_z
-    return ContrastFit(
-        table, State(structure, node, rows, outcome, str(device), extras), diagnosis, chance
-    )
+    state = State(structure, node, rows, outcome, str(device), extras)
+    return ContrastFit(table, state, diagnosis, chance)
 
 
 def _chance(tests: Tests, rows: np.ndarray, layout: Layout | None) -> Chance | None:

@@ -38,9 +38,8 @@ class Check:
 
     def implied(self, level: float) -> float:
         calls = np.count_nonzero(self.tests <= level)
-        return (
-            min(1.0, self.called(level) / len(self.controls) * self.nulls / calls) if calls else 0
-        )
+        false_calls = self.called(level) / len(self.controls) * self.nulls
+        return min(1.0, false_calls / calls) if calls else 0
 
     def is_clearly_above(self, level: float) -> bool:
         allowed = min(1, level * np.count_nonzero(self.tests <= level) / max(self.nulls, 1))

@@ -113,10 +113,8 @@ def describe(
         info["controls"] = controls_record(tests.controls, fit.table, info["fdr"])
         warnings += controls_warnings(info["controls"], fit.table["qvalue"], info["fdr"])
     if tests.noise:
-        calls, lost = discoveries["netfdr"], theirs & ~ours
-        info["chance"] = chance_record(
-            tests.noise, tests.robust, fit.chance, calls, lost, info["fdr"]
-        )
+        calls, lost, fdr = discoveries["netfdr"], theirs & ~ours, settings.fdr
+        info["chance"] = chance_record(tests.noise, tests.robust, fit.chance, calls, lost, fdr)
     if tests.positions is not None:
         info["folds_by_region"] = True
     if outcome.mask:

@@ -26,7 +26,7 @@ class Transformed:
     sample_weights: np.ndarray
 
     def stabilised(self) -> np.ndarray:
-        """Return the values without their slope: like logs of counts whose variance is steadied."""
+        """Shrink the values of genes with few reads, whose noise would else swamp the others'."""
         reads = np.exp(self.expression.average) * self.size_factors.min()
         return self.expression.values * -np.expm1(-reads)
 

@@ -99,9 +99,8 @@ def fit_dispersions(
 
         curvature = (slope - last_slope) / (x - last_x)
         # Where the objective curves the wrong way, go on downhill in growing steps.
-        step = torch.where(
-            curvature > 0, -slope / curvature, -5 * slope.sign() * (x - last_x).abs()
-        )
+        downhill = -5 * slope.sign() * (x - last_x).abs()
+        step = torch.where(curvature > 0, -slope / curvature, downhill)
         step = step if number else -slope / usual_curvature
         proposal = x + step.clamp(-LONGEST_STEP, LONGEST_STEP)
         inside = (below < proposal) & (proposal < above)

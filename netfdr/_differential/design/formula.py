@@ -63,10 +63,9 @@ class Formula:
 
     @classmethod
     def of_column(cls, name: str) -> Formula:
-        factor = Factor.of_column(name)
-        return cls(
-            f"~{quoted(name)}", "~v0_", {name: "v0_"}, {}, {"v0_": factor}, (Term((factor,)),)
-        )
+        factor, alias = Factor.of_column(name), "v0_"
+        terms = (Term((factor,)),)
+        return cls(f"~{quoted(name)}", f"~{alias}", {name: alias}, {}, {alias: factor}, terms)
 
     @property
     def columns(self) -> list[str]:

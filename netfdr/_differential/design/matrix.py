@@ -144,9 +144,8 @@ def require_columns(obs: pd.DataFrame, names: Collection[str]) -> None:
     missing = [name for name in dict.fromkeys(names) if name not in obs]
     if not missing:
         return
-    message = (
-        f"The samples have no column {examples(missing)}. They have {examples(obs.columns, 20)}."
-    )
+    known = examples(obs.columns, 20)
+    message = f"The samples have no column {examples(missing)}. They have {known}."
     if "n_cells" in obs:
         message += (
             " A column is lost if it differs among the cells of one sum. To keep those cells apart,"

@@ -173,7 +173,9 @@ class _Parser:
             if (known := _SPELLED.get(word, word)) not in (*TRANSFORMS, *CODINGS, "Q"):
                 self._refuse(f"{word[:40]} is not among the transforms {', '.join(TRANSFORMS)}")
             return known
-        if kind == "name" and (word in ("True", "False") or (following == "=" and word in OPTIONS)):
+        if kind == "name" and word in ("True", "False", "TRUE", "FALSE"):
+            return word.title()
+        if kind == "name" and following == "=" and word in OPTIONS:
             return word
         if kind in ("name", "quoted"):
             return f"Q({word!r})"

@@ -23,6 +23,7 @@ class Model:
 
     rows: np.ndarray | slice
     design: Design
+    group: str | None = None  # the level of `groupby`
     questions: dict[Name, Question] = field(default_factory=dict)
     hypotheses: dict[Name, Hypothesis] = field(default_factory=dict)
 
@@ -46,7 +47,7 @@ def plan_models(obs: pd.DataFrame, given: Questions, counts: np.ndarray | None =
     require_estimable(design)
     questions = _by_name(asked, design)
     hypotheses = {name: hypothesis(design, one, asked.min_lfc) for name, one in questions.items()}
-    whole = Model(slice(None), design, questions, hypotheses)
+    whole = Model(slice(None), design, None, questions, hypotheses)
     warnings = list(dict.fromkeys(text for one in hypotheses.values() for text in one.warnings))
     last = design.formula.terms[-1]
     if not given.says_what and last.is_interaction:
@@ -117,7 +118,7 @@ def _by_group(plan: Plan, obs: pd.DataFrame, groupby: str, counts: np.ndarray | 
 
 def _of_group(plan: Plan, group: str, rows: np.ndarray) -> tuple[Model, Mapping[str, str]]:
     """Give a group the questions that its samples can answer, and the reasons for the rest."""
-    model, reasons = Model(rows, plan.whole.design.of_samples(rows)), {}
+    model, reasons = Model(rows, plan.whole.design.of_samples(rows), group), {}
     if not len(rows):
         return model, {group: "None of its samples has enough reads."}
     for name, question in plan.whole.questions.items():

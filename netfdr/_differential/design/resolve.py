@@ -96,9 +96,8 @@ def _as_written(obs: pd.DataFrame, asked: Questions) -> Questions:
         return column, *(x if x in known else by_value.get(value, x) for x, value in values)
 
     contrasts = tuple(Contrast(*written(*one)) for one in asked.contrasts)
-    return replace(
-        asked, contrasts=contrasts, references=tuple(written(*x) for x in asked.references)
-    )
+    references = tuple(written(*one) for one in asked.references)
+    return replace(asked, contrasts=contrasts, references=references)
 
 
 def _check_levels(column: pd.Series, levels: pd.Index, compared: list[str]) -> None:

@@ -86,9 +86,8 @@ def _level(value: object) -> str:
 
 def extrapolations(design: Design, where: Baselines) -> tuple[str, ...]:
     """Warn of an effect that is taken at a value which no sample is near."""
-    coded = {
-        str(x): design.coded[:, at[0]] for x, at in design.coefficients.items() if len(at) == 1
-    }
+    single = {str(term): own[0] for term, own in design.coefficients.items() if len(own) == 1}
+    coded = {name: design.coded[:, column] for name, column in single.items()}
     return tuple(
         f"Under this interaction the effect is tested where {name} is 0, as in DESeq2, but the"
         f" samples have {column.min():g} to {column.max():g}. For the effect at their mean, write"

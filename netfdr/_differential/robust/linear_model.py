@@ -17,10 +17,10 @@ from netfdr._differential.robust.expression import Expression
 
 @dataclass(frozen=True)
 class Effects:
-    """One hypothesis. As R's `effects`, they are orthogonal, and under it vary as a residual."""
+    """One hypothesis. As R's `effects`, they are orthogonal, and vary as residuals if it holds."""
 
     values: np.ndarray  # genes x tested coefficients
-    stdev_unscaled: np.ndarray  # the difference between the samples that an effect of 1 stands for
+    unit: np.ndarray  # the log ratio between the extreme samples that an effect of 1 stands for
     sandwich_s2: np.ndarray  # the HC2 variance, in which only the compared samples count
     sandwich_df: np.ndarray
     shot_s2: np.ndarray  # the variance from shot noise alone
@@ -78,7 +78,7 @@ class LinearModel:
         return [part.T for part in self.batches.map(run, numbers_per_gene, *arrays)]
 
     def _patterns(self, contrasts: np.ndarray) -> Tensor:
-        """Return the orthonormal rows that are nearest to the estimator's."""
+        """Return the hypothesis as orthonormal rows P over the samples: it says that `P mu = 0`."""
         left, _, right = np.linalg.svd(self.estimator(contrasts), full_matrices=False)
         return self.batches.tensor(left @ right)
 
@@ -156,7 +156,10 @@ class WeightedFit:
         return residuals - weighted.blocked * of_blocks - (of_rest @ weighted.dense)[:, 0]
 
     def axes(self, patterns: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the estimator of `patterns @ mean` made orthonormal, and its least variance."""
+        """Return orthonormal rows that take the values to the effects, and the least variance.
+
+        The rows span the weighted estimator of `P mu`, which is `P W^-1/2 Q Q'`.
+        """
         estimator = self._basis.project(patterns * self.weights.rsqrt()[:, None])
         variances, turn = torch.linalg.eigh(estimator @ estimator.mT)
         return (turn * variances.rsqrt()[:, None]) @ turn.mT @ estimator, variances[:, 0]

@@ -50,7 +50,7 @@ class RobustFit:
         self.tests = list(map(self._test, hypotheses, effects))
 
     def _test(self, hypothesis: Hypothesis, fitted: Effects) -> ModeratedTest:
-        # That two means are equal holds on any scale, but no interaction is a claim about logs.
+        # Equal means are equal on any scale, but the lack of an interaction is a claim about logs.
         origin = np.zeros_like(fitted.values)
         if hypothesis.is_interaction and self.expression.expected:
             origin = self._null_effects(hypothesis, np.arange(len(origin)), 0.0)
@@ -95,7 +95,8 @@ class RobustFit:
     ) -> np.ndarray:
         """Return `P(T > |e| - t) + P(T > |e| + t)` for an effect e and a threshold t.
 
-        This is limma's treat (McCarthy and Smyth 2009).
+        That is limma's treat (McCarthy and Smyth 2009), here with the tails of `_pvalues`, and
+        with t on the scale of the values.
         """
         effect, threshold = denoised.effects[:, 0], np.zeros_like(origin)
         for sign in (-1, 1):

@@ -73,7 +73,7 @@ def estimates(fit: RobustFit, genes: np.ndarray, n_genes: int) -> Iterator[Estim
             contributions=for_all(contributions, 0),
             df=for_all((test.fitted.sandwich_df * df / fit.noise.df).clip(0.5, df), 1),
             df_prior=prior.df,
-            unit=for_all(test.fitted.stdev_unscaled * unit, np.inf),
+            unit=for_all(test.fitted.unit * unit, np.inf),
             average=for_all(average, 0),
             sign=for_all(np.sign(test.denoised.effects[:, 0]), 0),
             pvalue=for_all(test.pvalue, np.nan),

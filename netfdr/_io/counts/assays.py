@@ -26,6 +26,5 @@ def stacked(adata: AnnData) -> AnnData:
     obs = pd.concat(parts).astype({sample: "category", groupby: pd.CategoricalDtype(kinds)})
     record = {"format_version": RESULT_FORMAT, "sample": [sample], "groupby": groupby}
     uns = {**adata.uns, "pseudobulk": record | {"from_assays": True}}
-    return AnnData(
-        sparse.vstack(list(map(sparse.csr_array, layers))).toarray(), obs, adata.var, uns
-    )
+    counts = sparse.vstack(list(map(sparse.csr_array, layers))).toarray()
+    return AnnData(counts, obs, adata.var, uns)

@@ -123,9 +123,8 @@ def _from_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> AnnData:
         raise InputError(
             f"The counts have no ids: the column {table.columns[0]!r} is empty. Fill it in."
         )
-    table = table[
-        table.iloc[:, 1:].notna().any(axis=1) | ~table.iloc[:, 0].astype(str).str.contains(" ")
-    ]
+    has_values = table.iloc[:, 1:].notna().any(axis=1)
+    table = table[has_values | ~table.iloc[:, 0].astype(str).str.contains(" ")]
     names = pd.Index(table.iloc[:, 0].astype(object).fillna("").astype(str).to_numpy())
     body = table.iloc[:, 1:].set_axis(names)
     if sheet is None:

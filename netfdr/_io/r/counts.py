@@ -63,9 +63,8 @@ def from_experiment(value: Value, chosen: str | None = None) -> AnnData:
     matrix, genes, _ = read(found.name)
     names, annotation = value.strings("NAMES"), slots["elementMetadata"]
     if ranges := slots.get("rowRanges"):
-        names = (ranges.attributes.get("partitioning") or ranges.attributes["ranges"]).strings(
-            "NAMES"
-        )
+        named = ranges.attributes.get("partitioning") or ranges.attributes["ranges"]
+        names = named.strings("NAMES")
         annotation = ranges.attributes["elementMetadata"]
     adata = _anndata(matrix, names or genes, as_table(slots["colData"]), as_table(annotation))
     if chosen or likely_counts(assays):

@@ -123,9 +123,8 @@ class Value:
         """List the named members of a list or an environment."""
         if self.type == "ENV":
             table = self._raw.value.hash_table.value or []
-            return [
-                pair for bucket in (self._raw.value.frame, *table) for pair in Value(bucket).pairs()
-            ]
+            buckets = (self._raw.value.frame, *table)
+            return [pair for bucket in buckets for pair in Value(bucket).pairs()]
         members = [Value(item) for item in self._raw.value] if self.type == "VEC" else []
         return list(zip(self.strings("names") or [""] * len(members), members, strict=True))
 

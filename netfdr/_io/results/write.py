@@ -47,9 +47,9 @@ def write_results(table: pd.DataFrame, path: PathLike) -> None:
 
 def _write_tsv(table: pd.DataFrame, path: Path) -> None:
     """Let Arrow print and join the cells: as exactly as pandas, and four times as fast."""
-    header = _as_cells(table.columns.to_series()).to_pylist()
+    header = ["\t".join(_as_cells(x).to_pylist()) for _, x in table.columns.to_frame().items()]
     rows = pc.binary_join_element_wise(*(_as_cells(column) for _, column in table.items()), TAB)
-    path.write_bytes("\n".join(["\t".join(header), *rows.to_pylist(), ""]).encode())
+    path.write_bytes("\n".join([*header, *rows.to_pylist(), ""]).encode())
 
 
 def _as_cells(column: pd.Series) -> pa.Array:
