@@ -1,3 +1,4 @@
+import io
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netfdr as nf
+from netfdr._io.files.h5ad import _Patient
 
 TABLE = pd.DataFrame(
     {"=SUM(1)": [1e-300, np.nan, np.inf], "flag": [True, False, True]}, ["=1+1", "SEPT2", "{=2+2}"]
@@ -27,6 +29,19 @@ def test_a_tsv_holds_every_cell_exactly(tmp_path_factory, rows):
     nf.write_results(table, file := tmp_path_factory.mktemp("tsv") / "out.tsv")
     found = pd.read_csv(file, sep="\t", index_col=0, float_precision="round_trip")
     pd.testing.assert_frame_equal(found, table, check_exact=True, check_names=False)
+
+
+def test_hdf5_reads_back_what_it_wrote_to_a_full_disk():
+    class Full(io.BytesIO):
+        def write(self, data):
+            if self.tell() >= 4:
+                raise OSError("disk full")
+            return super().write(data[:4])
+
+    stream = _Patient(Full())
+    stream.write(b"more than fits")
+    stream.seek(0)
+    assert (stream.read(), str(stream.failure)) == (b"more than fits", "disk full")
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import anndata
 import h5py
@@ -67,35 +67,41 @@ def write_h5ad(adata: AnnData, path: Path) -> None:
             frame[name] = frame[name].map(str, na_action="ignore").astype("category")
     adata.strings_to_categoricals()
     with_gaps = anndata.settings.override(allow_write_nullable_strings=True)
-    with with_gaps, _Patient(path, "w+") as stream:
-        try:
-            with h5py.File(stream, "w") as file:
-                anndata.io.write_elem(file, "/", adata)
-        finally:
-            if stream.failure:
-                raise stream.failure
+    with with_gaps, path.open("w+b", buffering=0) as on_disk:
+        stream = _Patient(on_disk)
+        with h5py.File(stream, "w") as file:
+            anndata.io.write_elem(file, "/", adata)
+    if stream.failure:
+        raise stream.failure
 
 
-class _Patient(io.FileIO):
-    """Holds back a failure to write, after which HDF5 would crash the process as it closes."""
+class _Patient:
+    """Goes on in memory after a failure to write.
 
-    failure: OSError | None = None
+    HDF5 can crash the process if a write fails, or if it cannot read back what it wrote.
+    """
 
-    def write(self, data: Any) -> int:
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, data: Any) -> None:
         rest = memoryview(data)
-        with self._holding_back():
-            while rest and not self.failure:
-                rest = rest[super().write(rest) :]
-        return len(data)
+        while rest:
+            rest = rest[self._attempt("write", rest) :]
 
-    def truncate(self, size: int | None = None) -> int:
-        with self._holding_back():
-            super().truncate(size)
-        return size or 0
+    def truncate(self, size: int) -> None:
+        self._attempt("truncate", size)
 
-    @contextmanager
-    def _holding_back(self) -> Iterator[None]:
+    def _attempt(self, action: str, argument: Any) -> int:
         try:
-            yield
+            return getattr(self._stream, action)(argument)
         except OSError as error:
-            self.failure = self.failure or error
+            position = self._stream.tell()
+            self._stream.seek(0)
+            self._stream, self.failure = io.BytesIO(self._stream.read()), error
+            self._stream.seek(position)
+            return getattr(self._stream, action)(argument)
