@@ -17,7 +17,7 @@ test: $(VENV)/.dev
 # pandas 3's read-only arrays and its type for text, which pandas 2.3 can switch on.
 test-pandas3: $(VENV)/.dev
 	NETFDR_TEST_DATA= PANDAS_COPY_ON_WRITE=1 PANDAS_INFER_STRING=1 OMP_NUM_THREADS=1 \
-	$(BIN)/pytest -n auto --maxprocesses 4 tests/io tests/cli/test_run.py tests/formats -k "not reticulate"
+	$(BIN)/pytest tests/io tests/cli/test_run.py tests/formats -k "not reticulate"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
