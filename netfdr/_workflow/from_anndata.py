@@ -1,7 +1,6 @@
 """Analyse counts, or the p-values in an AnnData."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -29,7 +28,6 @@ from netfdr._stored.study import StudyRecord
 from netfdr._stored.write import by_gene
 from netfdr._utils.errors import InputError, warn
 from netfdr._utils.names import free_name, storable
-from netfdr._utils.threads import alongside
 from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_side, source_record
 from netfdr._workflow.request import Request
 from netfdr.tl._deseq2 import run_tests, with_pseudobulks_defaults
@@ -60,10 +58,8 @@ def analyse_counts(
     adata.uns.update(found.record())
     for message in found.warnings():
         note(adata.uns, message)
-    run = partial(run_tests, adata, asked, found.layer, device=request.settings.device)
-    prepare = structure.prepare if structure else lambda: None
-    tested, _ = alongside(partial(run, n_jobs=request.jobs), prepare, request.jobs)
-    tested.write(adata)
+    device = request.settings.device
+    run_tests(adata, asked, found.layer, device=device, n_jobs=request.jobs).write(adata)
     pvalues = "pvalue" if request.test == "wald" else "pvalue_robust"
     study = StudyRecord.of_pvalues(adata, pvalues)
     analysis = analyse_anndata(adata, structure, request, sides, pvalues, study)
