@@ -145,14 +145,20 @@ def test_the_likelihood_is_at_least_as_high(case):
         assert (first > second - 1e-3).all()
 
 
-def test_genes_that_do_not_converge_go_to_pydeseq2(monkeypatch):
-    counts, factors, design = problem("numeric")
+def unconverged(case, monkeypatch):
+    """Stop the batched fits early. Return the problem, and both inferences' IRLS."""
+    counts, factors, design = problem(case)
     start = np.full(counts.shape[1], 0.3)
     monkeypatch.setattr(glm, "MOST_DISPERSION_STEPS", 1)
     monkeypatch.setattr(inference, "USUAL_STEPS", 2)
     ours, theirs = (
         one.irls(counts, factors, design, start, 0.5, 1e-8, maxiter=2) for one in both_inferences()
     )
+    return counts, design, start, ours, theirs
+
+
+def test_genes_that_do_not_converge_go_to_pydeseq2(monkeypatch):
+    counts, design, start, ours, theirs = unconverged("numeric", monkeypatch)
     assert all(map(np.array_equal, ours, theirs))
     ours, theirs = (
         one.alpha_mle(counts, design, ours[1], start, 1e-8, 10) for one in both_inferences()
@@ -161,13 +167,7 @@ def test_genes_that_do_not_converge_go_to_pydeseq2(monkeypatch):
 
 
 def test_with_blocks_such_genes_get_what_pydeseq2s_optimiser_gives(monkeypatch):
-    counts, factors, design = problem("blocks")
-    start = np.full(counts.shape[1], 0.3)
-    monkeypatch.setattr(glm, "MOST_DISPERSION_STEPS", 1)
-    monkeypatch.setattr(inference, "USUAL_STEPS", 2)
-    ours, theirs = (
-        one.irls(counts, factors, design, start, 0.5, 1e-8, maxiter=2) for one in both_inferences()
-    )
+    counts, design, start, ours, theirs = unconverged("blocks", monkeypatch)
     ample = counts.min(0) > 0  # else a coefficient has no optimum
     for one, other in zip((ours[0].T, *ours[1:]), (theirs[0].T, *theirs[1:]), strict=True):
         np.testing.assert_allclose(one[..., ample], other[..., ample], rtol=1e-3, atol=1e-3)

@@ -94,6 +94,6 @@ def _rests_on_one_sample(
     estimator = model.estimator(hypothesis.contrasts)[0]
     effect = estimator.astype(np.float32) @ normalised
     basis, df = model.basis.astype(np.float32), 1 - (model.basis**2).sum(1)
-    dfbeta = normalised - basis @ (basis.T @ normalised)
+    dfbeta = np.subtract(normalised, basis @ (basis.T @ normalised), out=normalised)
     dfbeta *= np.where(df > 1e-4, estimator / df.clip(min=1e-4), 0)[:, None]
     return np.where(effect > 0, dfbeta.max(0), -dfbeta.min(0)) > abs(effect) / 2

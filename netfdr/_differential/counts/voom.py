@@ -28,7 +28,7 @@ class Transformed:
     def stabilised(self) -> np.ndarray:
         """Shrink the values of genes with few reads, whose noise would else swamp the others'."""
         reads = np.exp(self.expression.average) * self.size_factors.min()
-        return self.expression.values * -np.expm1(-reads)
+        return self.expression.values * -np.expm1(-reads, dtype=np.float32)
 
 
 def testable_genes(counts: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from netfdr._utils.formats import RESULT_FORMAT
 from netfdr._utils.names import free_name
 
 FORMAT_KEY = "netfdr_format_version"
-EXCEL_ROWS = 1_048_575
+EXCEL_ROWS, ROWS_AT_ONCE = 1_048_575, 20_000
 TAB = pa.scalar("\t", pa.large_string())
 
 
@@ -48,8 +48,11 @@ def write_results(table: pd.DataFrame, path: PathLike) -> None:
 def _write_tsv(table: pd.DataFrame, path: Path) -> None:
     """Let Arrow print and join the cells: as exactly as pandas, and four times as fast."""
     header = ["\t".join(_as_cells(x).to_pylist()) for _, x in table.columns.to_frame().items()]
-    rows = pc.binary_join_element_wise(*(_as_cells(column) for _, column in table.items()), TAB)
-    path.write_bytes("\n".join([*header, *rows.to_pylist(), ""]).encode())
+    with path.open("w", encoding="utf-8", newline="") as file:
+        print(*header, sep="\n", file=file)
+        for start in range(0, len(table), ROWS_AT_ONCE):
+            columns = (_as_cells(x) for _, x in table.iloc[start : start + ROWS_AT_ONCE].items())
+            print("\n".join(pc.binary_join_element_wise(*columns, TAB).to_pylist()), file=file)
 
 
 def _as_cells(column: pd.Series) -> pa.Array:
