@@ -41,8 +41,8 @@ docs: $(VENV)/.dev
 
 # Install both packages as a user would, outside the checkout. FROM=git takes the command from the
 # last commit instead of a wheel.
-install-check: $(VENV)/.dev
-	TORCH_INDEX="$(TORCH_INDEX)" sh .ci/install-check $(abspath $(BIN))/python $(FROM)
+install-check:
+	TORCH_INDEX="$(TORCH_INDEX)" sh .ci/install-check $(PYTHON) $(FROM)
 
 benchmarks: $(VENV)/.dev
 	$(BIN)/pip install -q -e '.[benchmarks]'
