@@ -8,6 +8,7 @@ import netfdr as nf
 from benchmarks.suites import (
     beyond_networks,
     counts,
+    departures,
     designs,
     paper,
     real_data,
@@ -25,6 +26,7 @@ BENCHMARKS = {
     "real-samples": real_samples.real_samples,
     "tools": tools.every_tool,
     "designs": designs.other_designs,
+    "departures": departures.departures_from_the_textbook,
     "sharing": sharing.sharing,
     "error-rates": simulations.error_rates,
     "discrete": simulations.discrete_tests,

@@ -10,6 +10,8 @@ import pandas as pd
 import netfdr as nf
 from benchmarks.tables import RESULTS
 
+FOLDERS = {"asd": "cells", "kang": "cells", "gid": "labs", "sorghum": "labs"}
+
 
 def data_path(name: str) -> Path:
     if not os.environ.get("NETFDR_TEST_DATA"):
@@ -53,7 +55,7 @@ def hallmark() -> dict[str, list[str]]:
 
 def study_files(name: str) -> list[Path]:
     """Return the counts and the samples of a bulk study, or of sums of cells."""
-    folder = "cells" if name in ("asd", "kang") else "counts"
+    folder = FOLDERS.get(name, "counts")
     return [data_path(f"{folder}/{name}_{part}") for part in ("counts.tsv.gz", "samples.tsv")]
 
 

@@ -12,6 +12,7 @@ from benchmarks.inputs.cohorts import COHORTS, Setting
 from benchmarks.inputs.scenarios import t_tests
 from benchmarks.peers import classic, methods
 from benchmarks.peers.count_tools import in_r, qvalues
+from benchmarks.suites.departures import departures_from_the_textbook
 from benchmarks.suites.designs import other_designs
 from benchmarks.suites.simulations import gather, seeds
 from benchmarks.tables import keep, mean_and_error, section, short
@@ -146,3 +147,4 @@ def real_samples(scale: float) -> Iterator[str]:
     yield section("Real contrasts, scored on the samples left out", real_contrasts(scale))
     yield section("netfdr's FDR in its worst settings", worst_again(runs, settings, scale))
     yield from other_designs(scale)
+    yield from departures_from_the_textbook(scale)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -26,7 +25,7 @@ from netfdr._io.results.evidence import ControlsLike, EvidenceLike, SideInformat
 from netfdr._io.results.roles import contrasts_of
 from netfdr._records.tested import LONE
 from netfdr._utils.device import resolve_device
-from netfdr._utils.errors import InputError, examples, warn
+from netfdr._utils.errors import InputError, examples, gathered, warn
 from netfdr._utils.progress import progress
 
 if TYPE_CHECKING:
@@ -154,22 +153,8 @@ def check_table(
 
 def messages(results: Results) -> list[str]:
     """Gather the failures, and the warnings of like kind, so that a screen does not flood."""
-    if LONE in results:
-        return list(results[LONE].info["warnings"])
-    groups: dict[str, list[tuple[Hashable, str]]] = {}
-    for name, result in results.items():
-        for message in result.info["warnings"]:
-            groups.setdefault(re.sub(r"[\d,.]+|'.*?'", "", message), []).append((name, message))
     failed = [f"The contrast {x!r} was not analysed: {why}" for x, why in results.errors.items()]
-    return failed + list(map(_for_contrasts, groups.values()))
-
-
-def _for_contrasts(group: list[tuple[Hashable, str]]) -> str:
-    """Give the first message, and say for which contrasts its figures hold."""
-    same = [name for name, message in group if message == group[0][1]]
-    others = [name for name, message in group if message != group[0][1]]
-    likewise = f" (and likewise for {examples(others)})" if others else ""
-    return f"For {examples(same)}{likewise}: {group[0][1]}"
+    return failed + gathered({name: one.info["warnings"] for name, one in results.items()})
 
 
 def adjust_all(

@@ -73,14 +73,15 @@ def run(
         Path | None, Option(metavar="FILE", help="For counts: a table with one row per sample.")
     ] = None,
     design: Annotated[
-        str | None, Option(help='For counts: a formula such as "~batch + group".')
+        str | None,
+        Option(help='For counts: a formula such as "~batch + group" or "~group + (1|person)".'),
     ] = None,
     contrast: Annotated[
         list[object] | None,
         Option(
             metavar="COLUMN TESTED REFERENCE",
             parser=as_given,
-            help="For counts: two groups to compare; may be repeated.",
+            help="For counts: two groups to compare; a+b is the mean of two. May be repeated.",
         ),
     ] = None,
     reference: Annotated[
@@ -101,6 +102,26 @@ def run(
     min_lfc: Annotated[
         float, Option(help="For counts: test that the log2 fold change exceeds this, either way.")
     ] = 0.0,
+    keep: Annotated[
+        list[object] | None,
+        Option(
+            metavar="COLUMN LEVEL",
+            parser=as_given,
+            help="For counts: use only these samples; may be repeated.",
+        ),
+    ] = None,
+    drop: Annotated[
+        list[object] | None,
+        Option(
+            metavar="COLUMN LEVEL",
+            parser=as_given,
+            help="For counts: leave these samples out; may be repeated.",
+        ),
+    ] = None,
+    size_factors: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="For counts: your own size factors, as from spike-ins."),
+    ] = None,
     test: Annotated[
         Test | None,
         Option(help="For counts: 'robust', the default, or 'wald' for DESeq2's own p-values."),
@@ -168,11 +189,13 @@ def run(
     from netfdr._adjust.checks.settings import Settings
     from netfdr._differential.design.questions import Questions
     from netfdr._workflow import publish
+    from netfdr._workflow.choice import Choice
     from netfdr._workflow.request import NetworkChoice, Request
 
     columns = {"id": id_column, "pvalue": pvalue_column, "mean": mean_column}
     columns["effect"] = effect_column
-    asked = Questions.of(design, unlisted(contrast), reference, unlisted(term), min_lfc, groupby)
+    contrasts, terms = unlisted(contrast), unlisted(term)
+    asked = Questions.of(design, contrasts, reference, terms, min_lfc, groupby, None, size_factors)
     request = Request(
         file=file,
         output=output,
@@ -189,6 +212,7 @@ def run(
         contrast_column=contrast_column,
         samples=samples,
         questions=asked,
+        choice=Choice(cast(Any, tuple(keep or ())), cast(Any, tuple(drop or ()))),
         sample_column=sample_column,
         share=not no_share,
         permutations=permutations,

@@ -8,7 +8,7 @@ from typer.core import TyperCommand
 from netfdr._utils.errors import warn
 
 # typer cannot declare a list of tuples, so these are lists whose items take several words.
-WORDS = {"contrast": 3, "reference": 2}
+WORDS = {"contrast": 3, "reference": 2, "keep": 2, "drop": 2}
 
 
 class Command(TyperCommand):

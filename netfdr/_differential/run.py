@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from netfdr._differential.counts.robust import RobustResult, robust_test
+from netfdr._differential.counts.findings import LARGE_SHIFT
+from netfdr._differential.counts.robust import RobustResult, Study, robust_test
 from netfdr._differential.deseq2.wald import Deseq2
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design
@@ -15,48 +16,62 @@ from netfdr._differential.design.plan import Plan
 from netfdr._differential.sharing.conditional import cross_evidence
 from netfdr._differential.sharing.covariance import Comparison
 from netfdr._records.columns import columns_of
-from netfdr._records.tested import Description, Findings, Name
+from netfdr._records.tested import Description, Findings, Name, describe_offset
+from netfdr._utils.errors import gathered
 from netfdr._utils.threads import alongside
 
 MOST_AT_ONCE = 2**24  # counts for which both tests run together; past that, memory matters more
+OFFSET_ADVICE = (
+    "So do not rely on padj here, and read the fold changes against that value. If you have size"
+    " factors from spike-ins, give them with --size-factors."
+)
 
 
 def run_plan(
     counts: np.ndarray,
+    size_factors: np.ndarray | None,
     obs: pd.DataFrame,
     plan: Plan,
     deseq2: Deseq2,
     advance: Callable[[int], object],
-) -> tuple[dict[Name, pd.DataFrame], dict[Name, Findings]]:
-    """Return each contrast's columns, and what else was found."""
-    tables, descriptions, noises, comparisons = {}, {}, {}, {}
-    sharing = len(plan.by_name) > 1
+) -> tuple[dict[Name, pd.DataFrame], dict[Name, Findings], list[str]]:
+    """Return each contrast's columns, what else was found, and the warnings on that."""
+    tables, descriptions, noises, comparisons, warnings = {}, {}, {}, {}, {}
+    sharing, asked = len(plan.by_name) > 1, plan.questions
+    table = obs.drop(columns=[asked.size_factors], errors="ignore")
     for model in plan.models:
-        hypotheses = list(model.hypotheses.values())
-        tested = both_tests(counts[model.rows], model.design, hypotheses, deseq2, sharing)
-        for (name, one), (table, robust) in zip(model.hypotheses.items(), tested, strict=True):
-            tables[name], noises[name] = table, robust.noise
-            descriptions[name] = describe(one, model.design, obs.iloc[model.rows])
-            if robust.estimate:
-                comparisons[name] = Comparison(robust.estimate, model.design, one.columns)
+        rows, hypotheses = model.rows, list(model.hypotheses.values())
+        factors = None if size_factors is None else size_factors[rows]
+        study = Study(counts[rows], model.design, factors, table.iloc[rows], asked.subjects)
+        tested = both_tests(study, hypotheses, deseq2, sharing)
+        for (name, one), (columns, robust) in zip(model.hypotheses.items(), tested, strict=True):
+            tables[name] = columns
+            offset = _unchanged_fold_change(columns) if robust.shift and one.has_direction else 0.0
+            doubts = [*plan.doubts, *robust.noise.doubts]
+            noises[name] = replace(robust.noise, doubts=doubts, offset=offset)
+            warnings[name] = [*(doubt.message for doubt in robust.noise.doubts), *robust.warnings]
+            if offset and robust.shift > LARGE_SHIFT:
+                warnings[name].append(f"{describe_offset(offset, one.unit)} {OFFSET_ADVICE}")
+            descriptions[name] = describe(one, model.design, obs.iloc[rows])
+            if robust.estimate and (
+                comparison := Comparison.of(robust.estimate, model.design, one)
+            ):
+                comparisons[name] = comparison
         advance(1)
     for name, evidence in cross_evidence(comparisons).items():
         noises[name] = replace(noises[name], cross_evidence=evidence)
-    return tables, {name: Findings(descriptions[name], noises[name]) for name in tables}
+    findings = {name: Findings(descriptions[name], noises[name]) for name in tables}
+    return tables, findings, gathered(warnings, say_once=True)
 
 
 def both_tests(
-    counts: np.ndarray,
-    design: Design,
-    hypotheses: Sequence[Hypothesis],
-    deseq2: Deseq2,
-    sharing: bool = False,
+    study: Study, hypotheses: Sequence[Hypothesis], deseq2: Deseq2, sharing: bool = False
 ) -> list[tuple[pd.DataFrame, RobustResult]]:
     """Run the robust test meanwhile, since much of pydeseq2's work takes one core only."""
-    by_deseq2 = partial(deseq2, counts, design, hypotheses)
+    by_deseq2 = partial(deseq2, study.counts, study.design, hypotheses, study.size_factors)
     one_thread = replace(deseq2.batches, threads=1)
-    by_robust = partial(robust_test, counts, design, hypotheses, one_thread, sharing)
-    threads = deseq2.batches.threads if counts.size <= MOST_AT_ONCE else 1
+    by_robust = partial(robust_test, study, hypotheses, one_thread, sharing)
+    threads = deseq2.batches.threads if study.counts.size <= MOST_AT_ONCE else 1
     tables, results = alongside(by_deseq2, by_robust, threads)
     tables = [table.reindex(columns=columns_of("test")) for table in tables]
     for table, result, hypothesis in zip(tables, results, hypotheses, strict=True):
@@ -64,6 +79,13 @@ def both_tests(
         within = table["log2FoldChange"].abs() < hypothesis.threshold
         table["pvalue_robust"] = np.maximum(result.pvalue, 0.5 * within)
     return list(zip(tables, results, strict=True))
+
+
+def _unchanged_fold_change(table: pd.DataFrame) -> float:
+    """Return where pydeseq2 puts the well-read genes in which the robust test sees nothing."""
+    unchanged = table[table["pvalue_robust"] > 0.5]
+    well_read = unchanged["baseMean"] >= unchanged["baseMean"].median()
+    return float(np.nan_to_num(unchanged["log2FoldChange"][well_read].median()))
 
 
 def describe(hypothesis: Hypothesis, design: Design, obs: pd.DataFrame) -> Description:

@@ -1,7 +1,8 @@
 """What a test of samples hands on, for each contrast."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,15 @@ DISCORDANCE = {
     "few_reads": "there are too few reads for a test",
     "one_sample": "leaving out a single sample halves the difference",
     "shared_noise": "a third or more of the difference is noise that many genes share",
+    "centre": "a third or more of the difference comes from DESeq2's normalisation",
 }
+
+
+class Doubt(NamedTuple):
+    """A reason why the FDR may not hold, which the simulated studies cannot see."""
+
+    subject: str  # in a few words
+    message: str
 
 
 @dataclass(frozen=True)
@@ -49,10 +58,20 @@ class Noise:
     samples: pd.DataFrame  # by name: size_factor, weight, scatter, outlier, pc1 and pc2
     explained: np.ndarray  # the share of the variance in those two components
     cross_evidence: CrossEvidence | None = None
+    doubts: Sequence[Doubt] = ()
+    offset: float = 0.0  # pydeseq2's log2 fold change for unchanged genes, if notably off 0
 
     @property
     def outliers(self) -> list[str]:
         return self.samples.index[self.samples["outlier"]].tolist()
+
+
+def describe_offset(offset: float, unit: str) -> str:
+    many = "fall than rise" if offset > 0 else "rise than fall"
+    return (
+        f"More genes {many}, so DESeq2's normalisation gives unchanged genes a {unit} of"
+        f" {offset:.2g}. The robust test allows for that; log2FoldChange and padj do not."
+    )
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from netfdr._adjust.outcome.source import describe_sums
 from netfdr._differential.counts.voom import FEWEST_READS
 from netfdr._records.tested import Name
 from netfdr._stored.contrast import Stored
@@ -44,7 +45,9 @@ def describe_methods(
 
 
 def _tests(given: Mapping[str, Any], study: Mapping[str, Any]) -> Iterator[str]:
-    if "pseudobulk" in given:
+    if "libraries" in given.get("pseudobulk", ()):
+        yield f"The counts of {describe_sums(given['pseudobulk'])}"
+    elif "pseudobulk" in given:
         yield (
             f"The counts of {given['pseudobulk']['cells']:,} cells were summed into"
             f" {given['pseudobulk']['sums']:,} pseudobulk samples."
@@ -67,10 +70,21 @@ def _tests(given: Mapping[str, Any], study: Mapping[str, Any]) -> Iterator[str]:
                 f" for noise shared by genes. Genes with under {FEWEST_READS} reads in all were not"
                 " tested."
             )
+            if study["size_factors"]:
+                yield f"The size factors were given ({study['size_factors']})."
+            else:
+                yield "Effects were centred on their mode, to resist changes that go one way."
+            fixed = study["deseq2_design"]
+            if fixed != study["design"]:
+                yield (
+                    "Effects between the levels of the random effect were estimated by generalised"
+                    " least squares, with moderated variance components for each gene."
+                )
             if study["min_lfc"]:
                 yield "The threshold was part of the null hypothesis (McCarthy and Smyth 2009)."
             if any(units):
-                yield f"Fold changes were estimated by {pydeseq2}."
+                model = f", with the design {fixed}" * (fixed != study["design"])
+                yield f"Fold changes were estimated by {pydeseq2}{model}."
     elif "direction" in given.get("columns", {}):
         yield (
             f"Each gene's p-value was twice the smaller of its one-sided p-values from"

@@ -15,6 +15,10 @@ function sampleMark(x, y, level, title) {
   return shape("text", { x, y, class: "sample", style: `fill: ${colourOf(level)}` }, symbolOf(level), shape("title", {}, title));
 }
 
+function legendOf(levels) {
+  return element("ul", { className: "legend" }, ...levels.slice(0, MOST_IN_LEGEND).map((level, i) => legendItem(symbolOf(i), colourOf(i), level)));
+}
+
 class Samples {
   static async load(section) {
     const script = section.querySelector("script.samples");
@@ -44,7 +48,7 @@ class Samples {
         ...this.points.map(([a, b], i) => sampleMark(x(a), y(b), codes[i], `${this.names[i]}: ${levels[codes[i]]}`)),
         ...outliers.slice(0, MOST_NAMED).map((i) => shape("g", { transform: `translate(${x(this.points[i][0])} ${y(this.points[i][1])})` },
           shape("circle", { r: 9, fill: "none", stroke: "#222222" }), shape("text", { y: 22, class: "outlier" }, this.names[i].slice(0, 16))))),
-      element("ul", { className: "legend" }, ...levels.slice(0, MOST_IN_LEGEND).map((level, i) => legendItem(symbolOf(i), colourOf(i), level))),
+      legendOf(levels),
     );
     $("#outliers").textContent = outliers.length
       ? `Outliers, which fit the design far worse than the others: ${outliers.map((i) => this.names[i]).join(", ")}. They were kept.`
@@ -55,9 +59,10 @@ class Samples {
     const caption = (text) => element("p", { className: "quiet" }, text), size = this.names.length;
     if (gene.rank >= this.low.length) return [caption(`To keep this file small, it has the counts of the ${whole(this.low.length)} strongest genes only.`)];
     const logs = this.names.map((_, i) => this.low[gene.rank] + this.step[gene.rank] * this.steps.charCodeAt(gene.rank * size + i));
-    const { levels, codes } = this.columns[0], [width, height] = [440, 170];
+    const arms = this.columns[0], isCourse = this.course !== null, [width, height] = [440, 170];
+    const { levels, codes } = this.columns[this.course ?? 0];
     const others = levels.length > MOST_GROUPS ? [] : [...levels.keys()].filter((level) => !this.compared.includes(level));
-    const groups = [...this.compared, ...others], span = (width - 60) / groups.length;
+    const groups = isCourse ? [...levels.keys()] : [...this.compared, ...others], span = (width - 60) / groups.length;
     const y = scaleOnto(logs, height - 32, 12), count = (log) => Number(Math.expm1(log).toPrecision(2));
     const ends = [Math.min(...logs), Math.max(...logs)];
     const ticks = [...ends, (ends[0] + ends[1]) / 2].flatMap((log) => [
@@ -67,11 +72,19 @@ class Samples {
     const columns = groups.map((level, place) => {
       const members = [...codes.keys()].filter((i) => codes[i] === level), middle = 60 + span * (place + 0.5);
       const marks = members.map((i, k) =>
-        sampleMark(middle + 0.6 * span * ((k + 0.5) / members.length - 0.5), y(logs[i]), level, `${this.names[i]}: about ${whole(count(logs[i]))}`));
+        sampleMark(middle + 0.6 * span * ((k + 0.5) / members.length - 0.5), y(logs[i]), arms.codes[i], `${this.names[i]}: about ${whole(count(logs[i]))}`));
       return shape("g", { class: "group" }, ...marks, shape("text", { x: middle, y: height - 5 }, levels[level].slice(0, span / 7)));
     });
+    const courses = (isCourse ? this.compared : []).map((arm) => {
+      const points = groups.flatMap((level, place) => {
+        const own = logs.filter((_, i) => codes[i] === level && arms.codes[i] === arm);
+        return own.length ? [`${60 + span * (place + 0.5)},${y(own.reduce((a, b) => a + b) / own.length)}`] : [];
+      });
+      return shape("polyline", { class: "course", points: points.join(" "), fill: "none", stroke: colourOf(arm) });
+    });
     return [
-      shape("svg", { id: "counts", viewBox: `0 0 ${width} ${height}` }, ...ticks, ...columns),
+      shape("svg", { id: "counts", viewBox: `0 0 ${width} ${height}` }, ...ticks, ...courses, ...columns),
+      ...(isCourse ? [legendOf(arms.levels)] : []),
       caption("Its counts in each sample, adjusted for depth, on a log scale."),
     ];
   }

@@ -40,10 +40,12 @@ def pack_samples(
 
 
 def _samples(noise: Noise, design: Design, tested: Hypothesis) -> dict[str, Any]:
-    """Describe the samples. A gene's counts are drawn by the first of the columns."""
+    """Describe the samples. A gene's counts are coloured by the first of the columns."""
     columns = {name: _levels(column) for name, column in design.samples.items()}
-    first = _crossed([columns[name] for name in tested.columns])
-    columns = {" / ".join(tested.columns): first} | columns
+    # Of several tested columns, the one with most levels is a course, and the rest are its arms.
+    along, *rest = sorted(tested.columns, key=lambda name: -len(columns[name].categories))
+    first = _crossed([columns[name] for name in rest or [along]])
+    columns = {" / ".join(rest or [along]): first} | columns
     shown = first.categories.get_indexer(tested.levels) if tested.levels else np.unique(first.codes)
     return {
         "names": noise.samples.index.str[:LONGEST_ID].tolist(),
@@ -59,6 +61,7 @@ def _samples(noise: Noise, design: Design, tested: Hypothesis) -> dict[str, Any]
             for name, levels in columns.items()
         ],
         "compared": shown.tolist(),
+        "course": list(columns).index(along) if rest else None,
     }
 
 
@@ -74,8 +77,10 @@ def _levels(column: pd.Series) -> pd.Categorical:
 def _crossed(factors: list[pd.Categorical]) -> pd.Categorical:
     if len(factors) == 1:
         return factors[0]
-    codes, cells = pd.MultiIndex.from_arrays(factors).factorize(sort=True)
-    return pd.Categorical.from_codes(codes, [" / ".join(map(str, cell)) for cell in cells])
+    cells, codes = np.unique([one.codes for one in factors], axis=1, return_inverse=True)
+    parts = (one.categories[own] for one, own in zip(factors, cells, strict=True))
+    names = [" / ".join(map(str, cell)) for cell in zip(*parts, strict=True)]
+    return pd.Categorical.from_codes(codes.ravel(), names)
 
 
 def _counts(counts: np.ndarray, noise: Noise) -> dict[str, str]:

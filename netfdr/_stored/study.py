@@ -6,7 +6,7 @@
 | `.uns[key]` | the questions, and what each contrast tested |
 | `.uns[key_samples]` | the sample table, as it was tested |
 | `.obsm[key_samples]` | each sample's row in that table, and the table's checksum |
-| `.uns[key_noise]` | for each contrast: its samples, and its columns of the next |
+| `.uns[key_noise]` | for each contrast: its samples, any doubts, and its columns of the next |
 | `.varm[key_null_studies]`, `key_doubts`, `key_lent` | those of all contrasts, side by side |
 """
 
@@ -24,7 +24,7 @@ from anndata import AnnData
 
 from netfdr._differential.design.plan import Plan
 from netfdr._differential.design.questions import Questions
-from netfdr._records.tested import LONE, CrossEvidence, Description, Findings, Name, Noise
+from netfdr._records.tested import LONE, CrossEvidence, Description, Doubt, Findings, Name, Noise
 from netfdr._stored.annotate import Annotations, SideBySide, stored_name
 from netfdr._stored.migrate import upgraded_noise
 from netfdr._utils.errors import examples
@@ -53,6 +53,7 @@ def study_annotations(
         "format_version": RESULT_FORMAT,
         **plan.questions.record(),
         **described,
+        "deseq2_design": plan.whole.design.formula.fixed_text,
         "prefix": prefix,
         "names": [name for name in (*tables, *plan.left_out) if name is not LONE],
         "left_out": {storable(name): reason for name, reason in plan.left_out.items()},
@@ -81,6 +82,10 @@ def study_annotations(
 
 def _noise_record(noise: Noise, rows: np.ndarray, matrices: Mapping[str, SideBySide]) -> dict:
     record = {"removed": noise.removed, "samples": noise.samples, "explained": noise.explained}
+    record["offset"] = noise.offset
+    if noise.doubts:
+        subjects, messages = zip(*noise.doubts, strict=True)
+        record |= {"doubted": list(subjects), "reasons": list(messages)}
     by_gene = {"null_studies": noise.null_studies, "doubts": noise.discordance[:, None]}
     if cross := noise.cross_evidence:
         by_gene["lent"] = np.c_[cross.sign, cross.common_z, cross.heterogeneity_p].astype("f4")
@@ -150,6 +155,10 @@ class StudyRecord:
             " which were dropped after the test. To leave them out, run netfdr.tl.deseq2 again."
         ]
 
+    @property
+    def has_random_effect(self) -> bool:
+        return bool(self.settings.get("deseq2_design") not in (None, self.settings["design"]))
+
     def description(self, name: Name) -> Description | None:
         stored = stored_name(name)
         if not all(stored in self.settings.get(entry, ()) for entry in DESCRIBED):
@@ -183,6 +192,8 @@ class StudyRecord:
             samples=self._under_present_names(record["samples"], record.get("rows")),
             explained=record["explained"],
             cross_evidence=cross,
+            offset=float(record.get("offset", 0.0)),
+            doubts=list(map(Doubt, record.get("doubted", ()), record.get("reasons", ()))),
         )
 
     def _under_present_names(self, samples: pd.DataFrame, rows: np.ndarray | None) -> pd.DataFrame:

@@ -1,9 +1,11 @@
 """The errors and warnings that netfdr raises, and help with their words."""
 
+import re
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
+from typing import Any
 
 
 class InputError(ValueError):
@@ -57,6 +59,27 @@ def warn(*messages: str) -> None:
     """Raise warnings on behalf of the user's call to a public function."""
     for message in messages:
         warnings.warn(message, NetfdrWarning, stacklevel=3)
+
+
+def gathered(messages: Mapping[Any, Sequence[str]], say_once: bool = False) -> list[str]:
+    """Join the contrasts' messages of like kind. A lone contrast has the name None.
+
+    With `say_once`, one that all of them have is given without their names.
+    """
+    groups: dict[str, list[tuple[Hashable, str]]] = {}
+    for name, own in messages.items():
+        for message in own:
+            kind = message if name is None else re.sub(r"[\d,.]+|'.*?'", "", message)
+            groups.setdefault(kind, []).append((name, message))
+    found = []
+    for group in groups.values():
+        first = group[0][1]
+        same = [name for name, message in group if message == first]
+        others = [name for name, message in group if message != first]
+        likewise = f" (and likewise for {examples(others)})" if others else ""
+        is_general = same[0] is None or (say_once and len(same) == len(messages) and not others)
+        found.append(first if is_general else f"For {examples(same)}{likewise}: {first}")
+    return found
 
 
 def amount(count: int, one: str, many: str = "") -> str:

@@ -140,3 +140,8 @@ def free_name(name: str, taken: Any) -> str:
 def storable(name: object) -> str:
     """HDF5 reads a slash as a path, so a contrast such as `CD4+/CD25` is kept as `CD4+|CD25`."""
     return str(name).replace("/", "|")
+
+
+def visible(text: str) -> str:
+    """Drop the characters that take no room, such as a zero-width space from a web page."""
+    return "".join(letter for letter in text if unicodedata.category(letter) != "Cf")

@@ -20,6 +20,7 @@ from netfdr._workflow.request import Request
 from netfdr.tl._pseudobulk import Matrices, sum_cells
 
 FILLED = 0.25  # a share of the counts that are not 0
+MOST_LIBRARIES = 8  # of one sample; more rows are cells
 MOST_DOSES = 20  # a column of more numbers describes cells, and not samples
 
 
@@ -27,15 +28,20 @@ def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
     """Sum the cells, unless the rows are sums already."""
     asked = request.questions
     with _rows(file, request) as (matrices, obs, adata):
-        keys = [sample, *_within_samples(obs, sample, asked)]
+        chosen = request.choice.rows(obs)
+        keys = [sample, *_within_samples(obs[chosen], sample, asked)]
         by_assay = adata is not None and "pseudobulk" in adata.uns
-        if not by_assay and not _are_sums(obs, keys, asked.groupby, matrices):
-            bulk = sum_cells(matrices, obs, keys, asked.groupby)
+        if not by_assay and not _are_sums(obs[chosen], keys, asked.groupby, matrices):
+            bulk = sum_cells(matrices, obs, keys, asked.groupby, chosen=chosen, donors=sample)
+            unit = "cell"
+            if bulk.obs["n_cells"].max() <= MOST_LIBRARIES and _mostly_filled(matrices):
+                bulk.obs, unit = bulk.obs.rename(columns={"n_cells": "n_libraries"}), "sample"
+            request.choice.record(bulk.uns, obs.index[~chosen], unit)
             if adata is not None:
                 bulk.uns[NOTES] = [*adata.uns.get(NOTES, ()), *bulk.uns.get(NOTES, ())]
                 bulk.uns.update({x: adata.uns[x] for x in (TAKEN, "design") if x in adata.uns})
             return bulk
-    return counts_of(file, None) if adata is None else as_whole_counts(adata)
+    return request.choice.of(counts_of(file, None) if adata is None else as_whole_counts(adata))
 
 
 @contextmanager
@@ -72,7 +78,7 @@ def _mostly_filled(matrices: Matrices) -> bool:
 
 def _within_samples(obs: pd.DataFrame, sample: str, asked: Questions) -> list[str]:
     """List the design's labels that vary within a donor, such as before and after a treatment."""
-    used = formula_of(asked, obs.columns).columns if asked.design or asked.says_what else ()
+    used = formula_of(asked, obs.columns).all_columns if asked.design or asked.says_what else ()
     return [
         name
         for name in used

@@ -45,15 +45,16 @@ def analyse_file(request: Request) -> Analysis:
 
 def _read(request: Request) -> tuple[pd.DataFrame | AnnData, bool]:
     """Return the input, and whether it is counts that have yet to be tested."""
+    chosen = request.choice.of
     if (folder := request.file.expanduser()).is_dir():
         if is_gdc_folder(folder):
-            return datasets.read_gdc(folder, request.samples), True
-        return counts_of(InputFile(folder), request.samples), True
+            return chosen(datasets.read_gdc(folder, request.samples)), True
+        return chosen(counts_of(InputFile(folder), request.samples)), True
     file = InputFile(existing_file(request.file), request.part)
     if request.sample_column:
         return read_sums(file, request, request.sample_column), True
     if request.asks_for_counts or (file.kind == "r" and file.r.holds_only_counts):
-        return counts_of(file, request.samples), True
+        return chosen(counts_of(file, request.samples)), True
     if file.kind != "h5ad":
         return results_of(file, request.columns), False
     adata = read_h5ad(file.path)

@@ -32,7 +32,7 @@ from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_si
 from netfdr._workflow.request import Request
 from netfdr.tl._deseq2 import run_tests, with_pseudobulks_defaults
 from netfdr.tl._netfdr import check_contrasts, store
-from netfdr.tl._sources import find_source, other_ids
+from netfdr.tl._sources import NO_RANDOM, find_source, other_ids
 
 
 def analyse_counts(
@@ -44,7 +44,9 @@ def analyse_counts(
             " REFERENCE."
         )
     asked = _questions(adata, request)
-    plan_models(adata.obs, asked)  # to refuse it before any download
+    plan = plan_models(adata.obs, asked)  # to refuse it before any download
+    if request.test == "wald" and plan.whole.design.formula.random:
+        raise InputError(NO_RANDOM)
     network = network or request.network.load()
     structure = None if network is None else Structure(network)
     if structure:  # a wrong species should not wait for the slow step
@@ -129,8 +131,9 @@ def analyse_anndata(
         if TAKEN in adata.uns:
             record["input"]["matrix"] = adata.uns[TAKEN]
     if "dropped" in (summed := adata.uns.get("pseudobulk", {})) and request.sample_column:
+        unit = "cells" if "n_cells" in adata.obs else "libraries"
         record["input"]["pseudobulk"] = {
-            "cells": int(adata.obs["n_cells"].sum()),
+            unit: int(adata.obs[f"n_{unit}"].sum()),
             "sums": adata.n_obs,
             "left_out": summed["dropped"].index.tolist(),
         }

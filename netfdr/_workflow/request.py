@@ -8,6 +8,7 @@ from netfdr._adjust.checks.settings import Settings
 from netfdr._differential.design.questions import Questions
 from netfdr._io.networks import read_network
 from netfdr._network.network import Network
+from netfdr._workflow.choice import Choice
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Request:
     # For counts:
     samples: Path | None = None
     questions: Questions = field(default_factory=Questions)
+    choice: Choice = field(default_factory=Choice)
     sample_column: str | None = None  # names the donors; single cells are summed by it
     share: bool = True
     permutations: int = 0
@@ -57,7 +59,8 @@ class Request:
 
     @property
     def asks_for_counts(self) -> bool:
-        return bool(self.samples or self.permutations or self.test) or self.questions != Questions()
+        options = self.samples, self.permutations, self.test, self.choice
+        return any(options) or self.questions != Questions()
 
     @property
     def inputs(self) -> list[Path]:

@@ -18,7 +18,7 @@ STRAYS = 3  # at each end of an axis
 
 @dataclass(frozen=True)
 class Axis:
-    kind: str  # "effect", "weight" or "expected"
+    kind: str  # "effect", "weight", "mean" or "expected"
     label: str
     values: np.ndarray
     limits: tuple[float, float] | None = None  # genes beyond these are drawn at them
@@ -34,7 +34,7 @@ def effect_label(stored: Stored) -> str:
 
 
 def horizontal_axis(stored: Stored) -> Axis:
-    """Choose what to plot p-values against: effects, else weights, else what chance would give."""
+    """Choose what to plot p-values against: effects, weights, expression, or else chance."""
     effect = np.asarray(stored.extras.get("effect", np.nan))
     if np.isfinite(effect).any():
         finite = effect[np.isfinite(effect)]
@@ -42,6 +42,8 @@ def horizontal_axis(stored: Stored) -> Axis:
         return Axis("effect", effect_label(stored), effect.clip(finite.min(), finite.max()), limits)
     if (weight := stored.table["weight"]).nunique() > 1:
         return Axis("weight", "weight (log scale; 1 is neutral)", weight.to_numpy())
+    if "tested" in stored.info and "mean" in stored.extras:
+        return Axis("mean", "log10 mean count", np.log10(stored.extras["mean"].to_numpy() + 0.1))
     p = stored.table["pvalue"]
     expected = -np.log10(p.rank(method="first") / (p.count() + 1))
     return Axis("expected", "-log10 p expected by chance", expected.to_numpy())

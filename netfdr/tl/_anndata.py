@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
 from netfdr._io.count_matrix import require_counts
@@ -44,3 +45,26 @@ def dense_counts(adata: AnnData, layer: str | None) -> np.ndarray:
     counts = dense(matrix_of(adata, layer))
     require_counts(counts, adata.obs_names, adata.var_names)
     return counts
+
+
+def given_size_factors(adata: AnnData, name: str | None) -> np.ndarray | None:
+    """Return those of a column of `.obs`, or of a layer."""
+    if name is None:
+        return None
+    if name in adata.obs:
+        factors = pd.to_numeric(adata.obs[name].astype(object), errors="coerce").to_numpy(float)
+    elif name in adata.layers:
+        factors = np.asarray(dense(adata.layers[name]), float)
+    else:
+        raise InputError(
+            f"There are no size factors {name!r}. Name a column of the samples, among"
+            f" {examples(adata.obs.columns, 20)}, or a layer."
+        )
+    is_bad = ~(np.isfinite(factors) & (factors > 0)).reshape(len(factors), -1).all(1)
+    if is_bad.any():
+        raise InputError(
+            f"The size factors {name!r} are not all positive numbers for the samples"
+            f" {examples(adata.obs_names[is_bad])}. Give the factors that the counts are to be"
+            " divided by, and not their logarithms."
+        )
+    return factors

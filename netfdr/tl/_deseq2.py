@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib.metadata import version
+from typing import Any
 
 from anndata import AnnData
 
 from netfdr._differential.deseq2.wald import Deseq2, Inference
-from netfdr._differential.design.checks import check_design
+from netfdr._differential.design.checks import check_counts
 from netfdr._differential.design.plan import plan_models
 from netfdr._differential.design.questions import Questions
 from netfdr._differential.numerics.batches import Batches
@@ -19,19 +20,20 @@ from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import warn
 from netfdr._utils.process import computing
 from netfdr._utils.progress import progress
-from netfdr.tl._anndata import dense_counts, readable
+from netfdr.tl._anndata import dense_counts, given_size_factors, readable
 
 
 def deseq2(
     adata: AnnData,
     *,
     design: str | None = None,
-    contrast: Sequence[str] | Sequence[Sequence[str]] | None = None,
+    contrast: Sequence[Any] | None = None,
     reference: Sequence[str] | Sequence[Sequence[str]] | None = None,
     term: str | Sequence[str] | None = None,
     min_lfc: float = 0.0,
     groupby: str | None = None,
     sample: str | Sequence[str] | None = None,
+    size_factors: str | None = None,
     layer: str | None = None,
     inference: Inference = "batched",
     device: str = "auto",
@@ -50,8 +52,11 @@ def deseq2(
         Samples x genes of raw counts, dense or sparse.
     design
         A formula over `.obs`, such as `"~batch + group"`. The default holds just what is tested.
+        It may hold one random effect, such as `(1|person)`, which the robust test alone fits:
+        pydeseq2's columns then come from the other terms.
     contrast
-        `(column, tested level, reference level)`, or a list of such. With no `contrast`,
+        `(column, tested level, reference level)`, or a list of such. Either level may be a list,
+        for the mean of several: `("line", ["ko1", "ko2"], "wt")`. With no `contrast`,
         `reference` or `term`, the design's last column is tested if it has two levels or numbers.
     reference
         `(column, level)`, to test every other level against this one; or a list of such. The level
@@ -70,6 +75,9 @@ def deseq2(
         The column of `.obs` that names each sum's donor, so that the noise which cell types share
         can be allowed for. The default is that of `pseudobulk`; failing that, samples are paired by
         how alike their noise is.
+    size_factors
+        Your own, for both tests: a column of `.obs`, or a layer with one for each sample and gene.
+        By default, the robust test takes the commonest change among the genes to be none.
     layer
         Where the counts are. The default is `.X`, or the layer "sum" from `scanpy.get.aggregate`.
         If that holds no counts, it is the layer "counts" or "raw_counts".
@@ -91,7 +99,8 @@ def deseq2(
         Writes pydeseq2's `baseMean`, `log2FoldChange`, `lfcSE`, `stat`, `pvalue` and `padj`, and
         `pvalue_robust`, to `.var` (for a list, `reference` or `groupby`, as genes x contrasts
         frames in `.varm`). The settings go to `.uns["deseq2"]`, where `"tested"` says in words
-        what each contrast tests. `pvalue` is NaN for a gene without counts or with a Cook's
+        what each contrast tests, and `"warnings"` what the check of the design found. `pvalue`
+        is NaN for a gene without counts or with a Cook's
         outlier, and `pvalue_robust` for one with under 10 reads in all. A term of several
         coefficients has only `baseMean` and `pvalue_robust`.
         What the samples show of their noise is kept for `netfdr.tl.netfdr`, in
@@ -100,7 +109,7 @@ def deseq2(
         sample table as it was tested.
     """
     read = readable(adata)
-    asked = Questions.of(design, contrast, reference, term, min_lfc, groupby, sample)
+    asked = Questions.of(design, contrast, reference, term, min_lfc, groupby, sample, size_factors)
     asked = with_pseudobulks_defaults(asked, read, sample is None)
     layer = layer or layer_with_counts(read)
     return run_tests(read, asked, layer, inference, device, n_jobs, key_added).write(adata, copy)
@@ -145,10 +154,13 @@ def run_tests(
         if summed.get("groupby") == asked.groupby:
             lost = dict.fromkeys(summed.get("lost_groups", ()), "All of its sums were too small.")
             plan = replace(plan, left_out=lost | plan.left_out)
-        warnings = check_design(plan, adata.obs, counts)
+        factors = given_size_factors(adata, asked.size_factors)
+        plan = replace(plan, doubts=[*plan.doubts, *check_counts(counts, adata.obs)])
+        warnings = [*plan.warnings, *(doubt.message for doubt in plan.doubts)]
         warn(*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items()))
         with progress("Testing the counts", len(plan.models) if asked.groupby else None) as advance:
-            tables, findings = run_plan(counts, adata.obs, plan, engine, advance)
-    settings = {"layer": layer or "", "warnings": warnings, "inference": inference}
+            tables, findings, later = run_plan(counts, factors, adata.obs, plan, engine, advance)
+        warn(*later)
+    settings = {"layer": layer or "", "warnings": warnings + later, "inference": inference}
     settings["pydeseq2"] = version("pydeseq2")
     return study_annotations(key_added, plan, tables, findings, settings)

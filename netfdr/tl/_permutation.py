@@ -13,7 +13,7 @@ from anndata import AnnData
 from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.many import adjust_all
-from netfdr._differential.counts.robust import robust_test
+from netfdr._differential.counts.robust import Study, robust_test
 from netfdr._differential.deseq2.wald import Deseq2
 from netfdr._differential.design.hypotheses import hypothesis
 from netfdr._differential.design.permutations import relabellings
@@ -31,7 +31,7 @@ from netfdr._utils.formats import RESULT_FORMAT
 from netfdr._utils.names import ROBUST
 from netfdr._utils.process import computing
 from netfdr._utils.progress import progress
-from netfdr.tl._anndata import dense_counts, readable
+from netfdr.tl._anndata import dense_counts, given_size_factors, readable
 from netfdr.tl._deseq2 import layer_with_counts
 from netfdr.tl._netfdr import NO_WALD, check_contrasts
 from netfdr.tl._sources import Roles, Source
@@ -75,7 +75,8 @@ def permutation_check(
         all levels of a factor, that column's values move. An interaction cannot be checked so.
     blocks
         Columns of `.obs` within which labels move. The default is the design's other
-        categorical terms, such as patient or batch.
+        categorical terms, such as patient or batch. Under a random effect, a label that all samples
+        of a person have moves with all of them.
     test
         `"robust"`, or `"deseq2"` for its Wald test. `"auto"` takes that of the stored run, or else
         the robust one. `"linear"` is another name for `"robust"`.
@@ -111,6 +112,8 @@ def permutation_check(
     counts = dense_counts(adata, study.layer if study else layer_with_counts(adata))
     model, name = _chosen(adata, counts, study, design, contrast, group)
     counts, obs, tested = counts[model.rows], adata.obs.iloc[model.rows], model.hypotheses[name]
+    factors = given_size_factors(adata, (study and study.settings.get("size_factors")) or None)
+    factors = None if factors is None else factors[model.rows]
     structure, genes, settings = _as_before(adata, structure, key, fdr)
     if test == "deseq2" and not tested.has_direction:
         raise InputError(NO_WALD)
@@ -126,9 +129,11 @@ def permutation_check(
         for label, one in designs.items():
             asked = hypothesis(one, model.questions[name], tested.threshold)
             if one is model.design or test == "deseq2" or tested.threshold:
-                ((table, robust),) = both_tests(counts, one, [asked], Deseq2(batches))
+                ((table, robust),) = both_tests(
+                    Study(counts, one, factors), [asked], Deseq2(batches)
+                )
             else:  # pydeseq2 would only give the same means again
-                (robust,) = robust_test(counts, one, [asked], batches)
+                (robust,) = robust_test(Study(counts, one, factors), [asked], batches)
                 table = table.assign(pvalue_robust=robust.pvalue)
             table = table.set_axis(genes)
             contrasts[label] = {"pvalue": table[column], "mean": table["baseMean"]}

@@ -8,7 +8,6 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._differential.design.checks import donor_column
 from netfdr._io.count_matrix import IN_H5AD, LAYERS, RAW, find_counts, matrices_of, require_counts
 from netfdr._io.files.notes import note
 from netfdr._io.files.unpack import check_shape
@@ -77,14 +76,19 @@ def sum_cells(
     samples: list[str],
     groupby: str | None,
     min_cells: int = 1,
+    chosen: np.ndarray | bool = True,
+    donors: str | None = None,
 ) -> AnnData:
     keys = list(dict.fromkeys([*samples, *([groupby] if groupby else [])]))
     if missing := [name for name in keys if name not in obs] if samples else ["(none given)"]:
         raise InputError(
             f".obs has no column {examples(missing)}. It has {examples(obs.columns, 20)}."
         )
-    row = obs.groupby(keys, observed=True).ngroup().fillna(-1).to_numpy(int)
-    rows = _describe(obs[row >= 0], row[row >= 0], keys, [donor_column(obs, samples), groupby])
+    labelled = obs[keys].notna().all(axis=1).to_numpy()
+    row = np.full(len(obs), -1)
+    row[labelled & chosen] = obs[labelled & chosen].groupby(keys, observed=True).ngroup()
+    donors = donors or _numbered_donors(obs, samples)
+    rows = _describe(obs[row >= 0], row[row >= 0], keys, [donors, groupby])
     if not (rows["n_cells"] >= (least := max(min_cells, 2))).any():
         raise InputError(
             f"No sample has {least} cells of one type. Check that {examples(samples)} names the"
@@ -113,13 +117,20 @@ def sum_cells(
         small = f"of fewer than {min_cells} cells or " * (min_cells > 1)
         names = examples(dropped.index, 10)
         note(bulk.uns, f"Left out: {amount(len(dropped), 'sum')} {small}without reads, {names}.")
-    if unlabelled := np.count_nonzero(row < 0):
+    if unlabelled := np.count_nonzero(~labelled & chosen):
         note(
             bulk.uns, f"{unlabelled:,} cells have no value in {examples(keys)}, and were left out."
         )
     if corrected:
         note(bulk.uns, ROUNDED)
     return bulk
+
+
+def _numbered_donors(obs: pd.DataFrame, samples: list[str]) -> str:
+    """Pick the column whose numbers are labels: the first if it is text, else the most varied."""
+    if obs[samples[0]].dtype.kind not in "iuf":
+        return samples[0]
+    return max(samples, key=lambda name: (obs[name].dtype.kind != "f", obs[name].nunique()))
 
 
 def _describe(

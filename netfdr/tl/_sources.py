@@ -18,6 +18,10 @@ from netfdr._utils.matrices import column_means, expressing_cells
 from netfdr._utils.names import ROBUST, id_columns, is_adjusted, is_raw_pvalue, storable
 from netfdr.tl._anndata import matrix_of
 
+NO_RANDOM = (
+    "pydeseq2 fits no random effect, so its p-values take every sample for a replicate. Use the"
+    " robust test."
+)
 RANKED = "rank_genes_groups"
 # The normal approximation of scanpy's tests needs about so many expressing cells in each group.
 FEWEST_EXPECTED_CELLS = 5
@@ -125,6 +129,8 @@ def _from_columns(adata: AnnData, name: str) -> Source:
             contrasts = {x: {"mean": mean} | roles for x, roles in contrasts.items()}
     if study is None:
         return Source(name, var, contrasts)
+    if study.has_random_effect and name == wald:
+        raise InputError(NO_RANDOM)
     names: Any = contrasts
     findings = {x: Findings(study.description(x), study.noise(x)) for x in names}
     return Source(name, var, contrasts, findings, study.warnings())

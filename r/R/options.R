@@ -8,11 +8,11 @@ common_options <- c(
 table_options <- c(common_options, "pvalue_column", "effect_column", "contrast_column")
 count_options <- c(
   common_options, "design", "contrast", "reference", "term", "min_lfc", "test", "samples",
-  "sample_column", "groupby", "no_share", "permutations", "part"
+  "sample_column", "groupby", "no_share", "permutations", "part", "keep", "drop", "size_factors"
 )
 flags <- c("physical", "no_share")
 repeatable <- c("evidence", "covariate", "also", "term")
-words_in <- c(contrast = 3, reference = 2)
+words_in <- c(contrast = 3, reference = 2, keep = 2, drop = 2)
 # Arguments that DESeq2's and limma's users will try.
 elsewhere <- c(
   alpha = "The level is 'fdr'. ",
@@ -54,7 +54,10 @@ as_option <- function(name, value, folder) {
   if (name %in% names(words_in)) {
     each <- if (is.list(value)) value else list(value)
     if (any(lengths(each) != words_in[[name]])) {
-      fail("Give contrast = c(column, tested, reference), reference = c(column, level), or lists.")
+      fail(
+        "Give contrast = c(column, tested, reference), with \"a+b\" for the mean of two levels;",
+        " reference, keep or drop = c(column, level); or lists of those."
+      )
     }
     return(lapply(each, function(words) c(flag, as_text(words, name))))
   }

@@ -3,7 +3,8 @@
 \title{Test raw counts, and control the FDR with a gene network}
 \description{
 Tests the counts with netfdr's robust test, whose error rate holds on samples with outliers. PyDESeq2
-gives the fold changes, and \code{padj} for comparison. The object's own size factors are not used.
+gives the fold changes, and \code{padj} for comparison. The object's own size factors are used only
+if \code{size_factors} names them.
 }
 \usage{
 run(x, design = getOption("netfdr.design"),
@@ -14,8 +15,9 @@ run(x, design = getOption("netfdr.design"),
 \item{x}{A DESeqDataSet, SummarizedExperiment, SingleCellExperiment or DGEList of raw counts.}
 \item{design}{A formula over the samples' columns, such as \code{~ batch + group}. The default is a
 DESeqDataSet's own, or else holds just what is tested. Factors keep their order of levels. For a
-spline, write \code{ns(time, df = 3)}.}
-\item{contrast}{\code{c(column, tested level, reference level)}, or a list of such. With neither
+spline, write \code{ns(time, df = 3)}, and for people with several samples \code{(1 | person)}.}
+\item{contrast}{\code{c(column, tested level, reference level)}, or a list of such. \code{"a+b"} is the
+mean of two levels. With neither
 this nor \code{reference} or \code{term}, the design's last column is tested, and never an interaction.}
 \item{\dots}{The options of \code{\link{adjust}}, but for those that name a table's p-values, effects
 or contrasts; and those in the section below.}
@@ -28,6 +30,9 @@ or contrasts; and those in the section below.}
 \item{\code{min_lfc}}{Test that the log2 fold change exceeds this, in either direction.}
 \item{\code{sample_column}, \code{groupby}}{The columns of donors and of cell types. Single cells
 \strong{need} \code{sample_column}, by which they are summed, since cells are not replicates.}
+\item{\code{keep}, \code{drop}}{\code{c(column, level)}, or a list of such, to choose the samples
+that are tested. The object that is returned keeps all of its own.}
+\item{\code{size_factors}}{The column of the samples that holds your own, such as \code{"sizeFactor"}.}
 \item{\code{no_share}}{\code{TRUE} keeps the contrasts from lending each other weights.}
 \item{\code{test}}{\code{"robust"}, or \code{"wald"} for DESeq2's own p-values.}
 \item{\code{permutations}}{Repeat the analysis so many times with shuffled labels.}

@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netfdr as nf
-from netfdr._differential.design.parser import CODINGS, TRANSFORMS, parse_formula
+from netfdr._differential.design.parser import parse_formula
+from netfdr._differential.design.transforms import CODINGS, TRANSFORMS
 from netfdr._records.tested import LONE
 from tests.studies import planned
 

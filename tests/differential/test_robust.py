@@ -12,7 +12,7 @@ from scipy import stats
 
 from benchmarks.inputs.scenarios import errors_and_power
 from netfdr._differential.counts import depth
-from netfdr._differential.counts.robust import robust_test
+from netfdr._differential.counts.robust import Study, robust_test
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.numerics import batches
 from netfdr._differential.robust.linear_model import LinearModel
@@ -28,8 +28,9 @@ def two_groups(first, second):
 
 
 def run_all(counts, matrix, hypotheses):
-    design = SimpleNamespace(matrix=matrix, samples=pd.DataFrame(index=range(len(matrix))))
-    return robust_test(counts, design, hypotheses, CPU)
+    samples = pd.DataFrame(index=range(len(matrix)))
+    design = SimpleNamespace(matrix=matrix, samples=samples, strata=None)
+    return robust_test(Study(counts, design), hypotheses, CPU)
 
 
 def run(counts, matrix, **options):

@@ -182,6 +182,7 @@ def test_a_panel_keeps_what_each_group_can_test():
     adata = factorial_study(genes=300)
     adata.obs["arm"] = np.resize(["mock", "a", "b", "mock", "a", "b", "a", "a"], 24)
     adata = adata[(adata.obs["time"] != "6h") | (adata.obs["arm"] != "b")].copy()
+    adata.obs = adata.obs[["time", "arm"]]
     with pytest.warns(nf.NetfdrWarning, match="'6h, b_vs_mock' was left out: It has 0 samples"):
         nf.tl.deseq2(adata, reference=("arm", "mock"), groupby="time")
     names = [f"{time}, {arm}_vs_mock" for time in ("3h", "6h", "12h") for arm in "ab"]

@@ -14,7 +14,9 @@ from netfdr._adjust.outcome.summary import summarise
 from tests.studies import noisy_counts
 
 REAL, IDLE = ("group", "b", "a"), ("batch/day", "y", "x")
-pytestmark = pytest.mark.filterwarnings("ignore:Variable names are not unique")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Variable names are not unique", "ignore:.*These samples are outliers"
+)
 
 
 def untested(network):

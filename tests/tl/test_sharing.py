@@ -117,6 +117,7 @@ def test_its_part_and_the_lenders_are_told_and_kept(planted, tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*More genes rise than fall")
 def test_a_threshold_test_borrows_no_directions():
     effects = np.zeros((3, GENES))
     effects[:, :600] = np.resize([0.35, 0.9], 600)

@@ -7,7 +7,8 @@ import numpy as np
 
 from netfdr._adjust.fit.chance import CLUSTERS, Chance
 from netfdr._model.null_studies import count_calls
-from netfdr._records.tested import DISCORDANCE, Noise
+from netfdr._records.tested import DISCORDANCE, Noise, describe_offset
+from netfdr._utils.errors import listed
 
 FAR_FEWER = 0.9
 
@@ -24,6 +25,10 @@ def chance_record(
         "null_calls": found,
         "as_many": sum(count >= max(calls, 1) for count in found),
     }
+    if noise.offset:
+        record["offset"] = noise.offset
+    if noise.doubts:
+        record["doubts"] = list(dict.fromkeys(doubt.subject for doubt in noise.doubts))
     if chance and chance.clustering_pvalue is not None:
         record["clustering_pvalue"] = chance.clustering_pvalue
     if robust:
@@ -34,6 +39,11 @@ def chance_record(
 
 def describe_chance(info: Mapping[str, Any]) -> list[str]:
     record, calls = info["chance"], info["discoveries"]["netfdr"]
+    if len(doubts := record.get("doubts", ())):
+        return [
+            f"The FDR of this list is in doubt, because of {listed(list(doubts))}. Simulated"
+            " studies cannot vouch for it. The warnings of the test say what to do."
+        ]
     if not len(record["null_calls"]):
         return ["These samples have too few replicates to show what chance would give."]
     studies, as_many = len(record["null_calls"]), record["as_many"]
@@ -58,12 +68,18 @@ def describe_chance(info: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def describe_models(info: Mapping[str, Any]) -> list[str]:
+    """Say where pydeseq2's columns rest on something else than the robust test does."""
+    offset, unit = info["chance"].get("offset"), info.get("tested", {}).get("unit")
+    return [describe_offset(offset, unit)] if offset and unit else []
+
+
 def explain_lost(info: Mapping[str, Any]) -> list[str]:
     """Say why netfdr calls far fewer genes than padj, if it does."""
     theirs, lost = info["baseline"]["calls"], info["chance"].get("lost", {})
     if not lost or info["discoveries"]["netfdr"] > min(FAR_FEWER * theirs, theirs - 3):
         return []
-    order = sorted(DISCORDANCE, key=lambda name: -lost[name])
+    order = sorted((name for name in DISCORDANCE if name in lost), key=lambda name: -lost[name])
     reasons = "; ".join(f"in {lost[name]:,}, {DISCORDANCE[name]}" for name in order if lost[name])
     count = info["baseline"]["lost"]
     return [f"The robust test does not bear out {count:,} of padj's calls: {reasons}."]

@@ -23,14 +23,30 @@ def describe_sharing(infos: Iterable[Mapping[str, Any]]) -> str:
     return SHARING * any(info.get("sharing", {}).get("used") for info in infos)
 
 
+def describe_sums(summed: Mapping[str, int]) -> str:
+    parts = "cells" if "cells" in summed else "libraries"
+    return f"{summed[parts]:,} {parts} were summed into {summed['sums']:,} samples."
+
+
+def describe_random(run: Mapping[str, Any]) -> str:
+    if run.get("deseq2_design", run["design"]) == run["design"]:
+        return ""
+    return (
+        f"pydeseq2 fits no random effect, so its model was {run['deseq2_design']}: padj takes every"
+        " sample for a replicate, and is no valid test here."
+    )
+
+
 def _of_counts(given: Mapping[str, Any], run: Mapping[str, Any]) -> str:
     summed, robust = given.get("pseudobulk"), given["test"] == "robust"
     sentences = [
         given.get("matrix"),
-        summed and f"{summed['cells']:,} cells were summed into {summed['sums']:,} samples.",
+        summed and describe_sums(summed),
         f"The design was {run['design']}{', for each ' * bool(run['groupby'])}{run['groupby']}.",
         "The p-values are those of " + ("netfdr's robust test." if robust else "pydeseq2."),
         "Fold changes and padj are pydeseq2's." * (robust and any(run["units"].values())),
+        describe_random(run),
+        run.get("size_factors") and f"Both tests took the size factors {run['size_factors']!r}.",
     ]
     return " ".join(filter(None, sentences))
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
-from netfdr._adjust.outcome.chance import describe_chance, explain_lost
+from netfdr._adjust.outcome.chance import describe_chance, describe_models, explain_lost
 from netfdr._adjust.outcome.controls import describe_controls
 from netfdr._adjust.outcome.gains import BH, PARTS, baseline_label
 from netfdr._utils.errors import amount, examples, listed
@@ -61,7 +61,11 @@ def answer(info: Mapping[str, Any]) -> list[str]:
 
 
 def against_chance(info: Mapping[str, Any]) -> list[str]:
-    own = describe_chance(info) + explain_lost(info) if "chance" in info else []
+    own = (
+        describe_chance(info) + describe_models(info) + explain_lost(info)
+        if "chance" in info
+        else []
+    )
     return own + describe_controls(info)
 
 

@@ -52,7 +52,10 @@ def thinned_harmonic(counts: np.ndarray, share: float) -> np.ndarray:
 
 
 def log_ratios(counts: np.ndarray, sizes: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """Return each count's departure from its gene's mean, about as a natural log of a ratio."""
+    """Return each count's departure from its gene's mean, about as a natural log of a ratio.
+
+    The mean is that at a size factor of 1. It may differ by sample, as a gene's length can.
+    """
     return _departures(lambda i, share: thinned_harmonic(counts[i], share), sizes, mean)
 
 
@@ -73,9 +76,14 @@ def _departures(
     """Centre each sample's harmonic numbers, and scale them by their slope in the log rate."""
     common = min(MOST_STRETCH * _shallowest(sizes), float(np.median(sizes)))
     depths = np.minimum(common, MOST_STRETCH * sizes)
-    values = np.empty((len(sizes), len(mean)), np.float32)
+    values = np.empty((len(sizes), mean.shape[-1]), np.float32)
     for depth in np.unique(depths):
-        centre, slope = _mean_harmonic(mean * depth), -np.expm1(-mean * depth)
-        for i in np.flatnonzero(depths == depth).tolist():
+        rows = np.flatnonzero(depths == depth)
+        rate = depth * (mean if mean.ndim == 1 else mean[rows])
+        shape = len(rows), mean.shape[-1]
+        centres, slopes = (
+            np.broadcast_to(x, shape) for x in (_mean_harmonic(rate), -np.expm1(-rate))
+        )
+        for i, centre, slope in zip(rows.tolist(), centres, slopes, strict=True):
             values[i] = (harmonic(i, depth / sizes[i]) - centre) / slope
     return values

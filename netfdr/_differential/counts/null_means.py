@@ -17,6 +17,7 @@ CHUNK = 2**22  # counts
 def expected_values(
     counts: np.ndarray,
     size_factors: np.ndarray,
+    mean: np.ndarray,
     dispersion: np.ndarray,
     batches: Batches,
     genes: np.ndarray,
@@ -25,13 +26,14 @@ def expected_values(
 ) -> np.ndarray:
     """Fit some genes' counts under a design and an offset, and return the means of their values."""
     regression = regression_on(matrix, batches)
-    exposure = batches.tensor(size_factors * np.exp(offset.clip(-LARGEST_OFFSET, LARGEST_OFFSET)))
-    fit = partial(_fitted_means, regression, exposure)
+    exposure = (size_factors * np.exp(offset.clip(-LARGEST_OFFSET, LARGEST_OFFSET)))[:, None]
+    fit = partial(_fitted_means, regression)
     parts = []
     for some in np.array_split(genes, 1 + len(genes) * len(counts) // CHUNK):
-        (means,) = batches.map(fit, regression.numbers_per_gene, counts[:, some], dispersion[some])
-        average = counts[:, some].sum(0) / size_factors.sum()
-        parts.append(expected_log_ratios(means, size_factors, average))
+        own = mean[..., some]
+        arrays = exposure * (own / np.atleast_2d(own).mean(0)), counts[:, some], dispersion[some]
+        (means,) = batches.map(fit, regression.numbers_per_gene, *arrays)
+        parts.append(expected_log_ratios(means, size_factors, own))
     return np.hstack(parts)
 
 

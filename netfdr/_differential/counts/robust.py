@@ -1,23 +1,38 @@
 """The robust test of counts, with what it shows of the samples. Here every gene has a row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from netfdr._differential.counts.voom import testable_genes, transform
+from netfdr._differential.audit.omitted import Omissions
+from netfdr._differential.audit.swaps import Swaps
+from netfdr._differential.counts import findings
+from netfdr._differential.counts.voom import Transformed, testable_genes, transform
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design
 from netfdr._differential.numerics.batches import Batches
 from netfdr._differential.robust.linear_model import LinearModel
-from netfdr._differential.robust.moderated import RobustFit
+from netfdr._differential.robust.mixed_model import MixedModel
+from netfdr._differential.robust.moderated import ModeratedTest, RobustFit
 from netfdr._differential.robust.samples import is_outlier, principal_components, scatter
 from netfdr._differential.sharing.estimates import Estimate, estimates
-from netfdr._records.tested import DISCORDANCE, Noise
+from netfdr._records.tested import DISCORDANCE, Doubt, Noise
 from netfdr._utils.matrices import filled_out
 
-LEAST_RETAINED = 2 / 3  # of an effect, for it not to be put down to shared noise
+LEAST_RETAINED = 2 / 3  # of an effect, for it not to be put down to shared noise or to the centre
+
+
+@dataclass(frozen=True)
+class Study:
+    """Samples that are fitted together."""
+
+    counts: np.ndarray  # samples x genes
+    design: Design
+    size_factors: np.ndarray | None = None  # the user's own: by sample, or like the counts
+    obs: pd.DataFrame | None = None  # the whole sample table, if the design is to be checked
+    declared: Sequence[str] = ()  # its columns that are known to name people
 
 
 @dataclass(frozen=True)
@@ -25,50 +40,112 @@ class RobustResult:
     pvalue: np.ndarray
     noise: Noise
     estimate: Estimate | None = None  # for sharing among contrasts
+    warnings: Sequence[str] = ()  # beside the doubts, which `noise` has
+    shift: float = 0.0  # of the centre, as a log ratio between the extreme samples, if notable
 
 
 def robust_test(
-    counts: np.ndarray,
-    design: Design,
-    hypotheses: Sequence[Hypothesis],
-    batches: Batches,
-    sharing: bool = False,
+    study: Study, hypotheses: Sequence[Hypothesis], batches: Batches, sharing: bool = False
 ) -> list[RobustResult]:
-    """Test samples x genes of counts."""
-    genes, n_genes = testable_genes(counts), counts.shape[1]
+    design, factors = study.design, study.size_factors
+    genes, n_genes = testable_genes(study.counts), study.counts.shape[1]
     names = design.samples.index.astype(str).rename(None)
     if not len(genes):
         return [_untested(n_genes, names)] * len(hypotheses)
-    model, counts = LinearModel(design.matrix, batches), counts[:, genes]
-    transformed = transform(counts, model)
-    fit = RobustFit(transformed.expression, model, hypotheses, influence=sharing)
+    counts, fixed = study.counts[:, genes], LinearModel(design.matrix, batches)
+    model = LinearModel(design.strata.within, batches) if design.strata else fixed
+    if factors is not None and factors.ndim == 2:
+        factors = factors[:, genes]
+    transformed = transform(counts, model, factors)
+    fits = _fit_strata(transformed, design, model, fixed, hypotheses, sharing)
+    samples, explained = _describe_samples(transformed, fits[False], names)
 
+    in_common: list[Doubt] = []
+    if (obs := study.obs) is not None:
+        swaps = Swaps(transformed.expression, fixed, design)
+        tested = list({name for one in hypotheses if one.levels for name in one.columns})
+        in_common += findings.nearly_empty(study.counts, obs)
+        in_common += swaps.of_other_columns(obs, tested)
+
+    results = {}
+    for is_between, fit in fits.items():
+        own = [i for i, one in enumerate(hypotheses) if one.is_between == is_between]
+        omissions = None if obs is None else Omissions(fit, design, obs, study.declared)
+        lent = estimates(fit, genes, n_genes) if sharing and own else [None] * len(own)
+        for i, asked, test, estimate in zip(own, fit.hypotheses, fit.tests, lent, strict=True):
+            whole = hypotheses[i]  # `asked` is in its stratum's terms
+            doubts = [*in_common, *findings.doubtful_centre(test)]
+            if omissions:
+                doubts = [*omissions.doubts(asked), *swaps.of_contrast(whole), *doubts]
+            reasons = _discordance(test, counts, transformed.size_factors, fixed, whole)
+            noise = Noise(
+                null_studies=filled_out(test.null_studies, genes, n_genes, 0),
+                discordance=filled_out(reasons, genes, n_genes, _code("few_reads")),
+                removed=test.denoised.removed,
+                samples=samples.assign(size_factor=samples["size_factor"] * np.exp(test.offset)),
+                explained=explained,
+                doubts=doubts,
+            )
+            warnings = list(findings.weighty_outliers(samples, fixed.patterns(whole.contrasts)))
+            pvalue = filled_out(test.pvalue, genes, n_genes, np.nan)
+            results[i] = RobustResult(pvalue, noise, estimate, warnings, findings.sure_shift(test))
+    return [results[i] for i in range(len(hypotheses))]
+
+
+def _fit_strata(
+    transformed: Transformed,
+    design: Design,
+    model: LinearModel,
+    fixed: LinearModel,
+    hypotheses: Sequence[Hypothesis],
+    sharing: bool,
+) -> dict[bool, RobustFit]:
+    """Fit the samples, and if need be the clusters. The key is that of `Hypothesis.is_between`."""
+    expression, strata = transformed.expression, design.strata
+    if strata is None:
+        return {False: RobustFit(expression, model, hypotheses, sharing)}
+    within = [
+        replace(one, contrasts=strata.contrasts_within(one.contrasts))
+        for one in hypotheses
+        if not one.is_between
+    ]
+    fits = {False: RobustFit(expression, model, within, sharing)}
+    if between := [one for one in hypotheses if one.is_between]:
+        mixed = MixedModel(strata, fixed)
+        weighted = mixed.with_variances(expression, fits[False].noise.plain)
+        fits[True] = RobustFit(weighted, mixed, between, sharing)
+    return fits
+
+
+def _describe_samples(
+    transformed: Transformed, fit: RobustFit, names: pd.Index
+) -> tuple[pd.DataFrame, np.ndarray]:
     scores, explained = principal_components(transformed.stabilised())
     weights = transformed.sample_weights
     samples = pd.DataFrame(scores, names, ["pc1", "pc2"]).assign(
         size_factor=transformed.size_factors,
         weight=weights,
-        scatter=scatter(fit.residuals, fit.noise.plain.s2_post, model.residual_basis, weights),
+        scatter=scatter(fit.residuals, fit.noise.plain.s2_post, fit.model.residual_basis, weights),
     )
-    samples["outlier"] = is_outlier(samples["scatter"])
+    return samples.assign(outlier=is_outlier(samples["scatter"])), explained
 
-    results = []
-    for_sharing = estimates(fit, genes, n_genes) if sharing else [None] * len(hypotheses)
-    for hypothesis, test, estimate in zip(hypotheses, fit.tests, for_sharing, strict=True):
-        reason = np.full(len(genes), _code("scatter"))
-        reason[test.retained < LEAST_RETAINED] = _code("shared_noise")
-        fragile = _rests_on_one_sample(counts, transformed.size_factors, model, hypothesis)
-        reason[fragile] = _code("one_sample")
-        noise = Noise(
-            null_studies=filled_out(test.null_studies, genes, n_genes, 0),
-            discordance=filled_out(reason, genes, n_genes, _code("few_reads")),
-            removed=test.denoised.removed,
-            samples=samples,
-            explained=explained,
-        )
-        pvalue = filled_out(test.pvalue, genes, n_genes, np.nan)
-        results.append(RobustResult(pvalue, noise, estimate))
-    return results
+
+def _discordance(
+    test: ModeratedTest,
+    counts: np.ndarray,
+    size_factors: np.ndarray,
+    model: LinearModel,
+    hypothesis: Hypothesis,
+) -> np.ndarray:
+    """Give each gene the likeliest reason, should DESeq2 call it and the robust test not."""
+    reason = np.full(len(test.pvalue), _code("scatter"))
+    reason[test.retained < LEAST_RETAINED] = _code("shared_noise")
+    reason[_rests_on_one_sample(counts, size_factors, model, hypothesis)] = _code("one_sample")
+    if test.centre and hypothesis.has_direction:
+        estimates = test.fitted.values[:, 0] * test.fitted.unit
+        centred = estimates - test.centre.location
+        reason[centred * estimates < LEAST_RETAINED * estimates**2] = _code("centre")
+    return reason
 
 
 def _code(reason: str) -> np.uint8:

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from netfdr._differential.counts.depth import log_ratios, size_factors
 from netfdr._differential.counts.null_means import expected_values
+from netfdr._differential.numerics.factors import split_factors
 from netfdr._differential.robust.ebayes import trend
 from netfdr._differential.robust.expression import Expression
 from netfdr._differential.robust.linear_model import LinearModel, WeightedFit
@@ -39,16 +40,21 @@ def testable_genes(counts: np.ndarray) -> np.ndarray:
     return order[reads[order] >= FEWEST_READS]
 
 
-def transform(counts: np.ndarray, model: LinearModel) -> Transformed:
-    """Take samples x `testable_genes`.
+def transform(
+    counts: np.ndarray, model: LinearModel, factors: np.ndarray | None = None
+) -> Transformed:
+    """Take samples x `testable_genes`, and any size factors of the user's.
 
     A value's weight is `sample weight / (dispersion + 1 / (mean * size factor))`, with the gene's
     mean over all samples and the dispersions' trend over that.
     """
-    sizes = size_factors(counts)
-    mean = counts.sum(0) / sizes.sum()
-    values, average = log_ratios(counts, sizes, mean), np.log(mean)
-    shot_noise = 1 / np.outer(sizes, mean)
+    sizes, ratios = (size_factors(counts), None) if factors is None else split_factors(factors)
+    reads = counts.sum(0)
+    mean = own_mean = reads / sizes.sum()
+    if ratios is not None:
+        own_mean = ratios * (reads / (sizes @ ratios))
+    values, average = log_ratios(counts, sizes, own_mean), np.log(mean)
+    shot_noise = 1 / (sizes[:, None] * own_mean)
 
     pilot = slice(None, None, max(1, len(mean) // PILOT))
     dispersion = _moment_dispersions(model, values[:, pilot], shot_noise[:, pilot])
@@ -61,8 +67,9 @@ def transform(counts: np.ndarray, model: LinearModel) -> Transformed:
     weights = 1 / (dispersion + shot_noise)
     quality = sample_weights(values[:, pilot], weights[:, pilot], model.residual_basis)
     weights *= quality[:, None]
-    expected = partial(expected_values, counts, sizes, dispersion, model.batches)
-    return Transformed(Expression(values, weights, average, shot_noise, expected), sizes, quality)
+    expected = partial(expected_values, counts, sizes, own_mean, dispersion, model.batches)
+    expression = Expression(values, weights, average, shot_noise, expected, factors is None)
+    return Transformed(expression, sizes, quality)
 
 
 def _moment_dispersions(model: LinearModel, values: np.ndarray, noise: np.ndarray) -> np.ndarray:

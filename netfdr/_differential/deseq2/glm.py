@@ -24,8 +24,8 @@ def fit_coefficients(
     regression: Regression,
     counts: Tensor,
     dispersion: Tensor,
-    *,
     size_factors: Tensor,
+    *,
     min_mu: float,
     tolerance: float,
     largest: float,
@@ -36,22 +36,22 @@ def fit_coefficients(
     Return the coefficients, the means, the leverages, and which genes converged.
     """
 
-    def means(coefficients: Tensor) -> Tensor:
-        return regression.predict(coefficients).exp_().mul_(size_factors)
+    def means(coefficients: Tensor, factors: Tensor = size_factors) -> Tensor:
+        return regression.predict(coefficients).exp_().mul_(factors)
 
     best = regression.least_squares((counts / size_factors).add_(0.1).log_())
     converged = torch.zeros(len(counts), dtype=torch.bool, device=counts.device)
     genes, y, alpha = torch.arange(len(counts), device=counts.device), counts, dispersion[:, None]
-    size = 1 / alpha
+    size, factors = 1 / alpha, size_factors
     constant = (
         torch.lgamma(y + 1) - torch.lgamma(y + size) + size.lgamma() - size * size.log()
     ).sum(1)
     mu, before = means(best).clamp_(min=min_mu), torch.full_like(dispersion, 1000.0)
     for _ in range(most_steps - 1):
         weights = mu / (1 + mu * alpha)
-        working = (mu / size_factors).log_().add_((y - mu).div_(mu)).mul_(weights)
+        working = (mu / factors).log_().add_((y - mu).div_(mu)).mul_(weights)
         best[genes] = step = regression.solve(weights, regression.crossprod(working), RIDGE)
-        mu, size = means(step).clamp_(min=min_mu), 1 / alpha
+        mu, size = means(step, factors).clamp_(min=min_mu), 1 / alpha
         deviance = -2 * (constant + ((y + size) * (size + mu).log_() - y * mu.log()).sum(1))
         sane = (step.abs() <= largest).all(1) & deviance.isfinite()
         settled = (deviance - before).abs() <= tolerance * (deviance.abs() + 0.1)
@@ -59,8 +59,8 @@ def fit_coefficients(
         going = (sane & ~settled).nonzero()[:, 0]
         if not len(going):
             break
-        genes, y, alpha, mu, before, constant = (
-            part[going] for part in (genes, y, alpha, mu, deviance, constant)
+        genes, y, alpha, mu, before, constant, factors = (
+            part[going] for part in (genes, y, alpha, mu, deviance, constant, factors)
         )
     fitted = means(best)
     floored = fitted.clamp(min=min_mu)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 from pydeseq2.default_inference import DefaultInference
+from pydeseq2.utils import irls_solver
 from scipy.special import ndtr
 from torch import Tensor
 
@@ -35,6 +36,9 @@ class BatchedInference(DefaultInference):
         regression = regression_on(design_matrix, self._batches)
         return self._batches.map(partial(fit, regression), regression.numbers_per_gene, *arrays)
 
+    def _by_gene(self, size_factors: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(size_factors[:, None], counts.shape)
+
     def fit_rough_dispersions(
         self, normed_counts: np.ndarray, design_matrix: np.ndarray
     ) -> np.ndarray:
@@ -49,13 +53,11 @@ class BatchedInference(DefaultInference):
     def lin_reg_mu(
         self, counts: np.ndarray, size_factors: np.ndarray, design_matrix: np.ndarray, min_mu: float
     ) -> np.ndarray:
-        factors = self._batches.tensor(size_factors)
-
-        def fit(regression: Regression, y: Tensor) -> list[Tensor]:
+        def fit(regression: Regression, y: Tensor, factors: Tensor) -> list[Tensor]:
             fitted = regression.predict(regression.least_squares(y / factors))
             return [(fitted * factors).clamp_(min=min_mu)]
 
-        return self._map(fit, design_matrix, counts)[0]
+        return self._map(fit, design_matrix, counts, self._by_gene(size_factors, counts))[0]
 
     def irls(
         self,
@@ -70,30 +72,30 @@ class BatchedInference(DefaultInference):
         optimizer: str = "L-BFGS-B",
         maxiter: int = 250,
     ) -> tuple[np.ndarray, ...]:
-        factors = self._batches.tensor(size_factors)
+        factors = self._by_gene(size_factors, counts)
         limits: dict[str, Any] = {"min_mu": min_mu, "tolerance": beta_tol, "largest": max_beta}
 
         def fit(genes: slice | np.ndarray, steps: int) -> list[np.ndarray]:
-            one = partial(fit_coefficients, size_factors=factors, most_steps=steps, **limits)
-            return self._map(one, design_matrix, counts[:, genes], disp[genes])
+            one = partial(fit_coefficients, most_steps=steps, **limits)
+            return self._map(one, design_matrix, counts[:, genes], disp[genes], factors[:, genes])
 
         # The few slow genes of all batches are gathered, and go on together.
         coefficients, mu, leverage, converged = results = fit(slice(None), USUAL_STEPS)
         if (slow := np.flatnonzero(~converged)).size:
             for whole, part in zip(results, fit(slow, maxiter), strict=True):
                 whole[..., slow] = part
-        rest, regression = np.flatnonzero(~converged), regression_on(design_matrix, CPU)
-        if isinstance(regression, BlockRegression):
-            for i in rest:
-                coefficients[:, i], mu[:, i], leverage[:, i], converged[i] = optimise_coefficients(
-                    regression, counts[:, i], size_factors, disp[i], min_mu, (min_beta, max_beta)
+        rest = np.flatnonzero(~converged)
+        regression = regression_on(design_matrix, CPU) if rest.size else None
+        bounds = min_beta, max_beta
+        for i in rest:
+            y, own = counts[:, i], np.array(factors[:, i])
+            if isinstance(regression, BlockRegression):
+                found = optimise_coefficients(regression, y, own, disp[i], min_mu, bounds)
+            else:  # allowed one step, it skips the iteration that failed here, for its optimiser
+                found = irls_solver(
+                    y, own, design_matrix, disp[i], min_mu, beta_tol, *bounds, optimizer, 1
                 )
-        elif rest.size:
-            # Allowed one step, pydeseq2 skips the iteration that failed here, for its optimiser.
-            options = (min_mu, beta_tol, min_beta, max_beta, optimizer, 1)
-            coefficients.T[rest], mu[:, rest], leverage[:, rest], converged[rest] = super().irls(
-                counts[:, rest], size_factors, design_matrix, disp[rest], *options
-            )
+            coefficients[:, i], mu[:, i], leverage[:, i], converged[i] = found
         return coefficients.T, mu, leverage, converged
 
     def alpha_mle(
@@ -114,13 +116,15 @@ class BatchedInference(DefaultInference):
             fit_dispersions, bounds=(min_disp, max_disp), prior_variance=variance, cox_reid=cr_reg
         )
         dispersions, converged = self._map(fit, design_matrix, counts, mu, alpha_hat)
-        rest, regression = np.flatnonzero(~converged), regression_on(design_matrix, CPU)
+        if not (rest := np.flatnonzero(~converged)).size:
+            return dispersions, converged
+        regression = regression_on(design_matrix, CPU)
         if isinstance(regression, BlockRegression) and cr_reg:
             for i in rest:
                 dispersions[i], converged[i] = optimise_dispersion(
                     regression, counts[:, i], mu[:, i], alpha_hat[i], (min_disp, max_disp), variance
                 )
-        elif rest.size:
+        else:
             options = (min_disp, max_disp, prior_disp_var, cr_reg, prior_reg, optimizer)
             dispersions[rest], converged[rest] = super().alpha_mle(
                 counts[:, rest], design_matrix, mu[:, rest], alpha_hat[rest], *options

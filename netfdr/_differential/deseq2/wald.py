@@ -15,6 +15,7 @@ from netfdr._differential.design.checks import has_size_factor
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design
 from netfdr._differential.numerics.batches import Batches
+from netfdr._differential.numerics.factors import split_factors
 from netfdr._utils.errors import InputError, examples
 from netfdr._utils.process import computing
 
@@ -32,29 +33,47 @@ class Deseq2:
             raise InputError(f"inference must be 'batched' or 'pydeseq2'; got {inference!r}.")
         self.batches, self._batched = batches, inference == "batched"
 
-    def _inference(self, genes: int) -> Any:
+    def _parts(self, genes: int, has_factors: bool, ratios: np.ndarray | None) -> tuple[Any, Any]:
+        """Return the class of the data set, and what does its fits."""
+        from pydeseq2.dds import DeseqDataSet
         from pydeseq2.default_inference import DefaultInference
 
+        from netfdr._differential.deseq2 import factors
+        from netfdr._differential.deseq2.dataset import LeanDataSet
         from netfdr._differential.deseq2.inference import BatchedInference
 
+        if ratios is not None and not self._batched:
+            raise InputError(
+                "pydeseq2's own code takes no size factors by gene. Use inference='batched'."
+            )
+        if ratios is not None:
+            return factors.FactorsByGene, factors.RatioInference(self.batches, ratios)
         if self._batched:
-            return BatchedInference(self.batches)
+            kind = factors.LeanGivenFactors if has_factors else LeanDataSet
+            return kind, BatchedInference(self.batches)
         many = genes >= FEWEST_GENES_FOR_WORKERS
-        return DefaultInference(n_cpus=self.batches.threads or (cpu_count() if many else 1))
+        inference = DefaultInference(n_cpus=self.batches.threads or (cpu_count() if many else 1))
+        return factors.GivenFactors if has_factors else DeseqDataSet, inference
 
     @computing()
     def __call__(
-        self, counts: np.ndarray, design: Design, hypotheses: Iterable[Hypothesis]
+        self,
+        counts: np.ndarray,
+        design: Design,
+        hypotheses: Iterable[Hypothesis],
+        size_factors: np.ndarray | None = None,
     ) -> list[pd.DataFrame]:
-        from pydeseq2.dds import DeseqDataSet
+        """Fit the design's fixed terms. The size factors are by sample, or like the counts."""
         from pydeseq2.ds import DeseqStats
 
-        from netfdr._differential.deseq2.dataset import LeanDataSet, LeanStats
+        from netfdr._differential.deseq2.dataset import LeanStats
 
-        shared = {"inference": self._inference(counts.shape[1]), "quiet": True}
+        sizes, ratios = (None, None) if size_factors is None else split_factors(size_factors)
+        kind, inference = self._parts(counts.shape[1], sizes is not None, ratios)
+        shared = {"inference": inference, "quiet": True}
         # Median-of-ratios needs genes that every sample has; sparse data has too few.
         complete = np.count_nonzero(counts.all(axis=0)) >= min(50, counts.shape[1] / 2)
-        if not complete and not (scaled := has_size_factor(counts)).all():
+        if sizes is None and not complete and not (scaled := has_size_factor(counts)).all():
             raise InputError(
                 f"The samples {examples(design.samples.index[~scaled])} have too few reads to be"
                 " compared with the others. Drop them."
@@ -65,7 +84,7 @@ class Deseq2:
             warnings.filterwarnings("ignore", category=category, module="(?!netfdr)")
         warnings.filterwarnings("ignore", module="pydeseq2")
         with np.errstate(all="ignore"):
-            dataset = (LeanDataSet if self._batched else DeseqDataSet)(
+            dataset = kind(
                 adata=own,
                 design=pd.DataFrame(design.matrix, own.obs_names).rename(columns=str),
                 size_factors_fit_type="ratio" if complete else "poscounts",
@@ -73,6 +92,10 @@ class Deseq2:
                 **shared,
             )
             del own
+            if sizes is not None:
+                dataset.obs["size_factors"] = sizes
+            if ratios is not None:
+                dataset.layers["ratios"] = ratios
             dataset.deseq2()
             stats = partial(LeanStats if self._batched else DeseqStats, alpha=0.1, **shared)
             return [_table(dataset, one, stats) for one in hypotheses]

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 from scipy.linalg import qr
 
-from netfdr._differential.design.formula import Term
+from netfdr._differential.design.formula import Term, quoted
 from netfdr._differential.design.matrix import Design
 from netfdr._utils.errors import InputError, examples, listed
 
@@ -84,9 +84,24 @@ def _cause(design: Design, terms: list[Term]) -> str:
             f"The term {_named(terms)} takes too few different values, so it is confounded"
             " with the intercept. Drop it."
         )
+    remedy = _remedy(design, terms)
+    return f"The terms {_named(terms)} are confounded: one follows from the rest. {remedy}"
+
+
+def _remedy(design: Design, terms: list[Term]) -> str:
+    """Tell people who lie within groups from a batch that is the group."""
+    names = [min(x.columns) for x in terms if not x.is_interaction]
+    sizes = design.samples[[x for x in dict.fromkeys(names) if x in design.categorical]].nunique()
+    if len(sizes) > 1 and sizes.max() > sizes.min():
+        name = str(sizes.idxmax())
+        return (
+            f"If each {name} is in one group only, write (1|{quoted(name)}) in place of it. Just"
+            " dropping it would take the samples of one for replicates."
+        )
     return (
-        f"The terms {_named(terms)} are confounded: one follows from the rest. Drop one of"
-        " them. If each donor or batch is in one group only, drop the donor or batch."
+        "No analysis can tell them apart. If you drop one, any difference that is found may be that"
+        " one's, such as a batch's, and the FDR says nothing of it. Only samples that break the tie"
+        " can show which."
     )
 
 

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from netfdr._differential.design.transforms import OF_LEVELS
+
+_RANDOM = re.compile(r"\s*\+?\s*\(\s*1\s*\|(?:`[^`]*`|[^`)])*\)")
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,7 @@ class Factor:
     @property
     def label(self) -> str:
         """Name what has the levels: `batch`, for `C(batch, Sum)`."""
-        return self.argument if self.transform == "C" else self.text
+        return self.argument if self.transform in OF_LEVELS else self.text
 
     def __str__(self) -> str:
         return self.text
@@ -60,6 +65,8 @@ class Formula:
     context: Mapping[str, object]  # what else `code` names: strings, and our own transforms
     factors: Mapping[str, Factor]  # by their code
     terms: tuple[Term, ...] = ()  # without the intercept
+    random: tuple[str, ...] = ()  # the columns of `(1|a:b)`, which together name each cluster
+    quantities: frozenset[str] = frozenset()  # the columns that it does arithmetic on
 
     @classmethod
     def of_column(cls, name: str) -> Formula:
@@ -70,6 +77,22 @@ class Formula:
     @property
     def columns(self) -> list[str]:
         return list(self.aliases)
+
+    @property
+    def all_columns(self) -> list[str]:
+        return list(dict.fromkeys([*self.aliases, *self.random]))
+
+    def with_term(self, term: str) -> str:
+        """Put it first, since the last column is the one that is tested by default."""
+        return f"~{term} + {self.text[1:].strip()}"
+
+    def with_random(self, columns: Sequence[str]) -> str:
+        """Return the text with this random effect, in place of any other."""
+        return f"{self.fixed_text} + (1|{':'.join(map(quoted, columns))})"
+
+    @property
+    def fixed_text(self) -> str:
+        return "~" + _RANDOM.sub("", self.text[1:]).strip(" +") if self.random else self.text
 
     def term_of(self, term: Any) -> Term:
         """Translate a term of formulaic's. The intercept has no factors."""

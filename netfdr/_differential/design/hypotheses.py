@@ -1,5 +1,6 @@
 """Turn a contrast or some terms into a contrast matrix on a design's coefficients."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,15 +24,16 @@ class Hypothesis:
     words: str = ""
     unit: str = ""  # of the effect; several coefficients have none
     columns: tuple[str, ...] = ()  # of the samples, whose effect it is
-    levels: tuple[str, ...] = ()  # a contrast's reference and tested one
+    levels: tuple[str, ...] = ()  # those of a contrast's reference, and then the tested ones
     warnings: tuple[str, ...] = ()
+    is_between: bool = False  # it is tested between the clusters of a random effect
 
     @property
     def has_direction(self) -> bool:
         return len(self.contrasts) == 1
 
     def compared(self, design: Design) -> np.ndarray:
-        """Tell which samples are compared: those of a contrast's two levels, or else all."""
+        """Tell which samples are compared: those of a contrast's levels, or else all."""
         if not self.levels:
             return np.ones(len(design.samples), bool)
         return design.samples[self.columns[0]].isin(self.levels).to_numpy()
@@ -39,10 +41,10 @@ class Hypothesis:
 
 def hypothesis(design: Design, question: Question, min_lfc: float = 0.0) -> Hypothesis:
     if isinstance(question, Contrast):
-        found = _of_contrast(design, question)
+        found = _of_levels(design, question.column, [question.reference, question.tested])
     else:
         found = _of_terms(design, question)
-    found = replace(found, contrasts=found.contrasts @ design.rescaling)
+    found = _in_its_stratum(design, replace(found, contrasts=found.contrasts @ design.rescaling))
     if not min_lfc:
         return found
     if not found.has_direction:
@@ -55,13 +57,31 @@ def hypothesis(design: Design, question: Question, min_lfc: float = 0.0) -> Hypo
     return replace(found, threshold=min_lfc, words=words)
 
 
-def _of_contrast(design: Design, contrast: Contrast) -> Hypothesis:
-    column, tested, reference = contrast
-    return _of_levels(design, column, (reference, tested))
+def _in_its_stratum(design: Design, found: Hypothesis) -> Hypothesis:
+    strata, name = design.strata, ":".join(design.formula.random)
+    if strata is None:
+        return found
+    if not strata.df_within:
+        raise InputError(
+            f"The design {design.formula.text!r} leaves no replicates within any {name}, so the"
+            f" variance within a {name} is unknown. Drop a term that varies within them, or keep"
+            " one sample of each."
+        )
+    if strata.lie_within(found.contrasts):
+        return replace(found, words=f"{found.words}, within each {name}")
+    if not strata.df_between:
+        raise InputError(
+            f"The effect of {listed(found.columns)} lies between the {len(strata.sizes)} levels of"
+            f" {name!r}, and the design {design.formula.text!r} leaves no replicates among those."
+            f" Further samples of the same {name} cannot make up for that. Add others, or drop"
+            " terms."
+        )
+    words = f"{found.words}, between the {len(strata.sizes):,} levels of {name}"
+    return replace(found, words=words, is_between=True)
 
 
-def _of_levels(design: Design, column: str, levels: tuple[str, ...]) -> Hypothesis:
-    """Set each later level against the first, which tests the same in any coding.
+def _of_levels(design: Design, column: str, sides: Sequence[tuple[str, ...]]) -> Hypothesis:
+    """Set each later side against the first, which tests the same in any coding.
 
     Under an interaction this is, as in DESeq2, the effect at the other terms' baselines. A
     factor that is only nested in others has no such effect, and gets its mean one.
@@ -75,7 +95,8 @@ def _of_levels(design: Design, column: str, levels: tuple[str, ...]) -> Hypothes
         everywhere = pd.Categorical([level] * len(samples), samples[column].cat.categories)
         return design.coded_for(samples.assign(**{column: everywhere}), main or terms).mean(0)
 
-    rows = np.array([mean_row(level) for level in levels])
+    rows = np.array([np.mean([mean_row(level) for level in side], 0) for side in sides])
+    levels = list(map(wording.of_mean, sides))
     contrasts = np.zeros((len(levels) - 1, design.coded.shape[1]))
     contrasts[:, coefficients] = rows[1:] - rows[0]
     for level, row in zip(levels[1:], contrasts, strict=True):
@@ -94,7 +115,7 @@ def _of_levels(design: Design, column: str, levels: tuple[str, ...]) -> Hypothes
         words=wording.of_levels(column, levels) + wording.of_baselines(where),
         unit=wording.FOLD_CHANGE if is_pair else "",
         columns=(column,),
-        levels=levels if is_pair else (),
+        levels=(*sides[0], *sides[1]) if is_pair else (),
         warnings=wording.extrapolations(design, where),
     )
 
@@ -106,7 +127,8 @@ def _of_terms(design: Design, terms: tuple[Term, ...]) -> Hypothesis:
         if design.samples[name].nunique() < 2:
             raise InputError(f"{name!r} has one value only, so it has no effect to test.")
     if len(terms) == 1 and _is_plain_factor(design, terms[0]):
-        return _of_levels(design, columns[0], tuple(design.samples[columns[0]].cat.categories))
+        levels = design.samples[columns[0]].cat.categories
+        return _of_levels(design, columns[0], [(level,) for level in levels])
     coefficients = [number for term in terms for number in design.coefficients[term]]
     if not coefficients or not _spans_intercept(np.delete(design.coded, coefficients, axis=1)):
         raise InputError(

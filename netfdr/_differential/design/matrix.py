@@ -14,7 +14,9 @@ from natsort import natsorted
 from scipy.linalg import qr, solve_triangular
 
 from netfdr._differential.design.formula import Factor, Formula, Term
+from netfdr._differential.design.strata import Strata
 from netfdr._utils.errors import InputError, examples
+from netfdr._utils.names import visible
 
 
 @dataclass(frozen=True)
@@ -36,20 +38,23 @@ class Design:
 
         `subjects` are the columns that together tell donors apart.
         """
-        require_columns(obs, [*formula.columns, *subjects])
-        for name in [*formula.columns, *subjects]:
+        require_columns(obs, [*formula.all_columns, *subjects])
+        for name in [*formula.all_columns, *subjects]:
             if (missing := obs[name].isna()).any():
                 raise InputError(
                     f"{name!r} is missing for the samples {examples(obs.index[missing])}."
                     " Fill it in, or drop them."
                 )
-        samples = obs[sorted(formula.columns)].copy()
+        samples = obs[sorted(formula.all_columns)].copy()
+        labels = {*categorical, *formula.random}
         for name, column in samples.items():
-            if name in categorical or column.dtype.kind not in "iuf":
+            if name in labels or column.dtype.kind not in "iuf":
                 samples[name] = as_levels(column, (baselines or {}).get(name))
             else:  # powers of whole numbers would overflow
                 samples[name] = column.astype(float)
-        if not subjects:
+            if name in formula.quantities and samples[name].dtype == "category":
+                samples[name] = _as_quantity(column, formula, name in labels)
+        if not (subjects := subjects or formula.random):
             return cls(formula, samples)
         return cls(formula, samples, obs.groupby(list(subjects), observed=True).ngroup().to_numpy())
 
@@ -60,8 +65,8 @@ class Design:
     @property
     def categorical(self) -> list[str]:
         """List the columns that enter as levels, such as numbered patients under `C()`."""
-        coded = [factor.columns for factor in self.codings if Term((factor,)) in self.formula.terms]
-        return [x for x, y in self.samples.items() if y.dtype == "category" or {x} in coded]
+        coded = [factor.label for factor in self.codings if Term((factor,)) in self.formula.terms]
+        return [x for x, y in self.samples.items() if y.dtype == "category" or x in coded]
 
     @cached_property
     def _model(self) -> ModelMatrix:
@@ -139,6 +144,38 @@ class Design:
         distinct, row = np.unique(self.coded, axis=0, return_inverse=True)
         return (distinct @ self.rescaling)[row.ravel()]
 
+    @cached_property
+    def strata(self) -> Strata | None:
+        """Return those of the random effect, unless each of its levels has one sample."""
+        if not self.formula.random:
+            return None
+        clusters = self.samples.groupby(list(self.formula.random), observed=True)
+        if clusters.ngroups == len(self.samples):
+            return None
+        return Strata(self.matrix, clusters.ngroup().to_numpy())
+
+    @cached_property
+    def of_clusters(self) -> Design:
+        """Let the first sample of each cluster stand for it."""
+        assert self.strata
+        return self.of_samples(np.unique(self.strata.cluster, return_index=True)[1])
+
+
+def _as_quantity(column: pd.Series, formula: Formula, is_label: bool) -> pd.Series:
+    numbers = column if column.dtype == bool else pd.to_numeric(column.astype(str), errors="coerce")
+    if (text := column[numbers.isna()]).size:
+        raise InputError(
+            f"The design {formula.text!r} calculates with {column.name!r}, which holds text:"
+            f" {examples(text.unique())}, for the samples {examples(text.index)}. Give it plain"
+            " numbers without a unit, or use it as it is, for its levels."
+        )
+    if is_label:
+        raise InputError(
+            f"The design {formula.text!r} calculates with {column.name!r}, so it has no levels to"
+            f" compare or to group by. To test its effect, give --term {column.name}."
+        )
+    return numbers.astype(float)
+
 
 def require_columns(obs: pd.DataFrame, names: Collection[str]) -> None:
     missing = [name for name in dict.fromkeys(names) if name not in obs]
@@ -163,6 +200,6 @@ def for_reading(levels: Iterable[str]) -> list[str]:
 def as_levels(column: pd.Series, baseline: str | None = None) -> pd.Categorical:
     """Make a column categorical text. A factor's levels keep their order, and others are sorted."""
     factor = pd.Categorical(column).remove_unused_categories()
-    levels = factor.categories.astype(str)
+    levels = factor.categories.astype(str).map(visible)
     order = sorted(levels.unique(), key=lambda level: level != baseline)
     return pd.Categorical(levels.take(factor.codes, fill_value=np.nan), order)

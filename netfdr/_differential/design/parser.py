@@ -12,46 +12,29 @@ from typing import NoReturn
 import formulaic
 import numpy as np
 from formulaic.errors import FormulaicError
-from scipy.interpolate import CubicSpline
 
 from netfdr._differential.design.formula import Factor, Formula
+from netfdr._differential.design.tokens import OPEN, Token, refuse, split_random, tokenise
+from netfdr._differential.design.transforms import (
+    CENTRING,
+    CODINGS,
+    CURVES,
+    OF_LEVELS,
+    OPTIONS,
+    OWN_TRANSFORMS,
+    SYNONYMS,
+    TRANSFORMS,
+)
 from netfdr._utils.errors import InputError
 
-TRANSFORMS = (
-    *("C", "I", "log", "log2", "log10", "log1p", "exp", "sqrt", "abs"),
-    *("center", "scale", "standardize", "poly", "ns", "bs", "cr", "cs", "cc"),
-)
-CODINGS = (
-    *("Treatment", "Sum", "Helmert", "Diff", "Poly"),
-    *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "diff", "poly", "SAS")),
-)
-CENTRING = ("center", "scale", "standardize", "poly")
-OPTIONS = (
-    *("base", "reference", "levels", "contrasts"),
-    *("degree", "df", "knots", "raw", "center", "scale"),
-)
 # Terms multiply, so these bound the size of the model.
-LONGEST, MOST_INTERACTING, LARGEST_OPTION = 5000, 8, 20
+MOST_INTERACTING, LARGEST_OPTION = 8, 20
 
-_SPELLED = {"factor": "C", "as.factor": "C"} | {f"np.{name}": name for name in TRANSFORMS[2:9]}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _COMPARISONS: dict[type, str] = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
 _COMPARISONS |= {ast.Eq: "==", ast.NotEq: "!="}
 _BETWEEN_FACTORS = ("0", "1", "2", "3", "+", "-", "*", "/", ":", "^", "**", "%in%", "(", ")")
-_TOKEN = re.compile(
-    r"""\s*(?:splines::|stats::)?(?:`(?P<quoted>[^`]+)`|(?P<text>'[^']*'|"[^"]*")|(?P<name>[^\W\d][\w.]*)"""
-    r"|(?P<number>[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)|(?P<sign>\*\*|%in%|[<>=!]=|[-+*/:^(),=<>\[\]{}]))"
-)
-
-
-def _natural_spline(x: np.ndarray, df: int = 1, knots: list[float] | None = None) -> np.ndarray:
-    """Span the curves of R's `ns`, which formulaic lacks."""
-    inner = np.quantile(x, np.linspace(0, 1, df + 1)) if knots is None else knots
-    nodes = np.unique([min(x), *inner, max(x)])
-    return CubicSpline(nodes, np.eye(len(nodes))[:, 1:], bc_type="natural")(x)
-
-
-_OWN_TRANSFORMS = {"sqrt": np.sqrt, "log1p": np.log1p, "abs": np.abs, "ns": _natural_spline}
+_AS_PYTHON = {"^": "**", "{": "(", "}": ")", "&": "and", "|": "or"}
 
 
 def parse_formula(text: str) -> Formula:
@@ -60,19 +43,25 @@ def parse_formula(text: str) -> Formula:
     return _Parser(text.strip() if "~" in text else f"~{text.strip()}").parse()
 
 
+def _is_logical(node: ast.expr) -> bool:
+    return isinstance(node, ast.Compare | ast.BoolOp)
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
         self._text = text
         self._aliases: dict[str, str] = {}  # of the columns
         self._strings: dict[str, str] = {}  # likewise
         self._mentions: list[str] = []
+        self._quantities: set[str] = set()
         self._factors: dict[str, Factor] = {}
 
     def parse(self) -> Formula:
-        tokens, parts = self._tokens()[::-1], []
+        fixed, random = split_random(self._text, tokenise(self._text))
+        tokens, parts = fixed[::-1], []
         while tokens:
             kind, word = tokens.pop()
-            if word == "{" or (kind == "name" and tokens[-1:] == [("sign", "(")]):
+            if word == "{" or (kind == "name" and tokens[-1:] == [OPEN]):
                 parts.append(self._call(word, tokens))
             elif kind in ("name", "quoted"):
                 parts.append(self._variable(word))
@@ -82,7 +71,7 @@ class _Parser:
             else:
                 self._refuse(f"{word!r} cannot stand there")
         self._check_size(parts)
-        context = _OWN_TRANSFORMS | {alias: text for text, alias in self._strings.items()}
+        context = OWN_TRANSFORMS | {alias: text for text, alias in self._strings.items()}
         formula = Formula(self._text, "~" + " ".join(parts), self._aliases, context, self._factors)
         try:
             terms = [formula.term_of(term) for term in formulaic.Formula(formula.code)]
@@ -90,24 +79,11 @@ class _Parser:
             self._refuse("its operators do not fit together")
         if not any(term.columns for term in terms):
             self._refuse("it names no column")
-        return replace(formula, terms=tuple(term for term in terms if term.factors))
+        own = tuple(term for term in terms if term.factors)
+        return replace(formula, terms=own, random=random, quantities=frozenset(self._quantities))
 
     def _refuse(self, reason: str) -> NoReturn:
-        raise InputError(
-            f"The design {self._text[:100]!r} is not a formula that netfdr takes: {reason}."
-            " Write one like '~batch + log(age) + group'. Nothing in it was run."
-        )
-
-    def _tokens(self) -> list[tuple[str, str]]:
-        text, tokens, position = self._text, [], 1
-        if not text.startswith("~") or len(text) > LONGEST:
-            self._refuse(f"it must start with ~ and have at most {LONGEST:,} characters")
-        while position < len(text):
-            if not (found := _TOKEN.match(text, position)):
-                self._refuse(f"{text[position:].strip()[:20]!r} cannot be read")
-            tokens.append((str(found.lastgroup), found[str(found.lastgroup)]))
-            position = found.end()
-        return tokens
+        refuse(self._text, reason)
 
     def _check_size(self, parts: list[str]) -> None:
         depth, variables, interacts = 0, 0, False
@@ -128,14 +104,14 @@ class _Parser:
         self._aliases[name] = self._aliases.pop(name, new)
         return self._aliases[name]
 
-    def _call(self, start: str, tokens: list[tuple[str, str]]) -> str:
+    def _call(self, start: str, tokens: list[Token]) -> str:
         """Take a call from the tokens, up to its closing bracket, and write it anew."""
-        tokens += [("sign", "("), ("name", "I")] if start == "{" else [("name", start)]
+        tokens += [OPEN, Token("name", "I")] if start == "{" else [Token("name", start)]
         words: list[str] = []
         depth = 0
         while tokens and (depth or len(words) < 2):
             kind, word = tokens.pop()
-            following = tokens[-1][1] if tokens and tokens[-1][0] == "sign" else ""
+            following = tokens[-1].word if tokens and tokens[-1].kind == "sign" else ""
             words.append(self._in_call(kind, word, following))
             depth += (words[-1] == "(") - (words[-1] == ")")
         try:
@@ -146,12 +122,14 @@ class _Parser:
     def _transform(self, node: ast.expr) -> str:
         """Return a call's code, spelled as formulaic will spell it, and record its factor."""
         self._mentions = []
-        safe = ast.parse(self._value(node), mode="eval").body
+        safe = ast.parse(self._value(node, is_number=False), mode="eval").body
         code = ast.unparse(safe)
         if not isinstance(safe, ast.Call):  # Q("name") is just a column
             self._factors[code] = Factor.of_column(self._mentions[0])
             return code
         name, options = ast.unparse(safe.func), set(map(ast.unparse, safe.keywords))
+        if name == "I" and _is_logical(node.args[0]):  # type: ignore[attr-defined]
+            code = f"C({code})"  # R takes TRUE and FALSE as levels
         self._factors[code] = Factor(
             text=self._in_own_words(safe),
             columns=frozenset(self._mentions),
@@ -169,8 +147,8 @@ class _Parser:
     def _in_call(self, kind: str, word: str, following: str) -> str:
         if kind == "text":
             return repr(word[1:-1])
-        if kind == "name" and (word in CODINGS or following == "("):
-            if (known := _SPELLED.get(word, word)) not in (*TRANSFORMS, *CODINGS, "Q"):
+        if kind == "name" and following == "(":
+            if (known := SYNONYMS.get(word, word)) not in (*TRANSFORMS, *CODINGS, "Q", "c"):
                 self._refuse(f"{word[:40]} is not among the transforms {', '.join(TRANSFORMS)}")
             return known
         if kind == "name" and word in ("True", "False", "TRUE", "FALSE"):
@@ -179,9 +157,9 @@ class _Parser:
             return word
         if kind in ("name", "quoted"):
             return f"Q({word!r})"
-        return {"^": "**", "{": "(", "}": ")"}.get(word, word)
+        return _AS_PYTHON.get(word, word)
 
-    def _value(self, node: ast.expr) -> str:
+    def _value(self, node: ast.expr, is_number: bool = True) -> str:
         """Write arithmetic on columns. Numbers become floats, which cannot grow without end."""
         match node:
             case ast.Constant(int() | float() as number) if np.isfinite(float(number)):
@@ -191,12 +169,24 @@ class _Parser:
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
                 return f"({self._value(left)} {_OPERATORS[type(operator)]} {self._value(right)})"
             case ast.Compare(left, [operator], [right]) if type(operator) in _COMPARISONS:
-                other = self._string(right) or self._value(right)
-                return f"({self._value(left)} {_COMPARISONS[type(operator)]} {other})"
+                ordered = not isinstance(operator, ast.Eq | ast.NotEq)
+                other = self._string(right) or self._value(right, ordered)
+                first = self._value(left, ordered and not self._string(right))
+                return f"({first} {_COMPARISONS[type(operator)]} {other})"
+            case ast.BoolOp(joint, parts) if all(map(_is_logical, parts)):
+                sign = " & " if isinstance(joint, ast.And) else " | "
+                return f"({sign.join(map(self._value, parts))})"
             case ast.Call(ast.Name("Q"), [ast.Constant(str() as name)], []):
+                if is_number:
+                    self._quantities.add(name)
                 return self._variable(name)
+            case ast.Call(
+                ast.Name("relevel"), [ast.Call(ast.Name("C"), [inner], []), *rest], named
+            ):
+                return self._value(ast.Call(ast.Name("relevel"), [inner, *rest], named))
             case ast.Call(ast.Name(name), [first, *others], options) if name in TRANSFORMS:
-                arguments = [self._value(first), *self._options(others, options, name != "C")]
+                column = self._value(first, name not in (*OF_LEVELS, "I"))
+                arguments = [column, *self._options(others, options, name in CURVES)]
                 return f"{name}({', '.join(arguments)})"
         return self._refuse("a transform takes columns, numbers and its own options only")
 
@@ -214,10 +204,14 @@ class _Parser:
                 if is_size and number > LARGEST_OPTION:
                     self._refuse(f"a degree cannot exceed {LARGEST_OPTION}")
                 return repr(number)
-            case ast.List(items) | ast.Tuple(items):
+            case ast.UnaryOp(ast.USub(), ast.Constant(int() | float()) as number):
+                return f"-{self._option(number, is_size)}"
+            case ast.List(items) | ast.Tuple(items) | ast.Call(ast.Name("c"), items, []):
                 return f"[{', '.join(self._option(item, False) for item in items)}]"
-            case ast.Name() | ast.Attribute() if ast.unparse(node) in CODINGS:
-                return ast.unparse(node)
+            case ast.Call(ast.Name("Q"), [ast.Constant("T" | "F" as letter)], []):
+                return repr(letter == "T")
+            case ast.Call(ast.Name("Q"), [ast.Constant(str() as name)], []) if name in CODINGS:
+                return name
             case ast.Call(coding, unnamed, named) if ast.unparse(coding) in CODINGS:
                 return f"{ast.unparse(coding)}({', '.join(self._options(unnamed, named, False))})"
         return self._string(node) or self._refuse(

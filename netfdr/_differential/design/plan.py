@@ -9,10 +9,16 @@ import pandas as pd
 from netfdr._differential.design.checks import has_size_factor
 from netfdr._differential.design.estimability import require_estimable
 from netfdr._differential.design.hypotheses import Hypothesis, hypothesis
+from netfdr._differential.design.labels import (
+    lone_levels,
+    numbered_labels,
+    text_among_numbers,
+    unused_donors,
+)
 from netfdr._differential.design.matrix import Design, for_reading, require_columns
 from netfdr._differential.design.questions import Question, Questions
 from netfdr._differential.design.resolve import find_terms, resolve
-from netfdr._records.tested import LONE, Name
+from netfdr._records.tested import LONE, Doubt, Name
 from netfdr._utils.errors import InputError, amount, examples
 from netfdr._utils.names import storable
 
@@ -35,6 +41,7 @@ class Plan:
     models: list[Model]  # that, or one for each level of `groupby`
     left_out: dict[str, str]  # the reason for each group or result that cannot be had
     warnings: list[str]
+    doubts: list[Doubt]
 
     @property
     def by_name(self) -> dict[Name, Model]:
@@ -44,18 +51,25 @@ class Plan:
 def plan_models(obs: pd.DataFrame, given: Questions, counts: np.ndarray | None = None) -> Plan:
     """Without the counts, every sample is taken to have enough reads."""
     asked, design = resolve(obs, given)
-    require_estimable(design)
+    slips = list(text_among_numbers(design, [one.column for one in asked.contrasts]))
+    try:
+        require_estimable(design)
+    except InputError as error:
+        raise InputError(" ".join([*slips, str(error)])) from None
     questions = _by_name(asked, design)
     hypotheses = {name: hypothesis(design, one, asked.min_lfc) for name, one in questions.items()}
     whole = Model(slice(None), design, None, questions, hypotheses)
     warnings = list(dict.fromkeys(text for one in hypotheses.values() for text in one.warnings))
+    tested = {column for one in hypotheses.values() for column in one.columns}
+    warnings += [*slips, *lone_levels(design)]
+    warnings += unused_donors(design, obs, asked.subjects, asked.groupby)
     last = design.formula.terms[-1]
     if not given.says_what and last.is_interaction:
         warnings.append(
             f"You did not say what to test, so the design's last column was taken, and not its term"
             f" {last}, which DESeq2's results() would take. For that, give --term {last}."
         )
-    plan = Plan(asked, whole, [whole], {}, warnings)
+    plan = Plan(asked, whole, [whole], {}, warnings, list(numbered_labels(design, tested)))
     if asked.groupby:
         return _by_group(plan, obs, asked.groupby, counts)
     if counts is not None and not (filled := counts.any(axis=1)).all():
@@ -70,7 +84,7 @@ def _by_name(asked: Questions, design: Design) -> dict[Name, Question]:
     questions: list[Question] = [*asked.contrasts, *(find_terms(design.formula, x) for x in terms)]
     if not asked.is_list:
         return {LONE: questions[0]}
-    names = [f"{tested}_vs_{reference}" for _, tested, reference in asked.contrasts]
+    names = ["_vs_".join(one.words[1:]) for one in asked.contrasts]
     if len(set(names)) < len(names):
         names = [f"{one.column}_{name}" for one, name in zip(asked.contrasts, names, strict=True)]
     names += [term.strip() for term in terms]
@@ -88,7 +102,7 @@ def _require_distinct(names: Collection[str]) -> None:
 
 def _by_group(plan: Plan, obs: pd.DataFrame, groupby: str, counts: np.ndarray | None) -> Plan:
     require_columns(obs, [groupby])
-    if groupby in plan.whole.design.formula.columns:
+    if groupby in plan.whole.design.formula.all_columns:
         raise InputError(f"Each level of {groupby!r} is fitted alone. Take it out of the design.")
     indices = obs.groupby(groupby, observed=True).indices
     groups = {str(name): rows for name, rows in indices.items() if str(name).strip()}

@@ -11,6 +11,10 @@ MOST_NAMED = 12  # levels
 Baselines = dict[str, object]  # the other factors' values; None stands for their average
 
 
+def of_mean(levels: Sequence[str]) -> str:
+    return levels[0] if len(levels) == 1 else f"the mean of {listed(levels)}"
+
+
 def of_levels(column: str, levels: Sequence[str]) -> str:
     if len(levels) == 2:
         return f"{levels[1]} against {levels[0]} ({column})"

@@ -1,7 +1,9 @@
 """What the robust test takes: values on a log scale with their weights, as limma's EList."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +26,11 @@ class Expression:
     expected
         For values that are only nearly logarithms. It takes some genes, a design matrix and an
         offset for each sample, and gives the values' means if the true logarithms follow those.
+    is_relative
+        The samples' levels were estimated from the genes, so unchanged genes set each effect's 0.
+    cluster_variance, df_within
+        For a `MixedModel`: the variance that a cluster's samples have in common, as clusters x
+        genes on the scale of `1 / weights`; and how well the rest of their variance is known.
     """
 
     values: np.ndarray
@@ -31,3 +38,17 @@ class Expression:
     average: np.ndarray
     shot_noise: np.ndarray | None = None
     expected: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
+    is_relative: bool = False
+    cluster_variance: np.ndarray | None = None
+    df_within: float = np.inf
+
+    @property
+    def known_noise(self) -> np.ndarray:
+        none = np.broadcast_to(0.0, self.values.shape)
+        return none if self.shot_noise is None else self.shot_noise
+
+    def weighing(self, values: np.ndarray, genes: np.ndarray | slice = slice(None)) -> Expression:
+        """Give other values the weights of these genes. One column stands for all of them."""
+        weights, between = self.weights[:, genes], self.cluster_variance
+        found = Expression(np.broadcast_to(values, weights.shape), weights, self.average[genes])
+        return found if between is None else replace(found, cluster_variance=between[:, genes])

@@ -25,7 +25,28 @@ class Effects:
     sandwich_df: np.ndarray
     shot_s2: np.ndarray  # the variance from shot noise alone
     shot_cumulant: np.ndarray  # likewise, the third cumulant
+    share: np.ndarray  # of the effect's variance that lies in the residuals' own stratum
     influence: np.ndarray  # genes x samples: each one's part in a lone effect, if asked for
+
+
+def effects_of(parts: Sequence[np.ndarray]) -> list[Effects]:
+    """Take the fields of one hypothesis after another."""
+    size = len(fields(Effects))
+    return [Effects(*parts[i : i + size]) for i in range(0, len(parts), size)]
+
+
+def orthonormal(rows: Tensor) -> tuple[Tensor, Tensor]:
+    """Return `T @ rows` with orthonormal rows for each gene, and the triangular T."""
+    factor = torch.linalg.cholesky_ex(rows @ rows.mT).L
+    eye = torch.eye(rows.shape[1], dtype=rows.dtype, device=rows.device)
+    inverse = torch.linalg.solve_triangular(factor, eye, upper=False)
+    return inverse @ rows, inverse
+
+
+def whitened_axes(estimator: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the orthonormal rows nearest to an estimator's, and its estimates' mean variance."""
+    variances, turn = torch.linalg.eigh(estimator @ estimator.mT)
+    return (turn * variances.rsqrt()[:, None]) @ turn.mT @ estimator, variances.mean(1)
 
 
 class LinearModel:
@@ -50,37 +71,38 @@ class LinearModel:
     ) -> tuple[np.ndarray, list[Effects]]:
         """Return the residuals, as genes x columns of `residual_basis`, and the effects."""
         residual_basis = self.batches.tensor(self.residual_basis)
-        patterns = [self._patterns(contrasts) for contrasts in hypotheses]
-        shot_noise = expression.shot_noise
-        if shot_noise is None:
-            shot_noise = np.broadcast_to(0.0, expression.values.shape)
+        patterns = [self.batches.tensor(self.patterns(contrasts)) for contrasts in hypotheses]
 
         def one_batch(fit: WeightedFit, noise: Tensor) -> list[Tensor]:
             effects = [part for one in patterns for part in fit.effects(one, noise, influence)]
             return [(fit.aligned_residuals() @ residual_basis).float(), *effects]
 
-        residuals, *parts = self.map(one_batch, expression.values, expression.weights, shot_noise)
-        size = len(fields(Effects))
-        return residuals, [Effects(*parts[i : i + size]) for i in range(0, len(parts), size)]
+        arrays = expression.values, expression.weights, expression.known_noise
+        residuals, *parts = self.map(one_batch, *arrays)
+        return residuals, effects_of(parts)
 
-    def effects(self, values: np.ndarray, weights: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
+    def effects(self, expression: Expression, contrasts: np.ndarray) -> np.ndarray:
         """Return just the `Effects.values` of one hypothesis."""
-        patterns = self._patterns(contrasts)
-        return self.map(lambda fit: [fit.along(fit.axes(patterns)[0])], values, weights)[0]
+        patterns = self.batches.tensor(self.patterns(contrasts))
+        arrays = expression.values, expression.weights
+        return self.map(lambda fit: [fit.along(fit.axes(patterns)[0])], *arrays)[0]
 
     def map(self, use: Callable[..., list[Tensor]], *arrays: np.ndarray) -> list[np.ndarray]:
         """Fit values with weights, and hand `use` each batch's fit and its further arrays."""
 
         def run(values: Tensor, weights: Tensor, *further: Tensor) -> list[Tensor]:
-            return use(WeightedFit(self._blocks, self._others, values, weights), *further)
+            return use(self.weighted(values, weights), *further)
 
         numbers_per_gene = max(len(self.matrix), self._others.numel() // 2)
         return [part.T for part in self.batches.map(run, numbers_per_gene, *arrays)]
 
-    def _patterns(self, contrasts: np.ndarray) -> Tensor:
+    def weighted(self, values: Tensor, weights: Tensor) -> WeightedFit:
+        return WeightedFit(self._blocks, self._others, values, weights)
+
+    def patterns(self, contrasts: np.ndarray) -> np.ndarray:
         """Return the hypothesis as orthonormal rows P over the samples: it says that `P mu = 0`."""
         left, _, right = np.linalg.svd(self.estimator(contrasts), full_matrices=False)
-        return self.batches.tensor(left @ right)
+        return left @ right
 
 
 class Basis:
@@ -95,9 +117,7 @@ class Basis:
         self.blocked = root * blocks.spread(blocks.sum(weights).rsqrt())
         rest = root[:, None] * others
         rest -= self._onto_blocks(rest)
-        factor = torch.linalg.cholesky_ex(rest @ rest.mT).L
-        eye = torch.eye(len(others), dtype=others.dtype, device=others.device)
-        self.dense = torch.linalg.solve_triangular(factor, eye, upper=False) @ rest
+        self.dense = orthonormal(rest)[0]
 
     def _onto_blocks(self, rows: Tensor) -> Tensor | float:
         if not self._blocks.count:
@@ -132,10 +152,10 @@ class WeightedFit:
 
     def __init__(self, blocks: Blocks, others: Tensor, values: Tensor, weights: Tensor) -> None:
         self._blocks, self._others, self.weights = blocks, others, weights
-        self._basis = Basis(blocks, others, weights)
+        self.basis = Basis(blocks, others, weights)
         self._values = weights.sqrt() * values
-        self.residuals = self._values - self._basis.project(self._values[:, None])[:, 0]
-        self.leverage = (self._basis.blocked**2 + (self._basis.dense**2).sum(1)).clamp(max=1 - 1e-6)
+        self.residuals = self._values - self.basis.project(self._values[:, None])[:, 0]
+        self.leverage = (self.basis.blocked**2 + (self.basis.dense**2).sum(1)).clamp(max=1 - 1e-6)
 
     def aligned_residuals(self) -> Tensor:
         """Reflect the residuals onto those of the unweighted design, so that genes are comparable.
@@ -143,7 +163,7 @@ class WeightedFit:
         With Q and P the unweighted and the weighted basis, this is `r - P (I + Q'P)^-1 Q'r`. Among
         the residuals of Q, that is the block Householder reflection of r, which keeps lengths.
         """
-        blocks, weighted, residuals = self._blocks, self._basis, self.residuals
+        blocks, weighted, residuals = self._blocks, self.basis, self.residuals
         plain = Basis(blocks, self._others, residuals.new_ones(1, residuals.shape[1]))
         diagonal, upper, lower, corner = plain.inner(weighted)
         # Eliminate the blocks, solve for the rest, and put that back in.
@@ -156,13 +176,11 @@ class WeightedFit:
         return residuals - weighted.blocked * of_blocks - (of_rest @ weighted.dense)[:, 0]
 
     def axes(self, patterns: Tensor) -> tuple[Tensor, Tensor]:
-        """Return orthonormal rows that take the values to the effects, and the least variance.
+        """Return orthonormal rows that take the values to the effects, and the mean variance.
 
         The rows span the weighted estimator of `P mu`, which is `P W^-1/2 Q Q'`.
         """
-        estimator = self._basis.project(patterns * self.weights.rsqrt()[:, None])
-        variances, turn = torch.linalg.eigh(estimator @ estimator.mT)
-        return (turn * variances.rsqrt()[:, None]) @ turn.mT @ estimator, variances[:, 0]
+        return whitened_axes(self.basis.project(patterns * self.weights.rsqrt()[:, None]))
 
     def along(self, axes: Tensor) -> Tensor:
         return (axes * self._values[:, None]).sum(2)
@@ -173,17 +191,21 @@ class WeightedFit:
         values = self.along(axes)
         direction = torch.nn.functional.normalize(values + 1e-9, dim=1)
         influence = (direction[..., None] * axes).sum(1)
-        hc2 = influence**2 / (1 - self.leverage)
         unweighted = influence * self.weights.sqrt()
         return [
             values,
             variance.sqrt() * (patterns[0].max() - patterns[0].min()),
-            (hc2 * self.residuals**2).sum(1),
-            self._satterthwaite_df(hc2),
+            *self.sandwich(influence),
             (unweighted**2 * shot_noise).sum(1),
             (unweighted**3 * shot_noise**2).sum(1),
+            torch.ones_like(variance),
             axes[:, 0, : None if keep_influence else 0].float(),
         ]
+
+    def sandwich(self, influence: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the HC2 variance of the effect with this unit influence, and its df."""
+        hc2 = influence**2 / (1 - self.leverage)
+        return (hc2 * self.residuals**2).sum(1), self._satterthwaite_df(hc2)
 
     def _satterthwaite_df(self, scale: Tensor) -> Tensor:
         """Return the degrees of freedom of `sum(scale * r^2)`, whose mean must be 1.
@@ -191,7 +213,7 @@ class WeightedFit:
         With A = diag(scale) and H the hat matrix, they are `1 / trace((A (I - H))^2)`, as in Bell
         and McCaffrey (2002).
         """
-        diagonal, upper, _, corner = self._basis.inner(self._basis, scale)
+        diagonal, upper, _, corner = self.basis.inner(self.basis, scale)
         in_fit = (diagonal**2).sum(1) + 2 * (upper**2).sum((1, 2)) + (corner**2).sum((1, 2))
         trace = (scale**2 * (1 - 2 * self.leverage)).sum(1) + in_fit
         return 1 / trace.clamp(min=1e-9)

@@ -1,7 +1,7 @@
 """The robust test's p-values: a moderated F-test of effects whose shared noise is taken out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -9,11 +9,16 @@ from scipy.linalg import null_space
 from scipy.special import chdtrc, fdtrc
 
 from netfdr._differential.design.hypotheses import Hypothesis
+from netfdr._differential.robust.centre import FEWEST_GENES, Mode, find_mode
 from netfdr._differential.robust.ebayes import fit_prior
 from netfdr._differential.robust.expression import Expression
 from netfdr._differential.robust.linear_model import Effects, LinearModel
+from netfdr._differential.robust.mixed_model import MixedModel
 from netfdr._differential.robust.shared_noise import Denoised, SharedNoise
 from netfdr._model.null_studies import P_GRID, STUDIES
+
+CENTRINGS = 2  # the noise hides the centre, and a wrong centre keeps the noise from being taken out
+UNSURE = 0.15  # the share of its shift by which faint one-way effects may still hold a centre off
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,8 @@ class ModeratedTest:
     denoised: Denoised  # the signed effects that were tested, with their variance
     retained: np.ndarray  # the share of each effect that is left after denoising
     null_studies: np.ndarray  # genes x studies: p-values, as indices of `P_GRID`
+    centre: Mode | None  # of the effects, as log ratios between the extreme samples
+    offset: np.ndarray  # what that added to each sample's log level
 
 
 class RobustFit:
@@ -39,11 +46,11 @@ class RobustFit:
     def __init__(
         self,
         expression: Expression,
-        model: LinearModel,
+        model: LinearModel | MixedModel,
         hypotheses: Sequence[Hypothesis],
         influence: bool = False,
     ) -> None:
-        self.expression, self.model = expression, model
+        self.expression, self.model, self.hypotheses = expression, model, hypotheses
         contrasts = [one.contrasts for one in hypotheses]
         self.residuals, effects = model.fit(expression, contrasts, influence)
         self.noise = SharedNoise(self.residuals, expression.average)
@@ -54,14 +61,51 @@ class RobustFit:
         origin = np.zeros_like(fitted.values)
         if hypothesis.is_interaction and self.expression.expected:
             origin = self._null_effects(hypothesis, np.arange(len(origin)), 0.0)
-        observed = fitted.values - origin
-        denoised = self.noise.denoise(observed)
+            # A fit of very few reads can be far out, so it may only shrink an effect.
+            origin *= (origin * (2 * fitted.values - origin)).sum(1, keepdims=True) > 0
+        observed, centre, offset = self._centred(fitted.values - origin, fitted, hypothesis)
+        denoised = self._with_other_errors(self.noise.denoise(observed), fitted, centre)
         if hypothesis.threshold:
             pvalue = self._treat(hypothesis, fitted, denoised, origin)
         else:
             pvalue = self._pvalues((denoised.effects**2).sum(1), fitted, denoised)
         retained = (denoised.effects * observed).sum(1) / (observed**2).sum(1).clip(min=1e-300)
-        return ModeratedTest(pvalue, fitted, denoised, retained, self._null_studies(denoised))
+        studies = self._null_studies(denoised)
+        return ModeratedTest(pvalue, fitted, denoised, retained, studies, centre, offset)
+
+    def _centred(
+        self, effects: np.ndarray, fitted: Effects, hypothesis: Hypothesis
+    ) -> tuple[np.ndarray, Mode | None, np.ndarray]:
+        """Shift the samples' levels along the hypothesis, until the effects' mode is at 0."""
+        patterns, unit = self.model.patterns(hypothesis.contrasts), fitted.unit[:, None]
+        if not self.expression.is_relative or len(effects) < FEWEST_GENES:
+            return effects, None, np.zeros(patterns.shape[1])
+        patterns, shift = patterns / np.ptp(patterns[0]), np.zeros(len(patterns))
+        for _ in range(CENTRINGS):
+            denoised = self.noise.denoise(effects)
+            mode = find_mode(denoised.effects * unit, np.sqrt(denoised.s2_post) * fitted.unit)
+            shift += mode.location
+            if hypothesis.has_direction:
+                effects = effects - mode.location / unit
+            else:  # each coefficient has a unit of its own
+                step = self.expression.weighing((mode.location @ patterns)[:, None])
+                effects = effects - self.model.effects(step, hypothesis.contrasts)
+        variance = mode.variance + UNSURE**2 * np.mean(shift**2)
+        return effects, replace(mode, location=shift, variance=variance), shift @ patterns
+
+    def _with_other_errors(
+        self, denoised: Denoised, fitted: Effects, centre: Mode | None
+    ) -> Denoised:
+        """Allow for the centre's error, and for the part of an effect that another stratum holds.
+
+        That part keeps its shared noise. It can only lower the df, to Satterthwaite's.
+        """
+        share, df = fitted.share, denoised.df_total
+        s2_post = share * denoised.s2_post + (1 - share) * self.noise.plain.s2_post
+        if centre:
+            s2_post += centre.variance / fitted.unit**2
+        df_both = 1 / (share**2 / df + (1 - share) ** 2 / self.expression.df_within)
+        return replace(denoised, s2_post=s2_post, df_total=np.minimum(df, df_both))
 
     def _pvalues(self, ss_effect: np.ndarray, fitted: Effects, denoised: Denoised) -> np.ndarray:
         """Test squared effects by the largest of three p-values, each against another variance."""
@@ -118,8 +162,8 @@ class RobustFit:
             free = matrix[:, tested] @ null_space(contrasts[:, tested])
             values = self.expression.expected(genes, np.c_[matrix[:, ~tested], free], offset)
         else:
-            values = np.broadcast_to(offset[:, None], (len(offset), len(genes)))
-        return self.model.effects(values, self.expression.weights[:, genes], contrasts)
+            values = offset[:, None]
+        return self.model.effects(self.expression.weighing(values, genes), contrasts)
 
     def _null_studies(self, denoised: Denoised) -> np.ndarray:
         n_genes, df_effect = denoised.effects.shape

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 from scipy import stats
 
-from netfdr._differential.robust.ebayes import Prior, fit_prior
+from netfdr._differential.robust.ebayes import ByGene, Prior, fit_prior
 from netfdr._model.null_studies import USUAL
 
 GENES_PER_COMPONENT, MOST_COMPONENTS = 100, 100
@@ -40,7 +40,7 @@ class Denoised:
 
     effects: np.ndarray
     s2_post: np.ndarray
-    df_total: float
+    df_total: ByGene
     removed: float
     fully_denoised: np.ndarray  # the effects if that share were 1
     loadings: np.ndarray  # residuals x tested coefficients, which predict the noise

@@ -34,7 +34,7 @@ def cross_evidence(comparisons: Mapping[Name, Comparison]) -> dict[Name, CrossEv
     for (name_a, one), (name_b, other) in combinations(comparisons.items(), 2):
         a, b = one.estimate, other.estimate
         genes = np.flatnonzero(~np.isnan(a.pvalue + b.pvalue))
-        if len(genes) >= FEWEST_GENES:
+        if len(genes) >= FEWEST_GENES and one.is_between == other.is_between:
             cov, overlap = covariance(one, other, genes)
             scores[name_a][name_b] = _scores(a, b, genes, cov, overlap)
             scores[name_b][name_a] = _scores(b, a, genes, cov, overlap)

@@ -1,16 +1,20 @@
 """How the noise of two contrasts goes together, through their donors and control groups."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design
 from netfdr._differential.sharing.estimates import Estimate
 
 LEAST_LIKENESS = 0.3  # of two contrasts' residual makers; dividing by less would blow up noise
 MATCHING_GENES = 2000
 LARGE_Z = 3
+LEAST_BETWEEN = 0.8  # of an effect's variance, for the clusters' means to stand for its noise
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,16 @@ class Comparison:
     estimate: Estimate
     design: Design  # the same object for contrasts of the same samples
     columns: tuple[str, ...]  # whose effect it is
+    is_between: bool = False  # its units are clusters. Only contrasts of one stratum can share.
+
+    @classmethod
+    def of(cls, estimate: Estimate, design: Design, tested: Hypothesis) -> Comparison | None:
+        """Return None for an effect that lies across the strata."""
+        if not (design.strata and tested.is_between):
+            return cls(estimate, design, tested.columns)
+        if design.strata.share_between(tested.contrasts) < LEAST_BETWEEN:
+            return None
+        return cls(estimate, design.of_clusters, tested.columns, is_between=True)
 
 
 def covariance(one: Comparison, other: Comparison, genes: np.ndarray) -> tuple[np.ndarray, float]:

@@ -34,10 +34,24 @@ SPELLINGS: tuple[Callable[[str], str], ...] = (str, _stem, _as_r_would)
 
 def read_samples(samples: PathLike | pd.DataFrame) -> pd.DataFrame:
     if isinstance(samples, pd.DataFrame):
-        return names_as_column(samples)
-    first = ("sample", "sampleid", "group", "condition")
-    file = existing_file(samples)
-    return read_table(file, lambda cells: any(squeeze(x) in first for x in cells[:1]), as_text=True)
+        return _without_twins(names_as_column(samples))
+    return _without_twins(read_table(existing_file(samples), _is_header, as_text=True))
+
+
+def _is_header(cells: list[str]) -> bool:
+    return any(squeeze(x) in ("sample", "sampleid", "group", "condition") for x in cells[:1])
+
+
+def _without_twins(sheet: pd.DataFrame) -> pd.DataFrame:
+    """Keep one of several columns with the same heading, if they agree."""
+    repeated = sheet.columns.duplicated() & (sheet.columns != "")
+    for name in sheet.columns[repeated]:
+        if (differs := sheet[name].astype(str).nunique(axis=1) > 1).any():
+            raise InputError(
+                f"The sample table has the column {name!r} twice, and the two disagree, as for"
+                f" {examples(sheet.iloc[:, 0][differs])}. Delete or rename one."
+            )
+    return sheet.loc[:, ~repeated]
 
 
 def find_samples(sheet: pd.DataFrame, names: pd.Index) -> tuple[int, int, np.ndarray]:
@@ -56,11 +70,8 @@ def find_samples(sheet: pd.DataFrame, names: pd.Index) -> tuple[int, int, np.nda
 def attach_samples(adata: AnnData, sheet: pd.DataFrame) -> AnnData:
     position, found, rows = find_samples(sheet, adata.obs_names)
     names = sheet.iloc[:, position].astype(str)
-    if not found and names.duplicated().any() and names.isin(adata.obs_names).any():
-        raise InputError(
-            f"The sample table lists {examples(names[names.duplicated()])} twice. Give one row for"
-            " each sample."
-        )
+    if found < len(sheet):
+        _refuse_repeated_names(sheet, adata.obs_names, found)
     if np.count_nonzero(rows >= 0) > found:
         twice = adata.obs_names[(rows >= 0) & pd.Index(rows).duplicated(keep=False)]
         raise InputError(
@@ -87,6 +98,17 @@ def attach_samples(adata: AnnData, sheet: pd.DataFrame) -> AnnData:
             obs[str(name)] = _typed(column, decimal_comma).iloc[rows].array
     adata.obs = obs
     return adata
+
+
+def _refuse_repeated_names(sheet: pd.DataFrame, names: pd.Index, found: int) -> None:
+    """Look for a column that would name more samples, if none of its names came twice."""
+    for _, column in sheet.items():
+        repeated = column[column.duplicated()].astype(str)
+        if len(repeated) and find_samples(column.drop_duplicates().to_frame(), names)[1] > found:
+            raise InputError(
+                f"The sample table lists {examples(repeated.unique())} twice. Give one row for each"
+                " sample."
+            )
 
 
 def _typed(column: pd.Series, decimal_comma: bool) -> pd.Series:

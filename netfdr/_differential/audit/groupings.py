@@ -1,0 +1,89 @@
+"""The ways in which samples could belong together: by the table's columns, or as near copies."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from netfdr._differential.design.labels import are_like_labels
+from netfdr._differential.design.matrix import Design
+from netfdr._differential.robust.expression import Expression
+
+MOST_GENES = 2000
+NEAR = 0.1  # of the usual squared distance between replicates, beyond that from counting
+FEWEST_TO_CROSS = 3
+
+
+@dataclass(frozen=True)
+class Grouping:
+    columns: tuple[str, ...]  # a column, and any that it is crossed with; none for near copies
+    values: np.ndarray  # a quantity; or each sample's level as a whole number, -1 if it has none
+    within: np.ndarray | None = None  # the levels of the first of several columns
+
+    @property
+    def is_quantity(self) -> bool:
+        return self.values.dtype.kind == "f"
+
+    @property
+    def is_crossed(self) -> bool:
+        return self.within is not None
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return self.values[:, None] if self.is_quantity else indicators(self.values)
+
+
+def indicators(codes: np.ndarray) -> np.ndarray:
+    """Return one for each level that repeats."""
+    levels, sizes = np.unique(codes[codes >= 0], return_counts=True)
+    return (codes[:, None] == levels[sizes > 1]).astype(float)
+
+
+def of_columns(obs: pd.DataFrame, design: Design, tested: Sequence[str]) -> Iterator[Grouping]:
+    """Yield each column that the fixed terms leave out, and its levels within the tested groups.
+
+    The latter are for litters or replicates that are numbered anew in each group. A column that
+    only joins the design's own factors names conditions, and no unit.
+    """
+    factors = [name for name in tested if name in design.categorical]
+    group = design.samples.groupby(factors or np.zeros(len(obs)), observed=True).ngroup().to_numpy()
+    fixed = [name for name in design.categorical if name in design.formula.columns]
+    cell = design.samples.groupby(fixed or np.zeros(len(obs)), observed=True).ngroup().to_numpy()
+    for name, column in obs.items():
+        if name in design.formula.columns:
+            continue
+        if column.dtype.kind in "iufmM" and column.nunique() > 2:
+            ranks = column.rank(pct=True).to_numpy(float, na_value=0.5)  # so that no outlier counts
+            yield Grouping((str(name),), (ranks - ranks.mean()) / ranks.std())
+            if not are_like_labels(column):
+                continue
+        codes = pd.factorize(column.astype(str).mask(column.isna()))[0]
+        if len(np.unique(cell * (len(obs) + 1) + codes)) == cell.max() + 1 == codes.max() + 1:
+            continue
+        yield Grouping((str(name),), codes)
+        crossed = np.where(codes < 0, -1, codes * len(obs) + group)
+        if len(np.unique(crossed)) > len(np.unique(codes)) >= FEWEST_TO_CROSS:
+            yield Grouping((str(name), *factors), crossed, codes)
+
+
+def near_copies(expression: Expression, residual_basis: np.ndarray) -> Grouping:
+    """Join samples that surely differ far less than replicates do, once counting is allowed for."""
+    best = slice(-min(MOST_GENES, (len(expression.average) + 1) // 2), None)
+    values, noise = expression.values[:, best].astype(float), expression.known_noise[:, best]
+    residuals = residual_basis @ (residual_basis.T @ values)
+    variance = (residuals**2).mean(0)
+    scale = variance + np.median(variance) + 1e-12
+    values, noise = values / np.sqrt(scale), noise / scale
+    products, counting = values @ values.T / len(scale), noise.mean(1)
+    own = products.diagonal() - counting
+    distance = own[:, None] + own - 2 * products
+    error = (distance + counting[:, None] + counting) * np.sqrt(2 / len(scale))
+    parts = (residual_basis**2).sum(1)
+    usual = 2 * np.median((residuals**2 / scale).mean(1) / parts.clip(min=1e-6) - counting)
+    is_near = distance.clip(min=0) + 4 * error < NEAR * usual
+    is_near &= (
+        distance + counting[:, None] + counting > 1e-9
+    )  # exact copies have a warning of their own
+    return Grouping((), connected_components(is_near, directed=False)[1])

@@ -1,0 +1,81 @@
+"""Cut a formula into tokens, and take its random effect out of them."""
+
+import re
+from typing import NamedTuple, NoReturn
+
+from netfdr._utils.errors import InputError
+
+LONGEST = 5000
+# Words with only spaces between them are one name, such as a spreadsheet's "Seq batch".
+_TOKEN = re.compile(
+    r"""\s*(?:splines::|stats::)?(?:`(?P<quoted>[^`]+)`|(?P<text>'[^']*'|"[^"]*")"""
+    r"|(?P<name>[^\W\d][\w.]*(?: +\w[\w.]*)*)|(?P<number>[0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)"
+    r"|(?P<sign>\*\*|%in%|[<>=!]=|[-+*/:^(),=<>\[\]{}|&]))"
+)
+ONE_RANDOM = (
+    "it can have one random effect. Keep it for what the tested groups differ between, such as"
+    " litters, and write the others as plain terms"
+)
+
+
+class Token(NamedTuple):
+    kind: str  # a group of `_TOKEN`
+    word: str
+
+    @property
+    def is_column(self) -> bool:
+        return self.kind in ("name", "quoted")
+
+
+OPEN, CLOSE, PLUS, MINUS, BAR, COLON, SLASH = (Token("sign", word) for word in "()+-|:/")
+
+
+def refuse(text: str, reason: str) -> NoReturn:
+    raise InputError(
+        f"The design {text[:100]!r} is not a formula that netfdr takes: {reason}."
+        " Write one like '~batch + log(age) + group'. Nothing in it was run."
+    )
+
+
+def tokenise(text: str) -> list[Token]:
+    tokens, position = [], 1
+    if not text.startswith("~") or len(text) > LONGEST:
+        refuse(text, f"it must start with ~ and have at most {LONGEST:,} characters")
+    while position < len(text):
+        if not (found := _TOKEN.match(text, position)):
+            refuse(text, f"{text[position:].strip()[:20]!r} cannot be read")
+        tokens.append(Token(str(found.lastgroup), found[str(found.lastgroup)]))
+        position = found.end()
+    return tokens
+
+
+def split_random(text: str, tokens: list[Token]) -> tuple[list[Token], tuple[str, ...]]:
+    """Return the tokens without lme4's `(1|a:b)`, and its columns."""
+    fixed: list[Token] = []
+    random: tuple[str, ...] = ()
+    for summand in _summands(tokens):
+        body = summand[1:] if summand[:1] == [PLUS] else summand
+        if body[:1] != [OPEN] or BAR not in body:
+            fixed += summand
+            continue
+        if random or SLASH in body:
+            refuse(text, ONE_RANDOM)
+        names, joints = body[3:-1:2], body[4:-1:2]
+        is_intercept = body[1:3] == [Token("number", "1"), BAR] and body[-1] == CLOSE
+        are_columns = len(names) == len(joints) + 1 and all(name.is_column for name in names)
+        if not (is_intercept and are_columns and set(joints) <= {COLON}):
+            refuse(text, "a random effect is (1|person) or (1|group:replicate), and has no slope")
+        random = tuple(dict.fromkeys(name.word for name in names))
+    return fixed, random
+
+
+def _summands(tokens: list[Token]) -> list[list[Token]]:
+    """Start a new part at each + or - outside all brackets."""
+    parts: list[list[Token]] = [[]]
+    depth = 0
+    for token in tokens:
+        depth += (token == OPEN) - (token == CLOSE)
+        if token in (PLUS, MINUS) and not depth:
+            parts.append([])
+        parts[-1].append(token)
+    return parts

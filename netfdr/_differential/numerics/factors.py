@@ -1,0 +1,13 @@
+"""Size factors, by sample or by sample and gene."""
+
+import numpy as np
+
+
+def split_factors(factors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Part factors by sample and gene into the samples' own, and ratios with a mean log of 0."""
+    if factors.ndim == 1:
+        return factors, None
+    logs = np.log(factors)
+    logs -= logs.mean(0)
+    sizes = logs.mean(1)
+    return np.exp(sizes), np.exp(logs - sizes[:, None])
