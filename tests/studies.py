@@ -98,3 +98,24 @@ def noisy_counts(seed, sizes=(6, 6), genes=3000, share=0, shared=0, outliers=0, 
     logs += shared * rng.normal(size=(size, 2)) @ rng.normal(size=(2, genes))
     logs += 3 * (rng.random(logs.shape) < outliers)
     return rng.poisson(np.exp(logs) * np.reshape(depth, (-1, 1))), truth
+
+
+def as_study(counts, **columns):
+    obs = pd.DataFrame(columns).rename(index="s{}".format)
+    return AnnData(counts, obs, pd.DataFrame(index=[f"g{i}" for i in range(counts.shape[1])]))
+
+
+def visits(seed, sizes=(2, 3, 4, 5) * 4, genes=2000, between=0.0, within=0.0, level=6):
+    """People in two groups. Each gene has its own share of variance; a tenth get the effects."""
+    rng, person = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
+    case = person >= len(sizes) / 2
+    late = pd.Series(person).groupby(person).cumcount().to_numpy() % 2 == 1
+    own, noise = 0.25 * np.sqrt(6 / rng.chisquare(6, (2, genes)))
+    logs = rng.normal(level, 1, genes) + noise * rng.normal(size=(len(person), genes))
+    logs += (rng.uniform(0, 2, genes) * own * rng.normal(size=(len(sizes), genes)))[person]
+    signs = (np.arange(genes) < genes / 10) * rng.choice([-1, 1], genes)
+    logs += np.outer(between * case + within * late, signs)
+    labels = {"group": np.where(case, "b", "a"), "visit": np.where(late, "v2", "v1")}
+    adata = as_study(rng.poisson(np.exp(logs)), person=[f"p{i}" for i in person], **labels)
+    adata.var["is_signal"] = signs != 0
+    return adata

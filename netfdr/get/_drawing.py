@@ -34,16 +34,16 @@ def effect_label(stored: Stored) -> str:
 
 
 def horizontal_axis(stored: Stored) -> Axis:
-    """Choose what to plot p-values against: effects, weights, expression, or else chance."""
+    """Choose what to plot p-values against: effects, mean counts, weights, or else chance."""
     effect = np.asarray(stored.extras.get("effect", np.nan))
     if np.isfinite(effect).any():
         finite = effect[np.isfinite(effect)]
         limits = _limits(effect[np.isfinite(effect) & stored.table["pvalue"].notna().to_numpy()])
         return Axis("effect", effect_label(stored), effect.clip(finite.min(), finite.max()), limits)
-    if (weight := stored.table["weight"]).nunique() > 1:
-        return Axis("weight", "weight (log scale; 1 is neutral)", weight.to_numpy())
     if "tested" in stored.info and "mean" in stored.extras:
         return Axis("mean", "log10 mean count", np.log10(stored.extras["mean"].to_numpy() + 0.1))
+    if (weight := stored.table["weight"]).nunique() > 1:
+        return Axis("weight", "weight (log scale; 1 is neutral)", weight.to_numpy())
     p = stored.table["pvalue"]
     expected = -np.log10(p.rank(method="first") / (p.count() + 1))
     return Axis("expected", "-log10 p expected by chance", expected.to_numpy())

@@ -10,7 +10,7 @@ import netfdr as nf
 from benchmarks.browser import chromium, find_chromium, visit
 from netfdr import _report
 from netfdr._stored.read import read_stored
-from tests.studies import noisy_counts, results_table
+from tests.studies import as_study, noisy_counts, results_table
 
 pytestmark = pytest.mark.xdist_group("browser")
 HOSTILE = [
@@ -289,3 +289,18 @@ def test_counts_keep_to_the_size_limit(from_counts, opened, monkeypatch, tmp_pat
     assert page.locator("#counts .sample").count() == 12
     page.fill("#search", adata.var["pvalue_robust"].idxmax())
     assert "strongest genes only" in page.text_content("#gene")
+
+
+def test_an_interaction_shows_a_course_for_each_arm(cli, opened, tmp_path):
+    times = ["6h", "12h", "48h"]
+    counts = noisy_counts(0, genes=200, share=0.2)[0]
+    as_study(counts, arm=["x", "y"] * 6, time=np.repeat(times, 4)).write_h5ad(tmp_path / "in.h5ad")
+    options = "--design", "~arm * time", "--term", "arm:time", "--network", "none"
+    assert cli("run", tmp_path / "in.h5ad", *options, "-o", tmp_path).status == 0
+    page = opened()
+    page.fill("#search", "g17")
+    page.locator("#genes tbody tr").first.click()
+    assert page.locator("#counts .group > text:not(.sample)").all_text_contents() == times
+    assert [len(x.get_attribute("points").split()) for x in page.locator(".course").all()] == [3, 3]
+    ax = nf.pl.volcano(anndata.read_h5ad(tmp_path / "annotated.h5ad"), show=False)
+    assert ax.get_xlabel() == "log10 mean count"

@@ -1,5 +1,6 @@
 """The ways in which samples could belong together: by the table's columns, or as near copies."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -8,23 +9,23 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from netfdr._differential.design.labels import are_like_labels
-from netfdr._differential.design.matrix import Design
+from netfdr._differential.design.matrix import Design, codes_of
 from netfdr._differential.robust.expression import Expression
 
 MOST_GENES = 2000
 NEAR = 0.1  # of the usual squared distance between replicates, beyond that from counting
-FEWEST_TO_CROSS = 3
+FEWEST_TO_CROSS, MOST_CONDITIONS = 3, 12  # levels
+PEOPLE = re.compile(
+    r"person|patient|donor|subject|individual|participant|mouse|animal|litter|clone|id$", re.I
+)
 
 
 @dataclass(frozen=True)
 class Grouping:
     columns: tuple[str, ...]  # a column, and any that it is crossed with; none for near copies
-    values: np.ndarray  # a quantity; or each sample's level as a whole number, -1 if it has none
+    levels: np.ndarray | None  # each sample's, as a number; -1 if it has none
+    quantity: np.ndarray | None = None  # with levels too, each level has a slope of its own
     within: np.ndarray | None = None  # the levels of the first of several columns
-
-    @property
-    def is_quantity(self) -> bool:
-        return self.values.dtype.kind == "f"
 
     @property
     def is_crossed(self) -> bool:
@@ -32,7 +33,8 @@ class Grouping:
 
     @property
     def matrix(self) -> np.ndarray:
-        return self.values[:, None] if self.is_quantity else indicators(self.values)
+        ones = 1.0 if self.levels is None else indicators(self.levels)
+        return np.asarray(ones if self.quantity is None else ones * self.quantity[:, None])
 
 
 def indicators(codes: np.ndarray) -> np.ndarray:
@@ -41,22 +43,25 @@ def indicators(codes: np.ndarray) -> np.ndarray:
     return (codes[:, None] == levels[sizes > 1]).astype(float)
 
 
-def of_columns(obs: pd.DataFrame, design: Design, tested: Sequence[str]) -> Iterator[Grouping]:
-    """Yield each column that the fixed terms leave out, and its levels within the tested groups.
+def of_columns(
+    obs: pd.DataFrame, design: Design, tested: Sequence[str], declared: Sequence[str]
+) -> Iterator[Grouping]:
+    """Yield each column that the design leaves out, and its levels within the tested groups.
 
     The latter are for litters or replicates that are numbered anew in each group. A column that
     only joins the design's own factors names conditions, and no unit.
     """
     factors = [name for name in tested if name in design.categorical]
-    group = design.samples.groupby(factors or np.zeros(len(obs)), observed=True).ngroup().to_numpy()
     fixed = [name for name in design.categorical if name in design.formula.columns]
-    cell = design.samples.groupby(fixed or np.zeros(len(obs)), observed=True).ngroup().to_numpy()
+    group, cell = (codes_of(design.samples[names]) for names in (factors, fixed))
     for name, column in obs.items():
         if name in design.formula.columns:
+            if name in fixed and name not in tested and _names_people(column, declared):
+                yield from _responses(str(name), design, tested)
             continue
         if column.dtype.kind in "iufmM" and column.nunique() > 2:
             ranks = column.rank(pct=True).to_numpy(float, na_value=0.5)  # so that no outlier counts
-            yield Grouping((str(name),), (ranks - ranks.mean()) / ranks.std())
+            yield Grouping((str(name),), None, (ranks - ranks.mean()) / ranks.std())
             if not are_like_labels(column):
                 continue
         codes = pd.factorize(column.astype(str).mask(column.isna()))[0]
@@ -64,8 +69,28 @@ def of_columns(obs: pd.DataFrame, design: Design, tested: Sequence[str]) -> Iter
             continue
         yield Grouping((str(name),), codes)
         crossed = np.where(codes < 0, -1, codes * len(obs) + group)
-        if len(np.unique(crossed)) > len(np.unique(codes)) >= FEWEST_TO_CROSS:
-            yield Grouping((str(name), *factors), crossed, codes)
+        if design.formula.random == (name,):
+            yield from _responses(str(name), design, tested)
+        elif len(np.unique(crossed)) > len(np.unique(codes)) >= FEWEST_TO_CROSS:
+            yield Grouping((str(name), *factors), crossed, within=codes)
+
+
+def _names_people(column: pd.Series, declared: Sequence[str]) -> bool:
+    """Tell people from conditions, such as times, at which an effect is free to differ."""
+    is_named = column.name in declared or PEOPLE.search(str(column.name))
+    return bool(is_named) or column.nunique() > MOST_CONDITIONS
+
+
+def _responses(name: str, design: Design, tested: Sequence[str]) -> Iterator[Grouping]:
+    """Let each person have an effect of their own, which their repeats would then share."""
+    person = codes_of(design.samples[[name]])
+    varying = [x for x in tested if design.samples[x].groupby(person).nunique().max() > 1]
+    if factors := [x for x in varying if x in design.categorical]:
+        yield Grouping((name, *factors), codes_of(design.samples[[name, *factors]]), within=person)
+    for other in (x for x in varying if x not in factors):
+        x = design.samples[other]
+        slope = (x - x.groupby(person).transform("mean")) / x.std()
+        yield Grouping((name, other), person, slope.to_numpy(), person)
 
 
 def near_copies(expression: Expression, residual_basis: np.ndarray) -> Grouping:

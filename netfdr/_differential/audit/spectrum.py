@@ -59,7 +59,7 @@ class Alignment:
 
     @property
     def is_nested(self) -> bool:
-        """Tell whether the given columns vary about as Z does, and so are no factor of their own."""
+        """Tell whether the given columns vary about as Z does, and so are no real factor."""
         covariance, taken, seen = self._spectrum.covariance, self._taken, self._seen
         of_given = (taken * (covariance @ taken)).sum() / max(taken.shape[1], 1)
         return bool(of_given * self._size <= OWN_FACTOR * (seen * (covariance @ seen)).sum())

@@ -56,7 +56,8 @@ def robust_test(
     model = LinearModel(design.strata.within, batches) if design.strata else fixed
     if factors is not None and factors.ndim == 2:
         factors = factors[:, genes]
-    transformed = transform(counts, model, factors)
+    repeated = design.strata.is_repeated if design.strata else np.ones(len(counts), bool)
+    transformed = transform(counts, model, factors, repeated)
     fits = _fit_strata(transformed, design, model, fixed, hypotheses, sharing)
     samples, explained = _describe_samples(transformed, fits[False], names)
 

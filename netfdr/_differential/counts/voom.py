@@ -41,12 +41,13 @@ def testable_genes(counts: np.ndarray) -> np.ndarray:
 
 
 def transform(
-    counts: np.ndarray, model: LinearModel, factors: np.ndarray | None = None
+    counts: np.ndarray, model: LinearModel, factors: np.ndarray | None, repeated: np.ndarray
 ) -> Transformed:
-    """Take samples x `testable_genes`, and any size factors of the user's.
+    """Take samples x `testable_genes`, any size factors of the user's, and the samples to weigh.
 
     A value's weight is `sample weight / (dispersion + 1 / (mean * size factor))`, with the gene's
-    mean over all samples and the dispersions' trend over that.
+    mean over all samples and the dispersions' trend over that. Under a random effect, the only
+    sample of a person is not `repeated`: its own noise cannot be told from the person's.
     """
     sizes, ratios = (size_factors(counts), None) if factors is None else split_factors(factors)
     reads = counts.sum(0)
@@ -65,7 +66,8 @@ def transform(
     dispersion = np.interp(average, average[pilot], dispersion)
 
     weights = 1 / (dispersion + shot_noise)
-    quality = sample_weights(values[:, pilot], weights[:, pilot], model.residual_basis)
+    quality, judged = np.ones(len(counts)), (values[repeated, pilot], weights[repeated, pilot])
+    quality[repeated] = sample_weights(*judged, model.residual_basis[repeated])
     weights *= quality[:, None]
     expected = partial(expected_values, counts, sizes, own_mean, dispersion, model.batches)
     expression = Expression(values, weights, average, shot_noise, expected, factors is None)

@@ -24,6 +24,7 @@ class Design:
     formula: Formula
     samples: pd.DataFrame  # only the columns that the formula uses: numbers, or categorical text
     subjects: np.ndarray | None = None  # a number for each sample's donor, where those are known
+    clusters: np.ndarray | None = None  # likewise, for its level of the random effect
 
     @classmethod
     def of(
@@ -54,9 +55,9 @@ class Design:
                 samples[name] = column.astype(float)
             if name in formula.quantities and samples[name].dtype == "category":
                 samples[name] = _as_quantity(column, formula, name in labels)
-        if not (subjects := subjects or formula.random):
-            return cls(formula, samples)
-        return cls(formula, samples, obs.groupby(list(subjects), observed=True).ngroup().to_numpy())
+        clusters = codes_of(samples[list(formula.random)]) if formula.random else None
+        donors = codes_of(obs[list(dict.fromkeys(subjects))]) if subjects else clusters
+        return cls(formula, samples, donors, clusters)
 
     def of_samples(self, rows: np.ndarray) -> Design:
         subjects = None if self.subjects is None else self.subjects[rows]
@@ -147,18 +148,21 @@ class Design:
     @cached_property
     def strata(self) -> Strata | None:
         """Return those of the random effect, unless each of its levels has one sample."""
-        if not self.formula.random:
+        if self.clusters is None or self.clusters.max(initial=-1) + 1 >= len(self.samples):
             return None
-        clusters = self.samples.groupby(list(self.formula.random), observed=True)
-        if clusters.ngroups == len(self.samples):
-            return None
-        return Strata(self.matrix, clusters.ngroup().to_numpy())
+        return Strata(self.matrix, self.clusters)
 
     @cached_property
     def of_clusters(self) -> Design:
         """Let the first sample of each cluster stand for it."""
         assert self.strata
         return self.of_samples(np.unique(self.strata.cluster, return_index=True)[1])
+
+
+def codes_of(columns: pd.DataFrame) -> np.ndarray:
+    """Give each combination of these columns' values a number, from 0."""
+    keys = list(columns) or np.zeros(len(columns))
+    return columns.groupby(keys, observed=True, dropna=False).ngroup().to_numpy()
 
 
 def _as_quantity(column: pd.Series, formula: Formula, is_label: bool) -> pd.Series:

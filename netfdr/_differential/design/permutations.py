@@ -10,7 +10,7 @@ import pandas as pd
 
 from netfdr._differential.design.estimability import require_estimable
 from netfdr._differential.design.hypotheses import Hypothesis
-from netfdr._differential.design.matrix import Design, require_columns
+from netfdr._differential.design.matrix import Design, codes_of, require_columns
 from netfdr._utils.errors import InputError
 
 
@@ -33,8 +33,7 @@ def relabellings(
         blocks = [name for name in design.categorical if name not in tested.columns]
     names = [blocks] if isinstance(blocks, str) else list(blocks)
     require_columns(obs, names)
-    unit = _units(design, tested)
-    block = _blocks_of_units(obs[names], unit)
+    unit, block = _units_and_blocks(design, tested, obs[names])
     found = list(islice(_distinct(design, tested, unit, block, 100 * count, rng), count))
     if not found:
         raise InputError(
@@ -44,22 +43,24 @@ def relabellings(
     return found
 
 
-def _units(design: Design, tested: Hypothesis) -> np.ndarray:
-    """Return each sample's unit: its cluster if labels never differ within one, else itself."""
-    if design.strata:
-        by_cluster = design.samples[list(tested.columns)].groupby(design.strata.cluster)
-        if (by_cluster.nunique() == 1).all(axis=None):
-            return design.strata.cluster
-    return np.arange(len(design.samples))
+def _units_and_blocks(
+    design: Design, tested: Hypothesis, columns: pd.DataFrame
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return what moves as one, and among which others.
 
-
-def _blocks_of_units(columns: pd.DataFrame, unit: np.ndarray) -> np.ndarray:
-    """Leave out the columns that vary within the units, or that name the clusters themselves."""
-    if unit.max() + 1 < len(unit):
-        is_steady = columns.groupby(unit).nunique(dropna=False).max() == 1
-        columns = columns.loc[:, is_steady & (columns.nunique() <= unit.max())]
-    keys = list(columns) or np.zeros(len(columns))
-    return columns.groupby(keys, observed=True, dropna=False).ngroup().to_numpy()
+    A cluster with one label trades it whole, in the blocks that do not part or name such clusters.
+    In any other cluster, the samples trade theirs.
+    """
+    samples, block = np.arange(len(columns)), codes_of(columns)
+    if design.strata is None:
+        return samples, block
+    cluster = design.strata.cluster
+    labels = design.samples[list(tested.columns)].groupby(cluster).transform("nunique")
+    is_whole = (labels == 1).all(axis=1).to_numpy()
+    steady = columns[is_whole].groupby(cluster[is_whole]).nunique(dropna=False).max() == 1
+    among = codes_of(columns.loc[:, steady & ~columns.columns.isin(design.formula.random)])
+    unit = np.where(is_whole, cluster, len(cluster) + samples)
+    return pd.factorize(unit)[0], np.where(is_whole, -1 - among, block * len(cluster) + cluster)
 
 
 def _distinct(

@@ -19,6 +19,7 @@ class Strata:
 
     def __init__(self, matrix: np.ndarray, cluster: np.ndarray) -> None:
         self.matrix, self.cluster, self.sizes = matrix, cluster, np.bincount(cluster)
+        self.is_repeated = self.sizes[cluster] > 1
         centred = matrix - self.means(matrix)[cluster]
         _, singular, turn = np.linalg.svd(centred, full_matrices=False)
         varies = singular > TOLERANCE * np.linalg.norm(matrix)

@@ -1,6 +1,8 @@
 """Cut a formula into tokens, and take its random effect out of them."""
 
 import re
+from collections.abc import Iterator
+from itertools import accumulate
 from typing import NamedTuple, NoReturn
 
 from netfdr._utils.errors import InputError
@@ -55,7 +57,8 @@ def split_random(text: str, tokens: list[Token]) -> tuple[list[Token], tuple[str
     random: tuple[str, ...] = ()
     for summand in _summands(tokens):
         body = summand[1:] if summand[:1] == [PLUS] else summand
-        if body[:1] != [OPEN] or BAR not in body:
+        outer = (token for token, depth in zip(body, _depths(body), strict=True) if depth == 1)
+        if body[:1] != [OPEN] or BAR not in outer:
             fixed += summand
             continue
         if random or SLASH in body:
@@ -69,12 +72,14 @@ def split_random(text: str, tokens: list[Token]) -> tuple[list[Token], tuple[str
     return fixed, random
 
 
+def _depths(tokens: list[Token]) -> Iterator[int]:
+    return accumulate((token == OPEN) - (token == CLOSE) for token in tokens)
+
+
 def _summands(tokens: list[Token]) -> list[list[Token]]:
     """Start a new part at each + or - outside all brackets."""
     parts: list[list[Token]] = [[]]
-    depth = 0
-    for token in tokens:
-        depth += (token == OPEN) - (token == CLOSE)
+    for token, depth in zip(tokens, _depths(tokens), strict=True):
         if token in (PLUS, MINUS) and not depth:
             parts.append([])
         parts[-1].append(token)

@@ -26,7 +26,7 @@ from netfdr._differential.robust.linear_model import (
 from netfdr._differential.robust.samples import sample_weights
 from netfdr._differential.robust.shared_noise import Variances
 
-SURE = 0.75  # the confidence of the upper bound that stands for the variance within clusters
+SURE = 0.75  # the confidence of an upper bound on a variance
 PILOT = 5000  # about so many genes suffice to learn the clusters' weights
 
 
@@ -61,11 +61,15 @@ class MixedModel:
         mean_square = fit_prior(ss, df, average, hint).s2_post(ss, df)
         # Genes share their noise, so a few repeats can make all of them look too steady. An effect
         # would then lean on just those repeats.
-        s2_within = within.s2_post * df_within / chdtri(df_within, SURE)
-        between = (mean_square - s2_within).clip(min=0) * df / size
-
+        s2_within = _upper_bound(within.s2_post, df_within)
         noise = s2_within / totals.T
-        variance = between + noise  # of the means: clusters x genes
+
+        def of_means(mean_square: np.ndarray) -> np.ndarray:
+            return (mean_square - s2_within).clip(min=0) * df / size + noise
+
+        # Likewise, a few clusters are weighed more alike, lest an effect lean on the largest.
+        variance = of_means(_upper_bound(mean_square, df))
+        variance *= of_means(mean_square).mean(0) / variance.mean(0)
         pilot = slice(None, None, max(1, len(average) // PILOT))
         quality = sample_weights(means[pilot].T, 1 / variance[:, pilot], self.residual_basis)
         # The residuals must keep each gene's own scale, or it would be moderated twice.
@@ -73,7 +77,7 @@ class MixedModel:
         return replace(
             expression,
             weights=expression.weights * (scale / s2_within),
-            cluster_variance=(variance / quality[:, None] - noise) / scale,
+            cluster_variance=(variance / quality[:, None] - noise).clip(min=0) / scale,
             df_within=df_within + within.prior.df,
         )
 
@@ -105,6 +109,10 @@ class MixedModel:
         arrays = expression.values, expression.weights, expression.cluster_variance, *further
         size = max(len(self.matrix), self.matrix.size // 2)
         return [part.T for part in self.batches.map(run, size, *arrays)]
+
+
+def _upper_bound(s2: np.ndarray, df: float) -> np.ndarray:
+    return s2 * df / chdtri(df, SURE)
 
 
 class _Whitened:
