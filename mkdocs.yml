@@ -6,6 +6,7 @@ nav:
   - Getting started: index.md
   - inputs.md
   - designs.md
+  - checks.md
   - results.md
   - screens.md
   - evidence.md

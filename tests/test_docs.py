@@ -42,6 +42,9 @@ def _readers_folder(server, monkeypatch, tmp_path):
         "diet": np.repeat(["chow", "fat", "chow", "fat"], 3),
         "sex": ["F", "M"] * 6,
         "age": np.arange(12) * 7 % 12 + 40,
+        "spike_in": 1 + np.arange(12) % 3 / 10,
+        "drugX": ["no", "yes"] * 6,
+        "drugY": np.tile(["no", "no", "yes", "yes"], 3),
         "hours": np.tile([0, 2, 4, 8, 16, 24], 2),
     }
     adata.obs.assign(**sheet).to_csv("samples.tsv", sep="\t")

@@ -188,17 +188,23 @@ def _spike_ins() -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename_axis("size factors")
 
 
-def departures_from_the_textbook(scale: float) -> Iterator[str]:
+def _is_here(pool: str) -> bool:
+    return data.has_study(POOLS[pool].study)
+
+
+def _of_one_way(scale: float) -> Iterator[str]:
     runs = gather(
         delayed(one_way)(pool, share, panel, seeds(12 if panel else 4, scale))
         for panel in (None, 200)
         for share in (0.15, 0.3)
-        for pool in ONE_WAY
+        for pool in filter(_is_here, ONE_WAY)
     )
     peers = {"padj": "netfdr: padj", "voom": "voom"}
     yield section("Genes that move one way", _against(keep(runs, "one way"), "setting", peers))
     yield section("The same, by study", _against(runs, "study", peers))
 
+
+def _of_people_and_batches(scale: float) -> Iterator[str]:
     people = gather(
         delayed(repeated)(pool, size, effect, seeds(8 if effect == "between" else 4, scale))
         for effect in EFFECTS
@@ -213,12 +219,24 @@ def departures_from_the_textbook(scale: float) -> Iterator[str]:
     table = _against(keep(batches, "batches"), "setting", {"voom": "voom"})
     yield section("A batch in the design", table.drop("all"))
     yield section("A person or a batch left out", _named(pd.concat([between, batches])))
+    yield section("The time of a random effect", _time_ratio().rename_axis("design"))
 
+
+def _of_sound_designs(scale: float) -> Iterator[str]:
     runs = gather(
-        delayed(sound)(pool, size, seeds(15, scale)) for pool in SOUND for size in SOUND[pool]
+        delayed(sound)(pool, size, seeds(15, scale))
+        for pool in filter(_is_here, SOUND)
+        for size in SOUND[pool]
     )
     runs = pd.concat([keep(runs, "sound designs"), runs.assign(study="all")])
     table = runs.groupby("study", sort=False).mean().map("{:.0%}".format)
     yield section("Sound designs with ten idle columns", table)
-    yield section("The time of a random effect", _time_ratio().rename_axis("design"))
-    yield section("sorghum, controlpm against controlam, at 0.05", _spike_ins())
+
+
+def departures_from_the_textbook(scale: float) -> Iterator[str]:
+    yield from _of_one_way(scale)
+    if all(map(_is_here, ["tb_foursites", *dict(PEOPLE)])):
+        yield from _of_people_and_batches(scale)
+    yield from _of_sound_designs(scale)
+    if data.has_study("sorghum"):
+        yield section("sorghum, controlpm against controlam, at 0.05", _spike_ins())
