@@ -74,7 +74,7 @@ def run(
     ] = None,
     design: Annotated[
         str | None,
-        Option(help='For counts: a formula such as "~batch + group" or "~group + (1|person)".'),
+        Option(help='For counts: such as "~batch + group" or "~group + (1|person)".'),
     ] = None,
     contrast: Annotated[
         list[object] | None,
@@ -212,7 +212,7 @@ def run(
         contrast_column=contrast_column,
         samples=samples,
         questions=asked,
-        choice=Choice(cast(Any, tuple(keep or ())), cast(Any, tuple(drop or ()))),
+        choice=Choice(cast(Any, tuple(keep or ())), cast(Any, tuple(drop or ())), samples),
         sample_column=sample_column,
         share=not no_share,
         permutations=permutations,

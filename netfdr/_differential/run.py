@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from netfdr._differential.counts.findings import LARGE_SHIFT
+from netfdr._differential.counts.findings import LARGE_SHIFT, NOTABLE
 from netfdr._differential.counts.robust import RobustResult, Study, robust_test
 from netfdr._differential.deseq2.wald import Deseq2
 from netfdr._differential.design.hypotheses import Hypothesis
@@ -46,11 +46,11 @@ def run_plan(
         tested = both_tests(study, hypotheses, deseq2, sharing)
         for (name, one), (columns, robust) in zip(model.hypotheses.items(), tested, strict=True):
             tables[name] = columns
-            offset = _unchanged_fold_change(columns) if robust.shift and one.has_direction else 0.0
+            offset = _unchanged_fold_change(columns, robust)
             doubts = [*plan.doubts, *robust.noise.doubts]
             noises[name] = replace(robust.noise, doubts=doubts, offset=offset)
             warnings[name] = [*(doubt.message for doubt in robust.noise.doubts), *robust.warnings]
-            if offset and robust.shift > LARGE_SHIFT:
+            if abs(offset) * np.log(2) * robust.span > LARGE_SHIFT:
                 warnings[name].append(f"{describe_offset(offset, one.unit)} {OFFSET_ADVICE}")
             descriptions[name] = describe(one, model.design, obs.iloc[rows])
             if robust.estimate and (
@@ -81,11 +81,17 @@ def both_tests(
     return list(zip(tables, results, strict=True))
 
 
-def _unchanged_fold_change(table: pd.DataFrame) -> float:
-    """Return where pydeseq2 puts the well-read genes in which the robust test sees nothing."""
+def _unchanged_fold_change(table: pd.DataFrame, robust: RobustResult) -> float:
+    """Return where pydeseq2 puts the well-read genes in which the robust test sees nothing.
+
+    That counts only if the robust test had to move its centre, and if it is notably off 0.
+    """
+    if not (robust.is_shifted and robust.span):
+        return 0.0
     unchanged = table[table["pvalue_robust"] > 0.5]
     well_read = unchanged["baseMean"] >= unchanged["baseMean"].median()
-    return float(np.nan_to_num(unchanged["log2FoldChange"][well_read].median()))
+    offset = float(unchanged["log2FoldChange"][well_read].median())
+    return offset if abs(offset) * np.log(2) * robust.span > NOTABLE else 0.0
 
 
 def describe(hypothesis: Hypothesis, design: Design, obs: pd.DataFrame) -> Description:

@@ -28,10 +28,16 @@ def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
     """Sum the cells, unless the rows are sums already."""
     asked = request.questions
     with _rows(file, request) as (matrices, obs, adata):
-        chosen = request.choice.rows(obs)
+        chosen = request.choice.rows(obs, sample)
         keys = [sample, *_within_samples(obs[chosen], sample, asked)]
         by_assay = adata is not None and "pseudobulk" in adata.uns
         if not by_assay and not _are_sums(obs[chosen], keys, asked.groupby, matrices):
+            if asked.size_factors:
+                raise InputError(
+                    f"--sample-column adds up the rows of each {sample}, and their size factors do"
+                    " not carry over to the sums. Sum the counts first, and give each its factor;"
+                    f" or keep libraries apart, with (1|{sample}) in the design."
+                )
             bulk = sum_cells(matrices, obs, keys, asked.groupby, chosen=chosen, donors=sample)
             unit = "cell"
             if bulk.obs["n_cells"].max() <= MOST_LIBRARIES and _mostly_filled(matrices):
@@ -41,7 +47,9 @@ def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
                 bulk.uns[NOTES] = [*adata.uns.get(NOTES, ()), *bulk.uns.get(NOTES, ())]
                 bulk.uns.update({x: adata.uns[x] for x in (TAKEN, "design") if x in adata.uns})
             return bulk
-    return request.choice.of(counts_of(file, None) if adata is None else as_whole_counts(adata))
+    return request.choice.of(
+        counts_of(file, None) if adata is None else as_whole_counts(adata), sample
+    )
 
 
 @contextmanager
@@ -50,7 +58,7 @@ def _rows(
 ) -> Iterator[tuple[Matrices, pd.DataFrame, AnnData | None]]:
     """Leave an h5ad's counts on disk. They are in a layer, in X or, as CELLxGENE has it, in raw."""
     if file.kind != "h5ad":
-        adata = unchecked_counts(file, request.samples)
+        adata = unchecked_counts(file, request.samples, request.questions.size_factors)
         name = counts_in(adata).name
         yield {name: (matrices_of(adata)[name], adata.var)}, adata.obs, adata
         return

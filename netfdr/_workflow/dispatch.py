@@ -54,7 +54,7 @@ def _read(request: Request) -> tuple[pd.DataFrame | AnnData, bool]:
     if request.sample_column:
         return read_sums(file, request, request.sample_column), True
     if request.asks_for_counts or (file.kind == "r" and file.r.holds_only_counts):
-        return chosen(counts_of(file, request.samples)), True
+        return chosen(counts_of(file, request.samples, request.questions.size_factors)), True
     if file.kind != "h5ad":
         return results_of(file, request.columns), False
     adata = read_h5ad(file.path)

@@ -53,6 +53,9 @@ as_option <- function(name, value, folder) {
   }
   if (name %in% names(words_in)) {
     each <- if (is.list(value)) value else list(value)
+    if (name %in% c("keep", "drop") && !is.null(names(value))) {
+      each <- Map(c, rep(names(value), lengths(value)), unlist(lapply(value, as_text, name)))
+    }
     if (any(lengths(each) != words_in[[name]])) {
       fail(
         "Give contrast = c(column, tested, reference), with \"a+b\" for the mean of two levels;",

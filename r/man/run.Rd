@@ -30,9 +30,10 @@ or contrasts; and those in the section below.}
 \item{\code{min_lfc}}{Test that the log2 fold change exceeds this, in either direction.}
 \item{\code{sample_column}, \code{groupby}}{The columns of donors and of cell types. Single cells
 \strong{need} \code{sample_column}, by which they are summed, since cells are not replicates.}
-\item{\code{keep}, \code{drop}}{\code{c(column, level)}, or a list of such, to choose the samples
+\item{\code{keep}, \code{drop}}{\code{c(column, level)}, a list of such, or \code{list(column = levels)}, to choose the samples
 that are tested. The object that is returned keeps all of its own.}
-\item{\code{size_factors}}{The column of the samples that holds your own, such as \code{"sizeFactor"}.}
+\item{\code{size_factors}}{The column of the samples that holds your own, such as \code{"sizeFactor"};
+or an assay, such as \code{"normalizationFactors"}.}
 \item{\code{no_share}}{\code{TRUE} keeps the contrasts from lending each other weights.}
 \item{\code{test}}{\code{"robust"}, or \code{"wald"} for DESeq2's own p-values.}
 \item{\code{permutations}}{Repeat the analysis so many times with shuffled labels.}

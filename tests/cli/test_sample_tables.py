@@ -104,6 +104,8 @@ def test_keep_and_drop_equal_a_shorter_table_and_say_whom_they_left_out(run, tmp
     assert "--drop sample s1" in (tmp_path / "report.html").read_text()
     assert "No sample has 'north' in 'site'" in run(SHEET, *KO, "--drop", "site", "north").err
     assert "no column 'sit'" in run(SHEET, *KO, "--drop", "sit", "east").err
+    assert "no column 's1'" in run(SHEET, *KO, "--drop", "s1", "s2").err
+    assert "'s1'" in run(SHEET.rename(columns={"sample": "lib"}), *KO, "--drop", "lib", "s1").err
     assert "No sample is left" in run(SHEET, *KO, *keep[:3], "--drop", "site", "east").err
 
 
@@ -116,6 +118,11 @@ def test_libraries_are_chosen_and_summed_with_no_talk_of_cells(cli, tmp_path):
     assert "cell" not in done.out + done.err
     sums = anndata.read_h5ad(tmp_path / "out/annotated.h5ad")
     np.testing.assert_array_equal(sums.X[0], adata.X[[0, 2]].sum(0))
+    assert (
+        "into 7 samples" in cli("run", file, *options, "--drop", "sample", "p0", "-o", tmp_path).out
+    )
+    refused = cli("run", file, *options, "--size-factors", "x", "-o", tmp_path / "none")
+    assert "do not carry over to the sums" in refused.err
 
 
 def test_the_command_takes_size_factors_and_a_mean_of_levels(run, tmp_path):

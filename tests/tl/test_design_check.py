@@ -1,6 +1,7 @@
 """What a design leaves out is named, with a design that mends it. Sound designs pass in silence."""
 
 import re
+import shlex
 import warnings
 
 import anndata
@@ -31,7 +32,8 @@ def follow_the_advice(adata, design="~group"):
     assert adata.uns["deseq2"]["design"] == design
     nf.tl.netfdr(adata)
     assert VOUCHES not in " ".join(summarise(adata.uns["netfdr"]))
-    advised = re.search(r'se the design "(.+?)"', before)[1]
+    advised = shlex.split(before.partition("se the design ")[2])[0].rstrip(".")
+    assert '"~`' not in before  # a shell would run that
     assert not said(adata, advised)
     nf.tl.netfdr(adata)
     assert VOUCHES in " ".join(summarise(adata.uns["netfdr"]))
@@ -135,6 +137,16 @@ def test_a_column_with_gaps_is_to_be_filled_in_first():
     adata = following(two_groups(0), THREE_TO_ONE)
     adata.obs["batch"] = [None, *np.array(["x", "y"])[THREE_TO_ONE[1:]]]
     assert "First fill it in for 's0'" in said(adata)
+
+
+def test_a_column_that_names_conditions_is_not_taken_for_people():
+    adata, day = two_groups(8, 12), np.arange(24) % 4
+    rng, cell = np.random.default_rng(0), day + 4 * (np.arange(24) >= 12)
+    logs = rng.normal(0, 0.6, (4, 1000))[day] + rng.normal(0, 0.15, (8, 1000))[cell]
+    adata.X = rng.poisson(adata.X * np.exp(logs))
+    adata.obs = adata.obs.assign(day=day.astype(str), condition=cell.astype(str))
+    assert not said(adata)
+    assert not said(adata, "~day + group")
 
 
 def test_technical_replicates_are_seen_without_a_column(tmp_path):

@@ -18,7 +18,7 @@ def test_both_strata_are_tested_stored_and_permuted(tmp_path):
     adata.write_h5ad(file := tmp_path / "tested.h5ad")
     nf.tl.netfdr(adata := anndata.read_h5ad(file))
     assert adata.uns["deseq2"]["tested"] == {
-        "b_vs_a": "b against a (group), between the 16 levels of person",
+        "b_vs_a": "b against a (group), between 16 levels of person",
         "v2_vs_v1": "v2 against v1 (visit), within each person",
     }
     for name, calls in adata.varm["netfdr_significant"].items():

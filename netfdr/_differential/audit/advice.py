@@ -8,7 +8,7 @@ import pandas as pd
 
 from netfdr._differential.audit.groupings import Grouping
 from netfdr._differential.design.estimability import require_estimable
-from netfdr._differential.design.formula import quoted
+from netfdr._differential.design.formula import quoted, to_paste
 from netfdr._differential.design.matrix import Design
 from netfdr._differential.design.parser import parse_formula
 from netfdr._records.tested import Doubt
@@ -31,7 +31,7 @@ class Advice:
             f"the column {name!r}",
             f"{name!r} goes with the tested effect and explains expression, but is not in the"
             " design. Its genes may be called in error, and the FDR may not hold. Unless it is"
-            f' itself a result of what you test, use the design "{better}".'
+            f" itself a result of what you test, use the design {to_paste(better)}."
             + self._further(grouping, others),
         )
 
@@ -58,7 +58,7 @@ class Advice:
             f"{members.sum():,} samples are near copies of others, as"
             f" {examples(self.obs.index[members[0]])} are. They {AS_COPIES}. If that is what they"
             " are, the FDR does not hold: name each one's source in a column, and use the design"
-            f' "{self.design.formula.with_random(["source"])}".',
+            f" {to_paste(self.design.formula.with_random(['source']))}.",
         )
 
     def _as_random(self, grouping: Grouping) -> str:
@@ -71,12 +71,12 @@ class Advice:
             )
         better = formula.with_random(grouping.columns)
         if clusters is None or _lies_in(clusters, grouping.levels):
-            return f'Use the design "{better}".'
+            return f"Use the design {to_paste(better)}."
         with_both = parse_formula(better).with_term(f"C({quoted(formula.random[0])})")
         if len(formula.random) == 1 and self._can_fit(with_both):
-            return f'Use the design "{with_both}".'
+            return f"Use the design {to_paste(with_both)}."
         if _lies_in(grouping.levels, clusters):
-            return f'Use the design "{better}".'
+            return f"Use the design {to_paste(better)}."
         return (
             "That needs a second random effect, and netfdr fits one only. Keep samples that share"
             " just one of the two, or use a tool such as dream."

@@ -1,5 +1,7 @@
 """The ways in which samples could belong together: by the table's columns, or as near copies."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -31,6 +33,11 @@ class Grouping:
     def is_crossed(self) -> bool:
         return self.within is not None
 
+    def has_the_levels_of(self, other: Grouping) -> bool:
+        if self.levels is None or other.levels is None:
+            return False
+        return np.array_equal(pd.factorize(self.levels)[0], pd.factorize(other.levels)[0])
+
     @property
     def matrix(self) -> np.ndarray:
         ones = 1.0 if self.levels is None else indicators(self.levels)
@@ -53,7 +60,7 @@ def of_columns(
     """
     factors = [name for name in tested if name in design.categorical]
     fixed = [name for name in design.categorical if name in design.formula.columns]
-    group, cell = (codes_of(design.samples[names]) for names in (factors, fixed))
+    group = codes_of(design.samples[factors])
     for name, column in obs.items():
         if name in design.formula.columns:
             if name in fixed and name not in tested and _names_people(column, declared):
@@ -65,7 +72,8 @@ def of_columns(
             if not are_like_labels(column):
                 continue
         codes = pd.factorize(column.astype(str).mask(column.isna()))[0]
-        if len(np.unique(cell * (len(obs) + 1) + codes)) == cell.max() + 1 == codes.max() + 1:
+        implied = design.samples[fixed].groupby(codes).nunique().max() == 1
+        if codes_of(design.samples[fixed].loc[:, implied]).max() == codes.max():
             continue
         yield Grouping((str(name),), codes)
         crossed = np.where(codes < 0, -1, codes * len(obs) + group)

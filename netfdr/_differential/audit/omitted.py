@@ -31,7 +31,7 @@ class _Suspect:
 
     def goes_with(self, patterns: np.ndarray) -> bool:
         seen = self.alignment
-        return seen.is_visible and seen.is_nested and seen.reach(patterns) >= LEAST_REACH
+        return seen.is_visible and seen.reach(patterns) >= LEAST_REACH
 
     def inflates(self, patterns: np.ndarray) -> bool:
         return self.alignment.inflation(patterns) >= LEAST_INFLATION
@@ -60,7 +60,10 @@ class Omissions:
             self._by_unit = fit.model.strata.means
 
     def doubts(self, hypothesis: Hypothesis) -> list[Doubt]:
-        patterns = self._fit.model.patterns(hypothesis.contrasts)
+        contrasts, strata = hypothesis.contrasts, self._design.strata
+        if strata and not hypothesis.is_between:
+            contrasts = strata.contrasts_within(contrasts)
+        patterns = self._fit.model.patterns(contrasts)
         left, singular, _ = np.linalg.svd(self._by_unit(patterns.T), full_matrices=False)
         patterns, advice = left[:, singular > singular[0] / 100].T, Advice(self._design, self._obs)
         copies = self._copies
@@ -72,14 +75,19 @@ class Omissions:
         others = list(dict.fromkeys(one.grouping.columns[0] for one in found))[1:]
         if not found[0].is_random(patterns):
             return [advice.on_a_term(grouping, others)]
-        are_copies = bool(copies and (_together(copies.grouping) == _together(grouping)).all())
+        are_copies = bool(copies and copies.grouping.has_the_levels_of(grouping))
         return [advice.on_repeats(grouping, others, alignment.inflation(patterns), are_copies)]
 
     def _harmful(self, tested: tuple[str, ...], patterns: np.ndarray) -> list[_Suspect]:
         """List what goes with the effect and explains expression, the surest first."""
         if tested not in self._suspects:
             groupings = of_columns(self._obs, self._design, tested, self._declared)
-            self._suspects[tested] = list(map(self._suspect, groupings))
+            suspects = list(map(self._suspect, groupings))
+            # The tested groups at each level of a real factor, such as time, are conditions too.
+            conditions = [one.grouping for one in suspects if not one.alignment.is_nested]
+            self._suspects[tested] = [
+                one for one in suspects if not any(map(one.grouping.has_the_levels_of, conditions))
+            ]
         related = [one for one in self._suspects[tested] if one.goes_with(patterns)]
         found, rivals = {}, Counter(one.grouping.is_crossed for one in related)
         for one in related:
@@ -102,7 +110,3 @@ class Omissions:
         if isinstance(self._fit.model, MixedModel):
             return None
         return self._suspect(near_copies(self._fit.expression, self._fit.model.residual_basis))
-
-
-def _together(grouping: Grouping) -> np.ndarray:
-    return grouping.matrix @ grouping.matrix.T

@@ -60,7 +60,7 @@ def doubtful_centre(test: ModeratedTest) -> Iterator[Doubt]:
     )
 
 
-def sure_shift(test: ModeratedTest) -> float:
-    """Return how far the centre was moved, as a log ratio, if that is notable."""
-    shift = float(np.ptp(test.offset))
-    return shift if test.centre and shift > max(NOTABLE, SURE * test.centre.variance**0.5) else 0.0
+def is_shifted(test: ModeratedTest) -> bool:
+    if test.centre is None:
+        return False
+    return bool(np.ptp(test.offset) > max(NOTABLE, SURE * test.centre.variance**0.5))

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from netfdr._differential.audit.omitted import Omissions
-from netfdr._differential.audit.swaps import Swaps
+from netfdr._differential.audit.check import Audit
 from netfdr._differential.counts import findings
 from netfdr._differential.counts.voom import Transformed, testable_genes, transform
 from netfdr._differential.design.hypotheses import Hypothesis
@@ -18,7 +17,7 @@ from netfdr._differential.robust.mixed_model import MixedModel
 from netfdr._differential.robust.moderated import ModeratedTest, RobustFit
 from netfdr._differential.robust.samples import is_outlier, principal_components, scatter
 from netfdr._differential.sharing.estimates import Estimate, estimates
-from netfdr._records.tested import DISCORDANCE, Doubt, Noise
+from netfdr._records.tested import DISCORDANCE, Noise
 from netfdr._utils.matrices import filled_out
 
 LEAST_RETAINED = 2 / 3  # of an effect, for it not to be put down to shared noise or to the centre
@@ -41,81 +40,80 @@ class RobustResult:
     noise: Noise
     estimate: Estimate | None = None  # for sharing among contrasts
     warnings: Sequence[str] = ()  # beside the doubts, which `noise` has
-    shift: float = 0.0  # of the centre, as a log ratio between the extreme samples, if notable
+    is_shifted: bool = False  # the centre was surely and notably moved
+    span: float = 0.0  # the log ratio between the extreme samples, for a lone effect of 1
 
 
 def robust_test(
     study: Study, hypotheses: Sequence[Hypothesis], batches: Batches, sharing: bool = False
 ) -> list[RobustResult]:
-    design, factors = study.design, study.size_factors
     genes, n_genes = testable_genes(study.counts), study.counts.shape[1]
-    names = design.samples.index.astype(str).rename(None)
+    names = study.design.samples.index.astype(str).rename(None)
     if not len(genes):
         return [_untested(n_genes, names)] * len(hypotheses)
-    counts, fixed = study.counts[:, genes], LinearModel(design.matrix, batches)
-    model = LinearModel(design.strata.within, batches) if design.strata else fixed
-    if factors is not None and factors.ndim == 2:
-        factors = factors[:, genes]
-    repeated = design.strata.is_repeated if design.strata else np.ones(len(counts), bool)
-    transformed = transform(counts, model, factors, repeated)
-    fits = _fit_strata(transformed, design, model, fixed, hypotheses, sharing)
+    counts, fixed = study.counts[:, genes], LinearModel(study.design.matrix, batches)
+    transformed, fits = _fit_strata(study, genes, counts, fixed, hypotheses, sharing)
     samples, explained = _describe_samples(transformed, fits[False], names)
+    audit = None
+    if study.obs is not None:
+        audit = Audit(study.design, study.obs, study.declared, fixed, fits, hypotheses)
+    empty = [] if study.obs is None else list(findings.nearly_empty(study.counts, study.obs))
 
-    in_common: list[Doubt] = []
-    if (obs := study.obs) is not None:
-        swaps = Swaps(transformed.expression, fixed, design)
-        tested = list({name for one in hypotheses if one.levels for name in one.columns})
-        in_common += findings.nearly_empty(study.counts, obs)
-        in_common += swaps.of_other_columns(obs, tested)
-
-    results = {}
-    for is_between, fit in fits.items():
-        own = [i for i, one in enumerate(hypotheses) if one.is_between == is_between]
-        omissions = None if obs is None else Omissions(fit, design, obs, study.declared)
-        lent = estimates(fit, genes, n_genes) if sharing and own else [None] * len(own)
-        for i, asked, test, estimate in zip(own, fit.hypotheses, fit.tests, lent, strict=True):
-            whole = hypotheses[i]  # `asked` is in its stratum's terms
-            doubts = [*in_common, *findings.doubtful_centre(test)]
-            if omissions:
-                doubts = [*omissions.doubts(asked), *swaps.of_contrast(whole), *doubts]
-            reasons = _discordance(test, counts, transformed.size_factors, fixed, whole)
-            noise = Noise(
-                null_studies=filled_out(test.null_studies, genes, n_genes, 0),
-                discordance=filled_out(reasons, genes, n_genes, _code("few_reads")),
-                removed=test.denoised.removed,
-                samples=samples.assign(size_factor=samples["size_factor"] * np.exp(test.offset)),
-                explained=explained,
-                doubts=doubts,
-            )
-            warnings = list(findings.weighty_outliers(samples, fixed.patterns(whole.contrasts)))
-            pvalue = filled_out(test.pvalue, genes, n_genes, np.nan)
-            results[i] = RobustResult(pvalue, noise, estimate, warnings, findings.sure_shift(test))
-    return [results[i] for i in range(len(hypotheses))]
+    tests = {stratum: iter(fit.tests) for stratum, fit in fits.items()}
+    lent = {stratum: estimates(fit, genes, n_genes) for stratum, fit in fits.items()}
+    results = []
+    for one in hypotheses:
+        test = next(tests[one.is_between])
+        reasons = _discordance(test, counts, transformed.size_factors, fixed, one)
+        noise = Noise(
+            null_studies=filled_out(test.null_studies, genes, n_genes, 0),
+            discordance=filled_out(reasons, genes, n_genes, _code("few_reads")),
+            removed=test.denoised.removed,
+            samples=samples.assign(size_factor=samples["size_factor"] * np.exp(test.offset)),
+            explained=explained,
+            doubts=[*(audit.doubts(one) if audit else ()), *empty, *findings.doubtful_centre(test)],
+        )
+        result = RobustResult(
+            pvalue=filled_out(test.pvalue, genes, n_genes, np.nan),
+            noise=noise,
+            estimate=next(lent[one.is_between]) if sharing else None,
+            warnings=list(findings.weighty_outliers(samples, fixed.patterns(one.contrasts))),
+            is_shifted=findings.is_shifted(test),
+            span=_span(fixed, one),
+        )
+        results.append(result)
+    return results
 
 
 def _fit_strata(
-    transformed: Transformed,
-    design: Design,
-    model: LinearModel,
+    study: Study,
+    genes: np.ndarray,
+    counts: np.ndarray,
     fixed: LinearModel,
     hypotheses: Sequence[Hypothesis],
     sharing: bool,
-) -> dict[bool, RobustFit]:
+) -> tuple[Transformed, dict[bool, RobustFit]]:
     """Fit the samples, and if need be the clusters. The key is that of `Hypothesis.is_between`."""
-    expression, strata = transformed.expression, design.strata
+    strata, factors = study.design.strata, study.size_factors
+    if factors is not None and factors.ndim == 2:
+        factors = factors[:, genes]
     if strata is None:
-        return {False: RobustFit(expression, model, hypotheses, sharing)}
+        transformed = transform(counts, fixed, factors, np.ones(len(counts), bool))
+        return transformed, {False: RobustFit(transformed.expression, fixed, hypotheses, sharing)}
+
+    model = LinearModel(strata.within, fixed.batches)
+    transformed = transform(counts, model, factors, strata.is_repeated)
     within = [
         replace(one, contrasts=strata.contrasts_within(one.contrasts))
         for one in hypotheses
         if not one.is_between
     ]
-    fits = {False: RobustFit(expression, model, within, sharing)}
+    fits = {False: RobustFit(transformed.expression, model, within, sharing)}
     if between := [one for one in hypotheses if one.is_between]:
         mixed = MixedModel(strata, fixed)
-        weighted = mixed.with_variances(expression, fits[False].noise.plain)
+        weighted = mixed.with_variances(transformed.expression, fits[False].noise.plain)
         fits[True] = RobustFit(weighted, mixed, between, sharing)
-    return fits
+    return transformed, fits
 
 
 def _describe_samples(
@@ -129,6 +127,11 @@ def _describe_samples(
         scatter=scatter(fit.residuals, fit.noise.plain.s2_post, fit.model.residual_basis, weights),
     )
     return samples.assign(outlier=is_outlier(samples["scatter"])), explained
+
+
+def _span(model: LinearModel, hypothesis: Hypothesis) -> float:
+    estimator = model.estimator(hypothesis.contrasts)[0]
+    return float(np.ptp(estimator) / (estimator @ estimator)) if hypothesis.has_direction else 0.0
 
 
 def _discordance(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -97,6 +98,11 @@ class Formula:
     def term_of(self, term: Any) -> Term:
         """Translate a term of formulaic's. The intercept has no factors."""
         return Term(tuple(self.factors[x.expr] for x in term.factors if x.expr in self.factors))
+
+
+def to_paste(design: str) -> str:
+    """Quote a design for the command line, where backticks in double quotes would be run."""
+    return shlex.quote(design) if re.search(r'[`$"!\\]', design) else f'"{design}"'
 
 
 def quoted(name: str) -> str:

@@ -76,7 +76,8 @@ def _in_its_stratum(design: Design, found: Hypothesis) -> Hypothesis:
             f" Further samples of the same {name} cannot make up for that. Add others, or drop"
             " terms."
         )
-    words = f"{found.words}, between the {len(strata.sizes):,} levels of {name}"
+    n_compared = len(np.unique(strata.cluster[found.compared(design)]))
+    words = f"{found.words}, between {n_compared:,} levels of {name}"
     return replace(found, words=words, is_between=True)
 
 

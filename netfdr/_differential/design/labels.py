@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
-from netfdr._differential.design.formula import Factor, quoted
+from netfdr._differential.design.formula import Factor, quoted, to_paste
 from netfdr._differential.design.matrix import Design
 from netfdr._records.tested import Doubt
 from netfdr._utils.errors import InputError, examples
@@ -108,7 +108,7 @@ def unused_donors(
             yield (
                 f"Some values of {name!r} have several samples, and the design does not allow for"
                 f" that. If they name people, add {name!r} to the design:"
-                f' "{design.formula.with_random([name])}".'
+                f" {to_paste(design.formula.with_random([name]))}."
             )
 
 

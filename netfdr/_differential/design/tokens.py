@@ -67,7 +67,8 @@ def split_random(text: str, tokens: list[Token]) -> tuple[list[Token], tuple[str
         is_intercept = body[1:3] == [Token("number", "1"), BAR] and body[-1] == CLOSE
         are_columns = len(names) == len(joints) + 1 and all(name.is_column for name in names)
         if not (is_intercept and are_columns and set(joints) <= {COLON}):
-            refuse(text, "a random effect is (1|person) or (1|group:replicate), and has no slope")
+            form = "(1|person) or (1|group:replicate), of plain columns"
+            refuse(text, f"a random effect is {form}, and has no slope")
         random = tuple(dict.fromkeys(name.word for name in names))
     return fixed, random
 

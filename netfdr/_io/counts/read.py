@@ -59,11 +59,16 @@ def read_counts(
     return counts_of(InputFile(source if source.is_dir() else existing_file(path), part), samples)
 
 
-def counts_of(file: InputFile, samples: PathLike | pd.DataFrame | None) -> AnnData:
-    return as_whole_counts(unchecked_counts(file, samples))
+def counts_of(
+    file: InputFile, samples: PathLike | pd.DataFrame | None, factors: str | None = None
+) -> AnnData:
+    return as_whole_counts(unchecked_counts(file, samples, factors))
 
 
-def unchecked_counts(file: InputFile, samples: PathLike | pd.DataFrame | None) -> AnnData:
+def unchecked_counts(
+    file: InputFile, samples: PathLike | pd.DataFrame | None, factors: str | None = None
+) -> AnnData:
+    """`factors` may name an R object's assay of size factors, which then becomes a layer."""
     sheet = None if samples is None else read_samples(samples)
     if file.path.is_dir():
         adata = read_folder(file.path, sheet)
@@ -71,6 +76,8 @@ def unchecked_counts(file: InputFile, samples: PathLike | pd.DataFrame | None) -
         adata = read_h5ad(file.path)
     elif file.kind == "r" and (container := file.r.counts()) is not None:
         adata = container
+        if factors and (assay := file.r.assay(factors)) is not None:
+            adata.layers[factors] = assay
     else:
         adata = _from_table(file.table(most_columns=MOST_COLUMNS), sheet)
     # nf-core scales these by gene length, which leaves no whole number.

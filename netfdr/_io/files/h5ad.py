@@ -14,6 +14,7 @@ from anndata import AnnData
 
 from netfdr._io.files.unpack import MOST_RATIO, check_size, damaged
 from netfdr._utils.errors import InputError
+from netfdr._utils.names import storable
 
 
 def read_h5ad(path: Path, backed: bool = False) -> AnnData:
@@ -62,7 +63,7 @@ def _opened(path: Path, streamed: bool = False) -> Iterator[h5py.File]:
 def write_h5ad(adata: AnnData, path: Path) -> None:
     """Write columns from users' tables too: names with a slash, and text with gaps."""
     for frame in (adata.obs, adata.var):
-        frame.columns = [str(name).replace("/", "|") for name in frame.columns]
+        frame.columns = list(map(storable, frame.columns))
         for name in frame.columns[frame.isna().any() & (frame.dtypes == np.dtype(object))]:
             frame[name] = frame[name].map(str, na_action="ignore").astype("category")
     adata.strings_to_categoricals()

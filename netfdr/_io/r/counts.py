@@ -16,7 +16,7 @@ from netfdr._io.files.notes import note
 from netfdr._io.r.format import Value, deparse
 from netfdr._io.r.tables import as_matrix, as_table
 from netfdr._utils.errors import InputError
-from netfdr._utils.names import id_columns
+from netfdr._utils.names import id_columns, storable
 
 
 def counts_reader(value: Value) -> Callable[[Value], AnnData] | None:
@@ -121,6 +121,4 @@ def _anndata(matrix: Any, genes: list[str] | None, obs: Any, var: pd.DataFrame |
 def _writable(frame: pd.DataFrame) -> pd.DataFrame:
     """Make text with NA categorical, which is how h5ad stores it."""
     gappy = [name for name in frame if frame[name].dtype == object and frame[name].isna().any()]
-    return frame.astype(dict.fromkeys(gappy, "category")).rename(
-        columns=lambda name: name.replace("/", "|")
-    )
+    return frame.astype(dict.fromkeys(gappy, "category")).rename(columns=storable)

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 from anndata import AnnData
 
 from netfdr._io.r.counts import assays_of, counts_reader, from_experiment
 from netfdr._io.r.format import Value, read_r
-from netfdr._io.r.tables import as_table
+from netfdr._io.r.tables import as_matrix, as_table
 from netfdr._utils.errors import InputError, OptionError, examples
 from netfdr._utils.names import names_pvalues
 
@@ -70,6 +70,11 @@ class RFile:
     def table(self) -> pd.DataFrame:
         tables = {label: t for some in self._tables.values() for label, t in some.items()}
         return self._only(tables, "table")
+
+    def assay(self, name: str) -> Any:
+        """Return another assay of the container as samples x genes, or None."""
+        assays = assays_of(self._only(self._containers, "set of counts"))
+        return as_matrix(assays[name])[0].T if name in assays else None
 
     def counts(self) -> AnnData | None:
         """Read a container of counts; return None if the file has only plain tables."""

@@ -27,6 +27,21 @@ test_that("a DGEList gets columns for each contrast", {
   )
 })
 
+test_that("samples are chosen, and a random effect and the object's own factors are used", {
+  needs("DESeq2")
+  dds <- dataset()
+  dds$mouse <- paste(dds$group, dds$batch)
+  DESeq2::normalizationFactors(dds) <- matrix(c(1, 1.01, 1), nrow(dds), ncol(dds))
+  said <- capture_warnings(found <- suppressMessages(run(
+    dds, ~ group + (1 | mouse), study()$tested,
+    drop = list(sample = colnames(dds)[1:2]), size_factors = "normalizationFactors"
+  )))
+  expect_match(said[1], "Left out.*2 samples")
+  record <- S4Vectors::metadata(found)$netfdr
+  expect_match(record$tested$words, "levels of mouse")
+  expect_identical(record$input$deseq2$size_factors, "normalizationFactors")
+})
+
 test_that("single cells are summed", {
   needs("SingleCellExperiment")
   data <- study()
