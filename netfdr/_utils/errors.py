@@ -64,12 +64,14 @@ def warn(*messages: str) -> None:
 def gathered(messages: Mapping[Any, Sequence[str]], say_once: bool = False) -> list[str]:
     """Join the contrasts' messages of like kind. A lone contrast has the name None.
 
-    With `say_once`, one that all of them have is given without their names.
+    With `say_once`, one that all of them have is given without their names, and messages that
+    quote different things are of different kinds.
     """
     groups: dict[str, list[tuple[Hashable, str]]] = {}
     for name, own in messages.items():
         for message in own:
-            kind = message if name is None else re.sub(r"[\d,.]+|'.*?'", "", message)
+            kept = r"\1" if say_once else ""
+            kind = message if name is None else re.sub(r"('.*?')|[\d,.]+", kept, message)
             groups.setdefault(kind, []).append((name, message))
     found = []
     for group in groups.values():

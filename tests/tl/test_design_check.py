@@ -133,6 +133,14 @@ def test_what_one_random_intercept_cannot_mend_is_said_so():
     assert "needs a second random effect" in said(adata, "~group + (1|person)")
 
 
+def test_a_batch_that_is_the_group_is_named_and_a_synonym_is_not():
+    adata = two_groups(9, 4)
+    adata.obs["strain"] = np.repeat(["x", "y"], 4)
+    assert not said(adata)
+    adata.obs["seq_run"] = np.repeat([2, 1], 4)
+    assert "'seq_run' parts the samples just as the tested groups do" in said(adata)
+
+
 def test_a_column_with_gaps_is_to_be_filled_in_first():
     adata = following(two_groups(0), THREE_TO_ONE)
     adata.obs["batch"] = [None, *np.array(["x", "y"])[THREE_TO_ONE[1:]]]

@@ -51,6 +51,14 @@ class Advice:
             + self._further(grouping, others),
         )
 
+    def on_confounding(self, name: str) -> Doubt:
+        return Doubt(
+            f"the column {name!r}",
+            f"{name!r} parts the samples just as the tested groups do. If it is a batch, any"
+            " difference that is found may be the batch's, and no design can mend that. Confirm the"
+            " genes that matter in samples that were processed together.",
+        )
+
     def on_copies(self, grouping: Grouping) -> Doubt:
         members = grouping.matrix.T.astype(bool)
         return Doubt(

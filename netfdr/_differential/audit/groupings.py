@@ -17,6 +17,7 @@ from netfdr._differential.robust.expression import Expression
 MOST_GENES = 2000
 NEAR = 0.1  # of the usual squared distance between replicates, beyond that from counting
 FEWEST_TO_CROSS, MOST_CONDITIONS = 3, 12  # levels
+BATCHES = re.compile(r"batch|(^|[^a-z])(run|lane|plate|flowcell|date|site)([^a-z]|$)", re.I)
 PEOPLE = re.compile(
     r"person|patient|donor|subject|individual|participant|mouse|animal|litter|clone|id$", re.I
 )
@@ -81,6 +82,20 @@ def of_columns(
             yield from _responses(str(name), design, tested)
         elif len(np.unique(crossed)) > len(np.unique(codes)) >= FEWEST_TO_CROSS:
             yield Grouping((str(name), *factors), crossed, within=codes)
+
+
+def batches_that_are_groups(
+    obs: pd.DataFrame, design: Design, tested: Sequence[str], compared: np.ndarray
+) -> Iterator[str]:
+    """Yield the batches that part the compared samples just as the tested columns do.
+
+    They leave no trace in the residuals, so only their names tell them from synonyms of the groups.
+    """
+    group = pd.factorize(codes_of(design.samples[list(tested)])[compared])[0]
+    for name, column in obs[compared].items():
+        is_batch = BATCHES.search(str(name)) and name not in design.formula.all_columns
+        if is_batch and np.array_equal(pd.factorize(column.astype(str))[0], group):
+            yield str(name)
 
 
 def _names_people(column: pd.Series, declared: Sequence[str]) -> bool:

@@ -9,7 +9,13 @@ import numpy as np
 import pandas as pd
 
 from netfdr._differential.audit.advice import Advice
-from netfdr._differential.audit.groupings import Grouping, indicators, near_copies, of_columns
+from netfdr._differential.audit.groupings import (
+    Grouping,
+    batches_that_are_groups,
+    indicators,
+    near_copies,
+    of_columns,
+)
 from netfdr._differential.audit.spectrum import Alignment, Spectrum
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design
@@ -66,6 +72,11 @@ class Omissions:
         patterns = self._fit.model.patterns(contrasts)
         left, singular, _ = np.linalg.svd(self._by_unit(patterns.T), full_matrices=False)
         patterns, advice = left[:, singular > singular[0] / 100].T, Advice(self._design, self._obs)
+        compared = hypothesis.compared(self._design)
+        batches = batches_that_are_groups(self._obs, self._design, hypothesis.columns, compared)
+        return [*map(advice.on_confounding, batches), *self._omitted(hypothesis, patterns, advice)]
+
+    def _omitted(self, hypothesis: Hypothesis, patterns: np.ndarray, advice: Advice) -> list[Doubt]:
         copies = self._copies
         if not (found := self._harmful(hypothesis.columns, patterns)):
             if copies and copies.goes_with(patterns) and copies.inflates(patterns):
