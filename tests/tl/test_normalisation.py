@@ -80,6 +80,16 @@ def test_every_kind_of_effect_is_centred(pattern, columns, options):
     assert fdp < 0.12 < 0.8 < power
 
 
+@pytest.mark.parametrize("depth", [1e-3, 1e-2])
+def test_the_zeros_of_a_shallow_group_are_no_centre(depth):
+    counts = noisy_counts(8, genes=5000, depth=np.where(LATER, 0.1, depth))[0]
+    adata = as_study(counts, group=np.where(LATER, "b", "a"), n_cells=10)
+    nf.tl.deseq2(adata, contrast=GROUP)
+    found = adata.uns["deseq2_noise"]["contrasts"]["only"]["samples"]["size_factor"]
+    ratio = found[LATER].mean() / found[~LATER].mean()
+    assert ratio == pytest.approx(0.1 / depth, rel=0.05)
+
+
 def test_where_half_of_the_genes_move_as_one_the_centre_is_doubted():
     adata = thinned(2, LATER, 1.5 * (np.arange(2000) < 900))
     with pytest.warns(nf.NetfdrWarning) as said:

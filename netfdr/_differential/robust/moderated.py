@@ -18,6 +18,7 @@ from netfdr._differential.robust.shared_noise import Denoised, SharedNoise
 from netfdr._model.null_studies import P_GRID, STUDIES
 
 CENTRINGS = 2  # the noise hides the centre, and a wrong centre keeps the noise from being taken out
+MOST_SHOT_NOISE = 0.25  # as a log ratio. With fewer reads, null effects have their mode off 0.
 UNSURE = 0.15  # the share of its shift by which faint one-way effects may still hold a centre off
 
 
@@ -78,12 +79,14 @@ class RobustFit:
     ) -> tuple[np.ndarray, Mode | None, np.ndarray]:
         """Shift the samples' levels along the hypothesis, until the effects' mode is at 0."""
         patterns, unit = self.model.patterns(hypothesis.contrasts), fitted.unit[:, None]
-        if not self.expression.is_relative or len(effects) < FEWEST_GENES:
+        usable = np.sqrt(fitted.shot_s2) * fitted.unit <= MOST_SHOT_NOISE
+        if not self.expression.is_relative or usable.sum() < FEWEST_GENES:
             return effects, None, np.zeros(patterns.shape[1])
         patterns, shift = patterns / np.ptp(patterns[0]), np.zeros(len(patterns))
         for _ in range(CENTRINGS):
             denoised = self.noise.denoise(effects)
-            mode = find_mode(denoised.effects * unit, np.sqrt(denoised.s2_post) * fitted.unit)
+            errors = np.sqrt(denoised.s2_post) * fitted.unit
+            mode = find_mode((denoised.effects * unit)[usable], errors[usable])
             shift += mode.location
             if hypothesis.has_direction:
                 effects = effects - mode.location / unit
