@@ -40,7 +40,8 @@ def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
                 )
             bulk = sum_cells(matrices, obs, keys, asked.groupby, chosen=chosen, donors=sample)
             unit = "cell"
-            if bulk.obs["n_cells"].max() <= MOST_LIBRARIES and _mostly_filled(matrices):
+            are_few = bulk.obs["n_cells"].max() <= MOST_LIBRARIES
+            if are_few and not asked.groupby and _mostly_filled(matrices):
                 bulk.obs, unit = bulk.obs.rename(columns={"n_cells": "n_libraries"}), "sample"
             request.choice.record(bulk.uns, obs.index[~chosen], unit)
             if adata is not None:

@@ -51,22 +51,25 @@ as_option <- function(name, value, folder) {
     if (!isTRUE(value) && !isFALSE(value)) fail("'", name, "' must be TRUE or FALSE.")
     return(flag[value])
   }
-  if (name %in% names(words_in)) {
-    each <- if (is.list(value)) value else list(value)
-    if (name %in% c("keep", "drop") && !is.null(names(value))) {
-      each <- Map(c, rep(names(value), lengths(value)), unlist(lapply(value, as_text, name)))
-    }
-    if (any(lengths(each) != words_in[[name]])) {
-      fail(
-        "Give contrast = c(column, tested, reference), with \"a+b\" for the mean of two levels;",
-        " reference, keep or drop = c(column, level); or lists of those."
-      )
-    }
-    return(lapply(each, function(words) c(flag, as_text(words, name))))
-  }
+  if (name %in% names(words_in)) return(lapply(as_words(name, value), function(x) c(flag, x)))
   text <- as_text(in_files(name, value, folder), name)
   if (length(text) != 1 && !name %in% repeatable) fail("'", name, "' takes one value.")
   paste0(flag, "=", text, recycle0 = TRUE)
+}
+
+# One vector of words for each time that the option is given.
+as_words <- function(name, value) {
+  each <- if (is.list(value)) value else list(value)
+  if (name %in% c("keep", "drop") && !is.null(names(value))) {
+    each <- Map(c, rep(names(value), lengths(value)), unlist(lapply(value, as_text, name)))
+  }
+  if (any(lengths(each) != words_in[[name]])) {
+    fail(
+      "Give contrast = c(column, tested, reference), with \"a+b\" for the mean of two levels;",
+      " reference, keep or drop = c(column, level); or lists of those."
+    )
+  }
+  lapply(each, as_text, name)
 }
 
 as_text <- function(value, name) {

@@ -150,7 +150,7 @@ def test_result_files_name_the_test_and_can_be_read_again(cli, tmp_path, test):
 @pytest.mark.parametrize("share", [0, 0.1])
 def test_the_fdr_holds_on_tumours_where_padj_fails(data, share):
     found = []
-    for seed in range(6):
+    for seed in range(6 if share else 20):  # one in ten draws without a signal may have a call
         setting = cohorts.Setting("brca_er", (12, 12), share)
         adata = cohorts.draw(setting, np.random.default_rng(seed), 4000)
         nf.tl.deseq2(adata, contrast=("label", "b", "a"))

@@ -39,7 +39,7 @@ def test_contrasts_with_one_control_group_share_without_echoing_its_people():
         effects = adata.varm["log2FoldChange"]
         assert abs(np.mean(sign * lent)) < 0.1 < 0.3 < effects.corr().iloc[0, 1]
         nf.tl.netfdr(adata)
-        calls += adata.varm["netfdr_significant"].sum(axis=None).sum()
+        calls += adata.varm["netfdr_significant"].to_numpy().sum()
     assert calls <= 3
 
 

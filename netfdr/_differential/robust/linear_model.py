@@ -35,6 +35,12 @@ def effects_of(parts: Sequence[np.ndarray]) -> list[Effects]:
     return [Effects(*parts[i : i + size]) for i in range(0, len(parts), size)]
 
 
+def span(patterns: Tensor) -> Tensor:
+    """Return how far apart the extreme samples lie in these rows, in any coding of them."""
+    farthest = patterns[:, (patterns**2).sum(0).argmax(), None]
+    return (patterns - farthest).norm(dim=0).max()
+
+
 def orthonormal(rows: Tensor) -> tuple[Tensor, Tensor]:
     """Return `T @ rows` with orthonormal rows for each gene, and the triangular T."""
     factor = torch.linalg.cholesky_ex(rows @ rows.mT).L
@@ -194,7 +200,7 @@ class WeightedFit:
         unweighted = influence * self.weights.sqrt()
         return [
             values,
-            variance.sqrt() * (patterns[0].max() - patterns[0].min()),
+            variance.sqrt() * span(patterns),
             *self.sandwich(influence),
             (unweighted**2 * shot_noise).sum(1),
             (unweighted**3 * shot_noise**2).sum(1),

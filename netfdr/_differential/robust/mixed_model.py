@@ -21,6 +21,7 @@ from netfdr._differential.robust.linear_model import (
     WeightedFit,
     effects_of,
     orthonormal,
+    span,
     whitened_axes,
 )
 from netfdr._differential.robust.samples import sample_weights
@@ -180,7 +181,7 @@ class _Whitened:
         lone = torch.nn.functional.normalize(self._between(axes[:, :1])[:, 0], dim=1)
         return [
             values,
-            variance.sqrt() * (patterns[0].max() - patterns[0].min()),
+            variance.sqrt() * span(patterns),
             *means.sandwich(on_means * share.rsqrt()[:, None]),
             (unweighted**2 * shot_noise).sum(1),
             (unweighted**3 * shot_noise**2).sum(1),

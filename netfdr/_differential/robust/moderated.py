@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
 from scipy import stats
 from scipy.linalg import null_space
 from scipy.special import chdtrc, fdtrc
@@ -12,7 +13,7 @@ from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.robust.centre import FEWEST_GENES, Mode, find_mode
 from netfdr._differential.robust.ebayes import fit_prior
 from netfdr._differential.robust.expression import Expression
-from netfdr._differential.robust.linear_model import Effects, LinearModel
+from netfdr._differential.robust.linear_model import Effects, LinearModel, span
 from netfdr._differential.robust.mixed_model import MixedModel
 from netfdr._differential.robust.shared_noise import Denoised, SharedNoise
 from netfdr._model.null_studies import P_GRID, STUDIES
@@ -82,7 +83,7 @@ class RobustFit:
         usable = np.sqrt(fitted.shot_s2) * fitted.unit <= MOST_SHOT_NOISE
         if not self.expression.is_relative or usable.sum() < FEWEST_GENES:
             return effects, None, np.zeros(patterns.shape[1])
-        patterns, shift = patterns / np.ptp(patterns[0]), np.zeros(len(patterns))
+        patterns, shift = patterns / float(span(torch.tensor(patterns))), np.zeros(len(patterns))
         for _ in range(CENTRINGS):
             denoised = self.noise.denoise(effects)
             errors = np.sqrt(denoised.s2_post) * fitted.unit
