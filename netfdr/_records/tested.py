@@ -59,6 +59,7 @@ class Noise:
     explained: np.ndarray  # the share of the variance in those two components
     cross_evidence: CrossEvidence | None = None
     doubts: Sequence[Doubt] = ()
+    fixed_design: str = ""  # what pydeseq2 fitted, if the design has a random effect
     offset: float = 0.0  # pydeseq2's log2 fold change for unchanged genes, if notably off 0
 
     @property

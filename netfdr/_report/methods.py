@@ -73,12 +73,12 @@ def _tests(given: Mapping[str, Any], study: Mapping[str, Any]) -> Iterator[str]:
             if study["size_factors"]:
                 yield f"The size factors were given ({study['size_factors']})."
             else:
-                yield "Effects were centred on their mode, to resist changes that go one way."
+                yield "Effects were centred on their mode, where enough genes had ample reads."
             fixed = study["deseq2_design"]
             if fixed != study["design"]:
                 yield (
-                    "Effects between the levels of the random effect were estimated by generalised"
-                    " least squares, with moderated variance components for each gene."
+                    "Effects within the levels of the random effect were tested as paired, and any"
+                    " between them by generalised least squares with moderated variance components."
                 )
             if study["min_lfc"]:
                 yield "The threshold was part of the null hypothesis (McCarthy and Smyth 2009)."

@@ -192,6 +192,7 @@ class StudyRecord:
             samples=self._under_present_names(record["samples"], record.get("rows")),
             explained=record["explained"],
             cross_evidence=cross,
+            fixed_design=self.settings["deseq2_design"] if self.has_random_effect else "",
             offset=float(record.get("offset", 0.0)),
             doubts=list(map(Doubt, record.get("doubted", ()), record.get("reasons", ()))),
         )

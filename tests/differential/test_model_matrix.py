@@ -96,6 +96,9 @@ def test_relevel_sets_a_baseline_without_testing_it():
     model = planned(SAMPLES, "~relevel(Treatment, 'm') * a", ("a", "q", "p"))
     (tested,) = model.hypotheses.values()
     assert tested.words == "q against p (a), where Treatment is m"
+    for term in (None, "a"):
+        (tested,) = planned(SAMPLES, "~relevel(a, ref = 'q')", term=term).hypotheses.values()
+        assert tested.words == "p against q (a)"
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,8 @@ def chance_record(
         "null_calls": found,
         "as_many": sum(count >= max(calls, 1) for count in found),
     }
+    if noise.fixed_design:
+        record["deseq2_design"] = noise.fixed_design
     if noise.offset:
         record["offset"] = noise.offset
     if noise.doubts:
@@ -70,8 +72,15 @@ def describe_chance(info: Mapping[str, Any]) -> list[str]:
 
 def describe_models(info: Mapping[str, Any]) -> list[str]:
     """Say where pydeseq2's columns rest on something else than the robust test does."""
-    offset, unit = info["chance"].get("offset"), info.get("tested", {}).get("unit")
-    return [describe_offset(offset, unit)] if offset and unit else []
+    record, unit, lines = info["chance"], info.get("tested", {}).get("unit"), []
+    if unit and "deseq2_design" in record:
+        lines.append(
+            f"pydeseq2 fits no random effect, so its model was {record['deseq2_design']}: padj"
+            " takes every sample for a replicate, and is no valid test here."
+        )
+    if unit and "offset" in record:
+        lines.append(describe_offset(record["offset"], unit))
+    return lines
 
 
 def explain_lost(info: Mapping[str, Any]) -> list[str]:

@@ -28,15 +28,6 @@ def describe_sums(summed: Mapping[str, int]) -> str:
     return f"{summed[parts]:,} {parts} were summed into {summed['sums']:,} samples."
 
 
-def describe_random(run: Mapping[str, Any]) -> str:
-    if run.get("deseq2_design", run["design"]) == run["design"]:
-        return ""
-    return (
-        f"pydeseq2 fits no random effect, so its model was {run['deseq2_design']}: padj takes every"
-        " sample for a replicate, and is no valid test here."
-    )
-
-
 def _of_counts(given: Mapping[str, Any], run: Mapping[str, Any]) -> str:
     summed, robust = given.get("pseudobulk"), given["test"] == "robust"
     sentences = [
@@ -45,7 +36,6 @@ def _of_counts(given: Mapping[str, Any], run: Mapping[str, Any]) -> str:
         f"The design was {run['design']}{', for each ' * bool(run['groupby'])}{run['groupby']}.",
         "The p-values are those of " + ("netfdr's robust test." if robust else "pydeseq2."),
         "Fold changes and padj are pydeseq2's." * (robust and any(run["units"].values())),
-        describe_random(run),
         run.get("size_factors") and f"Both tests took the size factors {run['size_factors']!r}.",
     ]
     return " ".join(filter(None, sentences))

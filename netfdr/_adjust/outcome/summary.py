@@ -61,11 +61,9 @@ def answer(info: Mapping[str, Any]) -> list[str]:
 
 
 def against_chance(info: Mapping[str, Any]) -> list[str]:
-    own = (
-        describe_chance(info) + describe_models(info) + explain_lost(info)
-        if "chance" in info
-        else []
-    )
+    if "chance" not in info:
+        return describe_controls(info)
+    own = describe_chance(info) + describe_models(info) + explain_lost(info)
     return own + describe_controls(info)
 
 

@@ -131,7 +131,5 @@ def near_copies(expression: Expression, residual_basis: np.ndarray) -> Grouping:
     parts = (residual_basis**2).sum(1)
     usual = 2 * np.median((residuals**2 / scale).mean(1) / parts.clip(min=1e-6) - counting)
     is_near = distance.clip(min=0) + 4 * error < NEAR * usual
-    is_near &= (
-        distance + counting[:, None] + counting > 1e-9
-    )  # exact copies have a warning of their own
+    is_near &= error > 1e-9  # exact copies have a warning of their own
     return Grouping((), connected_components(is_near, directed=False)[1])

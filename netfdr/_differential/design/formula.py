@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from netfdr._differential.design.transforms import OF_LEVELS
@@ -68,6 +68,7 @@ class Formula:
     terms: tuple[Term, ...] = ()  # without the intercept
     random: tuple[str, ...] = ()  # the columns of `(1|a:b)`, which together name each cluster
     quantities: frozenset[str] = frozenset()  # the columns that it does arithmetic on
+    baselines: Mapping[str, str] = field(default_factory=dict)  # by column, from `relevel`
 
     @classmethod
     def of_column(cls, name: str) -> Formula:

@@ -53,6 +53,7 @@ class _Parser:
         self._aliases: dict[str, str] = {}  # of the columns
         self._strings: dict[str, str] = {}  # likewise
         self._mentions: list[str] = []
+        self._baselines: dict[str, str] = {}
         self._quantities: set[str] = set()
         self._factors: dict[str, Factor] = {}
 
@@ -80,7 +81,8 @@ class _Parser:
         if not any(term.columns for term in terms):
             self._refuse("it names no column")
         own = tuple(term for term in terms if term.factors)
-        return replace(formula, terms=own, random=random, quantities=frozenset(self._quantities))
+        formula = replace(formula, terms=own, random=random, baselines=self._baselines)
+        return replace(formula, quantities=frozenset(self._quantities))
 
     def _refuse(self, reason: str) -> NoReturn:
         refuse(self._text, reason)
@@ -128,8 +130,13 @@ class _Parser:
             self._factors[code] = Factor.of_column(self._mentions[0])
             return code
         name, options = ast.unparse(safe.func), set(map(ast.unparse, safe.keywords))
-        if name == "I" and _is_logical(node.args[0]):  # type: ignore[attr-defined]
-            code = f"C({code})"  # R takes TRUE and FALSE as levels
+        match node:
+            case ast.Call(ast.Name("I"), [inner]) if _is_logical(inner):
+                code = f"C({code})"  # R takes TRUE and FALSE as levels
+            case ast.Call(ast.Name("relevel"), [_, ast.Constant(level)]) | ast.Call(
+                ast.Name("relevel"), [_], [ast.keyword(_, ast.Constant(level))]
+            ):
+                self._baselines |= dict.fromkeys(self._mentions, str(level))
         self._factors[code] = Factor(
             text=self._in_own_words(safe),
             columns=frozenset(self._mentions),

@@ -24,7 +24,8 @@ def resolve(obs: pd.DataFrame, asked: Questions) -> tuple[Questions, Design]:
     if len(asked.subjects) == 1 and not {*asked.subjects} & {*asked.terms, *formula.quantities}:
         categorical += asked.subjects  # they were declared to name people
     # A column's first reference is its baseline, at which other terms are tested.
-    design = Design.of(formula, obs, categorical, dict(asked.references[::-1]), asked.subjects)
+    baselines = {**formula.baselines, **dict(asked.references[::-1])}
+    design = Design.of(formula, obs, categorical, baselines, asked.subjects)
     for column, levels in compared:
         if column not in formula.columns:
             raise InputError(
@@ -80,7 +81,10 @@ def _with_default(obs: pd.DataFrame, asked: Questions) -> Questions:
         levels = list(levels_in(obs[name]))
         if len(levels) == 2 and not (formula and name in formula.quantities):
             # Text is sorted by default, and R ignores case in that. Any other order was chosen.
-            if levels in (sorted(levels), sorted(levels, key=str.casefold)):
+            if formula and name in formula.baselines:
+                baseline = level_named(formula.baselines[name], pd.Index(levels))
+                levels.sort(key=baseline.__ne__)
+            elif levels in (sorted(levels), sorted(levels, key=str.casefold)):
                 levels.sort(key=is_control, reverse=True)
             return replace(asked, contrasts=(Contrast(name, (levels[1],), (levels[0],)),))
         if formula and (obs[name].dtype.kind in "iuf" or name in formula.quantities):
