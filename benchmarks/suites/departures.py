@@ -155,7 +155,7 @@ def _against(runs: pd.DataFrame, by: str, peers: dict[str, str]) -> pd.DataFrame
 
 def _named(runs: pd.DataFrame) -> pd.DataFrame:
     runs = runs.query("method == 'left out'")
-    runs = pd.concat([runs, runs.assign(study="all")])
+    runs = pd.concat([runs, runs.assign(study="all")]).astype({"named": int})
     cells, harmed = runs.groupby("study", sort=False), runs[runs["fdp"] > HARMED].groupby("study")
     columns = {"FDR": cells["fdp"].agg(mean_and_error), "draws": cells.size()}
     columns["named"] = cells["named"].sum()
@@ -171,7 +171,7 @@ def _time_ratio() -> pd.DataFrame:
         start = time.perf_counter()
         tested(adata, design, {})
         seconds[design] = min(time.perf_counter() - start, seconds.get(design, np.inf))
-    times = pd.Series(seconds)
+    times = pd.Series(seconds).set_axis(["fixed terms alone", "with a random effect"])
     return pd.DataFrame({"time of tl.deseq2, as a ratio": (times / times.iloc[0]).round(2)})
 
 

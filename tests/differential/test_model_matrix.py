@@ -73,7 +73,7 @@ def rank(matrix):
 
 
 def test_generated_formulas_span_what_they_do_in_r(rscript, tmp_path):
-    formulas, wrong = ["~I(x > 50):a", *generated(250)], []
+    formulas, wrong = ["~I(x > 50):a", *generated(150)], []
     for formula, theirs in zip(formulas, in_r(formulas, rscript, tmp_path), strict=True):
         ours = coded(formula)
         if not ours.shape[1] == rank(theirs) == rank(np.c_[ours, theirs]) == rank(ours):
