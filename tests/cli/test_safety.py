@@ -130,6 +130,7 @@ def test_a_design_in_a_file_is_not_run(run):
 
 FULL_DISK = """
 import resource, sys
+sys.dont_write_bytecode = True  # or a late import would leave its cache cut short, for every test
 from netfdr._cli import main
 from netfdr._workflow import publish
 every = publish._writers

@@ -37,7 +37,7 @@ def effects_of(parts: Sequence[np.ndarray]) -> list[Effects]:
 
 def span(patterns: Tensor) -> Tensor:
     """Return how far apart the extreme samples lie in these rows, in any coding of them."""
-    farthest = patterns[:, (patterns**2).sum(0).argmax(), None]
+    farthest = patterns.index_select(1, (patterns**2).sum(0).argmax()[None])
     return (patterns - farthest).norm(dim=0).max()
 
 
