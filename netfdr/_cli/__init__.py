@@ -164,7 +164,12 @@ def run(
         Option(metavar="FILE", help="Genes known to have no effect, to check the FDR against."),
     ] = None,
     gene_sets: Annotated[
-        Path | None, Option(metavar="FILE", help="A GMT file by which to name the modules.")
+        list[str] | None,
+        Option(
+            metavar="FILE|reactome|go|hallmark|none",
+            help="For counts: the pathways to test beside the network's modules; may be repeated."
+            " With STRING, the default is reactome and go. For a table, they name the modules.",
+        ),
     ] = None,
     part: Annotated[
         str | None, Option(help="The sheet of a workbook, or the object or assay in an R file.")
@@ -207,7 +212,7 @@ def run(
         covariates=tuple(covariate or ()),
         evidence=tuple(evidence or ()),
         controls=controls,
-        gene_sets=gene_sets,
+        gene_sets=tuple(gene_sets or ()),
         columns={role: name for role, name in columns.items() if name is not None},
         contrast_column=contrast_column,
         samples=samples,
@@ -238,8 +243,10 @@ def fetch_string(
     min_score: Annotated[int, Option(help="Drop edges that score less, out of 1000.")] = 700,
     physical: Physical = False,
 ) -> None:
-    """Download a STRING network."""
-    print(f"In the cache: {netfdr.datasets.string(species, string_version, min_score, physical)}")
+    """Download a STRING network, with its Reactome and GO terms."""
+    from netfdr._workflow.fetch import fill_string
+
+    fill_string(species, string_version, min_score, physical)
 
 
 @fetch.command("tcga", cls=Command)

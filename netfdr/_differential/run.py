@@ -37,6 +37,7 @@ def run_plan(
 ) -> tuple[dict[Name, pd.DataFrame], dict[Name, Findings], list[str]]:
     """Return each contrast's columns, what else was found, and the warnings on that."""
     tables, descriptions, noises, comparisons, warnings = {}, {}, {}, {}, {}
+    scores = {}
     sharing, asked = len(plan.by_name) > 1, plan.questions
     table = obs.drop(columns=[asked.size_factors], errors="ignore")
     for model in plan.models:
@@ -45,7 +46,7 @@ def run_plan(
         study = Study(counts[rows], model.design, factors, table.iloc[rows], asked.subjects)
         tested = both_tests(study, hypotheses, deseq2, sharing)
         for (name, one), (columns, robust) in zip(model.hypotheses.items(), tested, strict=True):
-            tables[name] = columns
+            tables[name], scores[name] = columns, robust.scores
             offset = _unchanged_fold_change(columns, robust)
             doubts = [*plan.doubts, *robust.noise.doubts]
             noises[name] = replace(robust.noise, doubts=doubts, offset=offset)
@@ -60,7 +61,7 @@ def run_plan(
         advance(1)
     for name, evidence in cross_evidence(comparisons).items():
         noises[name] = replace(noises[name], cross_evidence=evidence)
-    findings = {name: Findings(descriptions[name], noises[name]) for name in tables}
+    findings = {name: Findings(descriptions[name], noises[name], scores[name]) for name in tables}
     return tables, findings, gathered(warnings, say_once=True)
 
 

@@ -1,7 +1,6 @@
 """Network files."""
 
 import io
-import re
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
@@ -16,6 +15,7 @@ from netfdr._io.files.unpack import (
     read_bytes,
     read_text,
 )
+from netfdr._io.gmt import read_gmt
 from netfdr._io.input_file import file_format, read_table
 from netfdr._network.aliases import resolve_aliases
 from netfdr._network.network import Network
@@ -190,18 +190,3 @@ def _read_graphml(file: Path) -> Network:
 
 def _weight(attributes: dict[str, object]) -> object:
     return next((x for key, x in attributes.items() if squeeze(key.split("::")[-1]) in WEIGHTS), 1)
-
-
-def read_gmt(file: Path) -> dict[str, list[str]]:
-    sets: dict[str, list[str]] = {}
-    for line in read_text(file).split("\n"):
-        row = [cell.strip().strip('"') for cell in line.split("\t")]
-        # Enrichr's libraries write a weight after each gene.
-        if genes := [re.sub(r",\s*[-+]?[\d.]+(e[-+]?\d+)?$", "", cell) for cell in row[2:] if cell]:
-            sets[row[0]] = list(dict.fromkeys([*sets.get(row[0], []), *genes]))
-    if not sets:
-        raise InputError(
-            f"{file.name} holds no gene set. A GMT line is a name, a description and genes, with"
-            " tabs between."
-        )
-    return sets

@@ -1,4 +1,6 @@
-"""Cut a graph into connected communities of a size that can be drawn and read."""
+"""Cut a graph into connected communities: small enough to draw, or at all scales."""
+
+from functools import lru_cache
 
 import numpy as np
 from graspologic_native import leiden_csr
@@ -9,6 +11,7 @@ READABLE = 50
 # A larger community stays whole up to this size if it has no clear parts, as a ribosome has none.
 LARGEST = 100
 CLEAR_MODULARITY = 0.1
+SMALLEST_MODULE = 10
 
 
 def communities(links: sparse.csr_array) -> list[np.ndarray]:
@@ -31,14 +34,44 @@ def communities(links: sparse.csr_array) -> list[np.ndarray]:
     return found
 
 
-def _leiden(links: sparse.csr_array) -> tuple[np.ndarray, float]:
+def hierarchy(links: sparse.csr_array) -> dict[str, np.ndarray]:
+    """Return the communities of the graph, theirs in turn, and so on while they have clear parts.
+
+    Under "3.1" are the nodes of the largest part of the third largest community.
+    """
+    arrays = links.indptr.astype(np.int64), links.indices.astype(np.int32), links.data.astype(float)
+    return _hierarchy(*(array.tobytes() for array in arrays))
+
+
+@lru_cache(maxsize=1)  # one network usually serves many studies
+def _hierarchy(indptr: bytes, indices: bytes, data: bytes) -> dict[str, np.ndarray]:
+    starts = np.frombuffer(indptr, np.int64)
+    arrays = np.frombuffer(data), np.frombuffer(indices, np.int32), starts
+    found: dict[str, np.ndarray] = {}
+
+    def split(links: sparse.csr_array, nodes: np.ndarray, prefix: str) -> None:
+        labels, modularity = _leiden(links, thorough=False)
+        if prefix and modularity < CLEAR_MODULARITY:
+            return
+        parts = (part for part in _parts(links, labels) if len(part) >= SMALLEST_MODULE)
+        for number, part in enumerate(sorted(parts, key=len, reverse=True), start=1):
+            found[f"{prefix}{number}"] = nodes[part]
+            if 2 * SMALLEST_MODULE <= len(part) < len(nodes):
+                split(links[part][:, part], nodes[part], f"{prefix}{number}.")
+
+    size = len(starts) - 1
+    split(sparse.csr_array(arrays, (size, size), copy=True), np.arange(size), "")
+    return found
+
+
+def _leiden(links: sparse.csr_array, thorough: bool = True) -> tuple[np.ndarray, float]:
     """Return each node's community, and the modularity."""
     size = links.shape[0]
     if not links.nnz:
         return np.arange(size), 0.0
     arrays = links.indptr.astype(np.int64), links.indices.astype(np.int32), links.data.astype(float)
-    trials = 3 if links.nnz < 10_000 else 1  # a small graph's answer depends on the start
-    modularity, labels = leiden_csr(*arrays, size, iterations=2, trials=trials, seed=0)
+    trials = 3 if thorough and links.nnz < 10_000 else 1  # a small graph's depends on the start
+    modularity, labels = leiden_csr(*arrays, size, iterations=1 + thorough, trials=trials, seed=0)
     return np.array([labels[node] for node in range(size)]), modularity
 
 

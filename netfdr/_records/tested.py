@@ -75,9 +75,31 @@ def describe_offset(offset: float, unit: str) -> str:
     )
 
 
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Those of one fit, which its contrasts share. A gene without a test has NaN."""
+
+    values: np.ndarray  # genes x the principal axes of the noise
+    basis: np.ndarray  # samples x those axes; between clusters, a row for each cluster
+    rank: np.ndarray  # of each gene's expression
+
+
+@dataclass(frozen=True)
+class Scores:
+    """What a test of gene sets builds on. A gene without a test has NaN."""
+
+    z: np.ndarray  # genes x tested coefficients: the denoised effects over `error`
+    error: np.ndarray  # each gene's moderated standard deviation, on the residuals' scale
+    unit: np.ndarray  # the log2 fold change that a z of 1 stands for; NaN without a direction
+    residuals: Residuals
+    damping: np.ndarray  # how much of the noise along each axis is left in the effects
+    shares: np.ndarray  # of each row of `Residuals.basis`, in the effects' variance
+
+
 @dataclass(frozen=True)
 class Findings:
-    """All that a test knows beside its columns. Older stored results may lack either part."""
+    """All that a test knows beside its columns. Older stored results may lack any part."""
 
     description: Description | None = None
     noise: Noise | None = None
+    scores: Scores | None = None

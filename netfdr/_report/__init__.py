@@ -15,6 +15,7 @@ from netfdr._report.methods import describe_methods
 from netfdr._report.payload import Payload
 from netfdr._report.samples import pack_samples
 from netfdr._stored.contrast import Stored
+from netfdr._stored.gene_sets import SetRecord
 from netfdr._stored.study import StudyRecord, true_names
 from netfdr._utils.formats import RESULT_FORMAT
 from netfdr.get._modules import GeneSets
@@ -33,6 +34,7 @@ def render_report(
     contrasts: Mapping[Name, Stored],
     gene_sets: GeneSets | None = None,
     study: StudyRecord | None = None,
+    sets: SetRecord | None = None,
 ) -> str:
     """Make the page. Of many contrasts, those with most discoveries get room first.
 

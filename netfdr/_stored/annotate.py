@@ -24,11 +24,11 @@ class SideBySide:
     def __init__(self) -> None:
         self._parts: list[np.ndarray] = []
 
-    def add(self, matrix: np.ndarray) -> np.ndarray:
-        """Return where its columns start and stop."""
+    def add(self, *matrices: np.ndarray) -> np.ndarray:
+        """Return where their columns start and stop."""
         start = sum(part.shape[1] for part in self._parts)
-        self._parts.append(matrix)
-        return np.array([start, start + matrix.shape[1]])
+        self._parts += matrices
+        return np.array([start, start + sum(matrix.shape[1] for matrix in matrices)])
 
     def joined(self) -> np.ndarray | None:
         return np.hstack(self._parts) if self._parts else None
@@ -39,7 +39,7 @@ class Annotations:
     tables: Mapping[Any, pd.DataFrame]  # by contrast
     prefix: str  # of their columns
     uns: Mapping[str, Any]
-    varm: Mapping[str, np.ndarray | None]  # None only removes an earlier run's
+    varm: Mapping[str, Any]  # None only removes an earlier run's
     obsm: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def write(self, adata: AnnData, copy: bool = False) -> AnnData | None:
@@ -51,7 +51,7 @@ class Annotations:
             )
         if copy:
             adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
-        names = {self.prefix + column: column for column in next(iter(self.tables.values()))}
+        names = {self.prefix + column: column for column in next(iter(self.tables.values()), ())}
         var = as_frame(adata.var).drop(columns=list(names), errors="ignore")
         if LONE in self.tables:
             var = var.assign(**{x: self.tables[LONE][y].to_numpy() for x, y in names.items()})

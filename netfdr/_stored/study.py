@@ -8,6 +8,7 @@
 | `.obsm[key_samples]` | each sample's row in that table, and the table's checksum |
 | `.uns[key_noise]` | for each contrast: its samples, any doubts, and its columns of the next |
 | `.varm[key_null_studies]`, `key_doubts`, `key_lent` | those of all contrasts, side by side |
+| `.uns[key_scores]`, `.varm[key_scores]`, `key_residuals` | see `scores.py` |
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ from netfdr._differential.design.questions import Questions
 from netfdr._records.tested import LONE, CrossEvidence, Description, Doubt, Findings, Name, Noise
 from netfdr._stored.annotate import Annotations, SideBySide, stored_name
 from netfdr._stored.migrate import upgraded_noise
+from netfdr._stored.scores import scores_record
 from netfdr._utils.errors import examples
 from netfdr._utils.formats import RESULT_FORMAT, require_readable
 from netfdr._utils.names import ROBUST, storable
@@ -76,6 +78,8 @@ def study_annotations(
         f"{key}_samples": samples.rename(columns=storable).rename_axis(None),
     }
     varm = {f"{key}_{part}": matrix.joined() for part, matrix in matrices.items()}
+    uns[f"{key}_scores"], by_gene = scores_record(findings)
+    varm |= {f"{key}_{part}": matrix for part, matrix in by_gene.items()}
     obsm = {f"{key}_samples": np.c_[rows, np.full_like(rows, record["samples_checksum"])]}
     return Annotations(tables, prefix, uns, varm, obsm)
 
@@ -114,6 +118,23 @@ class StudyRecord:
             return None
         require_readable(record)
         return cls(adata, key, prefix) if record.get("prefix", prefix) == prefix else None
+
+    @classmethod
+    def all_in(cls, adata: AnnData) -> dict[str, StudyRecord]:
+        names = (x for x in (*adata.var, *adata.varm) if isinstance(x, str))
+        return {one.key: one for name in names if (one := cls.of_pvalues(adata, name))}
+
+    @property
+    def names(self) -> list[Name]:
+        """List the contrasts that were tested."""
+        left_out = self.settings.get("left_out", ())
+        names = [str(x) for x in self.settings.get("names", ()) if storable(x) not in left_out]
+        return [*names] or [LONE]
+
+    def doubted(self, name: Name) -> list[str]:
+        """Name what puts this contrast's FDR in doubt."""
+        noise = self.noise(name)
+        return list(dict.fromkeys(doubt.subject for doubt in noise.doubts)) if noise else []
 
     @property
     def settings(self) -> Mapping[str, Any]:

@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from netfdr._adjust.checks.settings import Settings
+from netfdr._adjust.checks.structure import Structure
 from netfdr._differential.design.questions import Questions
 from netfdr._io.results.evidence import SideInformation
 from netfdr._records.tested import LONE
@@ -22,7 +23,7 @@ def run_demo(folder: Path, fdr: float, seed: int) -> None:
         f"This study is simulated: {adata.n_obs} samples and {adata.n_vars:,} genes on a modular"
         f" network; {truth.sum()} genes truly change.\n"
     )
-    analyse = partial(analyse_counts, adata, sides=SideInformation(), network=network)
+    analyse = partial(analyse_counts, adata, sides=SideInformation(), structure=Structure(network))
     analysis = run(request, analyse)
 
     stored = analysis.contrasts[LONE]

@@ -69,8 +69,8 @@ def _analyse_table(table: pd.DataFrame, request: Request, sides: SideInformation
     rows: Mapping[Any, np.ndarray] = stacked or whole
     parts = {name: table.iloc[part] for name, part in rows.items()}
     tests = check_table(parts, list(request.covariates) or None)
-    network = request.network.load()
-    results = adjust_all(tests, network, request.settings, sides, request.jobs)
+    structure = request.network.load()
+    results = adjust_all(tests, structure, request.settings, sides, request.jobs)
     warn(*messages(results))
     record = run_record(results, str)
     columns = table.attrs["netfdr_columns"] | ({"contrast": column} if column else {})
@@ -89,4 +89,4 @@ def _analyse_table(table: pd.DataFrame, request: Request, sides: SideInformation
     for name, one in stored.items():
         add_symbols(one, table.iloc[rows[name]])
     given = table.drop(columns=[columns["direction"]] if "direction" in columns else [])
-    return Analysis(side_by_side(given, ours), list(ours), record, contrasts)
+    return Analysis(side_by_side(given, ours), list(ours), record, contrasts, structure)

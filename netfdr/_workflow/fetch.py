@@ -1,14 +1,26 @@
-"""`netfdr fetch tcga`."""
+"""`netfdr fetch`."""
 
 from collections.abc import Callable
 from pathlib import Path
 
 from anndata import AnnData
 
+from netfdr import datasets
 from netfdr._io.files.atomic import atomic, naming_failures
 from netfdr._io.files.h5ad import write_h5ad
-from netfdr._utils.errors import InputError
+from netfdr._utils.errors import DownloadError, InputError, warn
 from netfdr._workflow.folder import check_folder
+
+
+def fill_string(species: str, version: str, min_score: int, physical: bool) -> None:
+    print(f"In the cache: {datasets.string(species, version, min_score, physical)}")
+    try:
+        reactome = datasets.string_terms(species, "reactome", version)
+        go = datasets.string_terms(species, "go", version)
+    except DownloadError as error:
+        warn(f"The gene sets could not be fetched. {error}")
+    else:
+        print(f"In the cache: {len(reactome):,} Reactome pathways and {len(go):,} GO terms")
 
 
 def save_study(load: Callable[[], AnnData], file: Path | None) -> None:

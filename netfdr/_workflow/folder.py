@@ -20,7 +20,8 @@ from netfdr._utils.errors import InputError, examples, warn
 RECORD = "run.json"
 ONE_RUN = 60  # seconds, within which a run moves all its files in
 RESULT_NAME = re.compile(
-    r"results\.(tsv|rds|xlsx)|run\.json|report\.html|annotated\.h5ad|network(-\d+-\w*)?\.graphml"
+    r"(results|gene_sets)\.(tsv|rds|xlsx)|run\.json|report\.html|annotated\.h5ad"
+    r"|network(-\d+-\w*)?\.graphml"
 )
 
 
@@ -137,7 +138,7 @@ def _has_stamp(file: Path) -> bool:
         if file.suffix == ".rds":
             return key in read_bytes(file)[-200:]
         marks = {
-            ".tsv": b"\tlfdr_marginal\t",
+            ".tsv": b"\tlfdr_marginal\t" if file.stem == "results" else b"\tsignificant\ttheme\t",
             ".json": b'"without_network"',
             ".html": b"netfdr-format",
         }

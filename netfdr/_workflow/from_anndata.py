@@ -8,8 +8,6 @@ from anndata import AnnData
 
 from netfdr import tl
 from netfdr._adjust.checks.covariates import own_covariates
-from netfdr._adjust.checks.ids import better_ids
-from netfdr._adjust.checks.inputs import id_frame
 from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.many import adjust_all
 from netfdr._differential.design.parser import parse_formula
@@ -18,8 +16,6 @@ from netfdr._differential.design.questions import Questions
 from netfdr._io.count_matrix import TAKEN, counts_in
 from netfdr._io.files.notes import note
 from netfdr._io.results.evidence import SideInformation
-from netfdr._io.results.roles import spare_ids
-from netfdr._network.network import Network
 from netfdr._records.columns import WALD, columns_of
 from netfdr._records.tested import LONE, Name
 from netfdr._stored.contrast import Stored
@@ -32,11 +28,11 @@ from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_si
 from netfdr._workflow.request import Request
 from netfdr.tl._deseq2 import run_tests, with_pseudobulks_defaults
 from netfdr.tl._netfdr import check_contrasts, store
-from netfdr.tl._sources import NO_RANDOM, find_source, other_ids
+from netfdr.tl._sources import NO_RANDOM, find_source, gene_ids
 
 
 def analyse_counts(
-    adata: AnnData, request: Request, sides: SideInformation, network: Network | None = None
+    adata: AnnData, request: Request, sides: SideInformation, structure: Structure | None = None
 ) -> Analysis:
     if not adata.obs.shape[1]:
         raise InputError(
@@ -47,13 +43,9 @@ def analyse_counts(
     plan = plan_models(adata.obs, asked)  # to refuse it before any download
     if request.test == "wald" and plan.whole.design.formula.random:
         raise InputError(NO_RANDOM)
-    network = network or request.network.load()
-    structure = None if network is None else Structure(network)
+    structure = structure or request.network.load()
     if structure:  # a wrong species should not wait for the slow step
-        ids = id_frame(adata.var_names, known := other_ids(adata.var, request.columns.get("id")))
-        spare = None if "id" in request.columns else spare_ids(adata.var, list(known))
-        better = better_ids(ids, spare, structure)
-        structure.place(pd.concat([ids, better], axis=1, ignore_index=True))
+        structure.place(gene_ids(adata.var, request.columns.get("id"), structure))
     taken = [*columns_of("test"), WALD]
     adata.var = adata.var.rename(columns={name: free_name(name, adata.var) for name in taken})
     found = counts_in(adata)
@@ -101,7 +93,7 @@ def _permuted(
 
 def analyse_anndata(
     adata: AnnData,
-    structure: Network | Structure | None,
+    structure: Structure | None,
     request: Request,
     sides: SideInformation,
     pvalues: str | None,
@@ -149,7 +141,8 @@ def analyse_anndata(
         given = given.rename(columns={"pvalue": free_name(WALD, given)})
     ours = pd.concat(map(for_files, contrasts.values()))
     tested = [WALD if name == "pvalue" else name for name in columns_of("test")] if study else []
-    return Analysis(side_by_side(given, ours), [*tested, *ours], record, contrasts, adata, study)
+    table = side_by_side(given, ours)
+    return Analysis(table, [*tested, *ours], record, contrasts, structure, adata, study)
 
 
 def _with_own_columns(

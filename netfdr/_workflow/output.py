@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from netfdr._adjust.checks.structure import Structure
 from netfdr._io.files.notes import NOTES
 from netfdr._records.tested import Name
 from netfdr._stored.contrast import Stored
+from netfdr._stored.gene_sets import SetRecord
 from netfdr._stored.study import StudyRecord, true_names
 from netfdr._utils.names import free_name, symbol_column
 from netfdr._workflow.request import Request
+from netfdr.get._modules import GeneSets
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,11 @@ class Analysis:
     columns: list[str]  # netfdr's own, among the table's
     info: dict[str, Any]
     contrasts: dict[Name, Stored]
+    structure: Structure | None
     adata: AnnData | None = None
     study: StudyRecord | None = None  # where this run tested the samples
+    sets: SetRecord | None = None
+    module_terms: GeneSets | None = None  # to name the modules by, where no sets were tested
 
     @property
     def record(self) -> dict[str, Any]:

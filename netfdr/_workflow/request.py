@@ -5,9 +5,9 @@ from pathlib import Path
 
 from netfdr import datasets
 from netfdr._adjust.checks.settings import Settings
+from netfdr._adjust.checks.structure import Structure
 from netfdr._differential.design.questions import Questions
 from netfdr._io.networks import read_network
-from netfdr._network.network import Network
 from netfdr._workflow.choice import Choice
 
 
@@ -23,13 +23,17 @@ class NetworkChoice:
     def file(self) -> Path | None:
         return None if self.source.lower() in ("string", "none") else Path(self.source)
 
-    def load(self) -> Network | None:
+    @property
+    def is_string(self) -> bool:
+        return self.source.lower() == "string"
+
+    def load(self) -> Structure | None:
         if self.file:
-            return read_network(self.file, min_score=self.min_score)
-        if self.source.lower() == "none":
+            return Structure(read_network(self.file, min_score=self.min_score))
+        if not self.is_string:
             return None
         score = 700 if self.min_score is None else self.min_score
-        return datasets.string(self.species, self.version, score, self.physical)  # type: ignore[arg-type]
+        return Structure(datasets.string(self.species, self.version, score, self.physical))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Request:
     covariates: tuple[str, ...] = ()  # further columns of the input
     evidence: tuple[Path, ...] = ()
     controls: Path | None = None
-    gene_sets: Path | None = None
+    gene_sets: tuple[str, ...] = ()  # files, or the names of collections
     # For a table of results:
     columns: dict[str, str] = field(default_factory=dict)  # by role: id, pvalue, mean and effect
     contrast_column: str | None = None
@@ -64,5 +68,5 @@ class Request:
 
     @property
     def inputs(self) -> list[Path]:
-        sides = (self.network.file, self.gene_sets, self.controls, *self.evidence)
+        sides = (self.network.file, *map(Path, self.gene_sets), self.controls, *self.evidence)
         return [path.expanduser() for path in (self.file, self.samples, *sides) if path]

@@ -6,8 +6,9 @@ from pathlib import Path
 import networkx as nx
 
 from netfdr._io.files.unpack import read_bytes
-from netfdr._io.networks import read_gmt
+from netfdr._io.gmt import read_gmt
 from netfdr._io.ontology import read_ontology
+from netfdr._records.sets import PublishedSets
 from netfdr._utils.errors import InputError
 from netfdr.datasets._cache import cache_path
 from netfdr.datasets._download import BadReplyError, begins, fetch, service
@@ -28,7 +29,7 @@ def hallmark(version: str = "2024.1.Hs") -> dict[str, list[str]]:
     Returns
     -------
     dict
-        The gene symbols of each set. `Network.from_gene_sets` makes a structure of them.
+        The gene symbols of each set, for `netfdr.tl.gene_sets` or `Network.from_gene_sets`.
     """
     if not re.fullmatch(r"\d+(\.\d+)+(\.Hs)?", version):
         raise InputError(
@@ -43,7 +44,8 @@ def hallmark(version: str = "2024.1.Hs") -> dict[str, list[str]]:
 
     name = f"h.all.v{version}.symbols.gmt"
     url = f"{service('MSIGDB', MSIGDB)}/{version}/{name}"
-    return read_gmt(fetch(url, cache_path("msigdb", name), check))
+    sets = read_gmt(fetch(url, cache_path("msigdb", name), check))
+    return PublishedSets(sets, "hallmark", f"the Hallmark sets of MSigDB {version}")
 
 
 def gene_ontology() -> nx.DiGraph:

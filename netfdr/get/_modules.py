@@ -10,7 +10,7 @@ from anndata import AnnData
 
 from netfdr._adjust.result import Result
 from netfdr._io.files.unpack import PathLike, existing_file
-from netfdr._io.networks import read_gmt
+from netfdr._io.gmt import read_gmt
 from netfdr._network.communities import communities
 from netfdr._stored.contrast import Stored
 from netfdr._stored.read import read_stored
@@ -39,7 +39,8 @@ def modules(
     """List communities of discoveries: groups of up to about 50 that are linked in the network.
 
     The FDR is controlled for genes, not for modules. A module describes the discoveries; it is
-    not a test, and the network has favoured genes that lie together.
+    not a test, and the network has favoured genes that lie together. From counts,
+    `netfdr.tl.gene_sets` tests the network's own modules.
 
     Parameters
     ----------

@@ -7,6 +7,7 @@ there are several, and `key` is the `key_added` of the run.
 
 from netfdr.pl._diagnostics import cross_validation, discoveries, pvalue_histograms
 from netfdr.pl._dotplot import dotplot
+from netfdr.pl._gene_sets import gene_sets
 from netfdr.pl._structure import network, prior
 from netfdr.pl._volcano import volcano
 
@@ -14,6 +15,7 @@ __all__ = [
     "cross_validation",
     "discoveries",
     "dotplot",
+    "gene_sets",
     "network",
     "prior",
     "pvalue_histograms",

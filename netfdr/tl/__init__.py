@@ -1,8 +1,9 @@
 """Tools that annotate an AnnData, in scanpy's manner."""
 
 from netfdr.tl._deseq2 import deseq2
+from netfdr.tl._gene_sets import gene_sets
 from netfdr.tl._netfdr import netfdr
 from netfdr.tl._permutation import permutation_check
 from netfdr.tl._pseudobulk import pseudobulk
 
-__all__ = ["deseq2", "netfdr", "permutation_check", "pseudobulk"]
+__all__ = ["deseq2", "gene_sets", "netfdr", "permutation_check", "pseudobulk"]

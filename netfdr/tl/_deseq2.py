@@ -106,7 +106,8 @@ def deseq2(
         What the samples show of their noise is kept for `netfdr.tl.netfdr`, in
         `.uns["deseq2_noise"]` and in `.varm`: `deseq2_null_studies`, `deseq2_doubts` and, for
         sharing among contrasts, `deseq2_lent`. `deseq2_samples`, in `.uns` and `.obsm`, keeps the
-        sample table as it was tested.
+        sample table as it was tested. `deseq2_scores` and `deseq2_residuals` are kept for
+        `netfdr.tl.gene_sets`.
     """
     read = readable(adata)
     asked = Questions.of(design, contrast, reference, term, min_lfc, groupby, sample, size_factors)

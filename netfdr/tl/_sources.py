@@ -8,8 +8,12 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from netfdr._adjust.checks.ids import better_ids
+from netfdr._adjust.checks.inputs import id_frame
+from netfdr._adjust.checks.structure import Structure
 from netfdr._io.results.columns import find_columns
 from netfdr._io.results.extras import on_log_scale
+from netfdr._io.results.roles import spare_ids
 from netfdr._records.columns import COLUMNS
 from netfdr._records.tested import LONE, Findings
 from netfdr._stored.study import StudyRecord, true_names
@@ -21,6 +25,10 @@ from netfdr.tl._anndata import matrix_of
 NO_RANDOM = (
     "pydeseq2 fits no random effect, so its p-values take every sample for a replicate. Use the"
     " robust test."
+)
+NO_RESIDUALS = (
+    "P-values alone do not show how the genes of a set move together, so they allow no valid test"
+    " of gene sets."
 )
 RANKED = "rank_genes_groups"
 # The normal approximation of scanpy's tests needs about so many expressing cells in each group.
@@ -239,3 +247,14 @@ def other_ids(var: pd.DataFrame, gene_symbols: str | None) -> pd.DataFrame:
             f".var has no column {gene_symbols!r}. It has {examples(var.columns, 20)}."
         )
     return var[id_columns(var) if gene_symbols is None else [gene_symbols]]
+
+
+def gene_ids(
+    var: pd.DataFrame, gene_symbols: str | None, structure: Structure | None
+) -> pd.DataFrame:
+    """Return the columns of ids by which genes are matched, as the adjustment finds them."""
+    ids = id_frame(var.index, known := other_ids(var, gene_symbols))
+    if structure is None:
+        return ids
+    better = better_ids(ids, None if gene_symbols else spare_ids(var, list(known)), structure)
+    return pd.concat([ids, better], axis=1, ignore_index=True)

@@ -16,8 +16,9 @@ from netfdr._differential.robust.linear_model import LinearModel
 from netfdr._differential.robust.mixed_model import MixedModel
 from netfdr._differential.robust.moderated import ModeratedTest, RobustFit
 from netfdr._differential.robust.samples import is_outlier, principal_components, scatter
+from netfdr._differential.sets.scores import gene_scores
 from netfdr._differential.sharing.estimates import Estimate, estimates
-from netfdr._records.tested import DISCORDANCE, Noise
+from netfdr._records.tested import DISCORDANCE, Noise, Scores
 from netfdr._utils.matrices import filled_out
 
 LEAST_RETAINED = 2 / 3  # of an effect, for it not to be put down to shared noise or to the centre
@@ -42,6 +43,7 @@ class RobustResult:
     warnings: Sequence[str] = ()  # beside the doubts, which `noise` has
     is_shifted: bool = False  # the centre was surely and notably moved
     span: float = 0.0  # the log ratio between the extreme samples, for a lone effect of 1
+    scores: Scores | None = None
 
 
 def robust_test(
@@ -61,6 +63,7 @@ def robust_test(
 
     tests = {stratum: iter(fit.tests) for stratum, fit in fits.items()}
     lent = {stratum: estimates(fit, genes, n_genes) for stratum, fit in fits.items()}
+    scores = {stratum: gene_scores(fit, genes, n_genes) for stratum, fit in fits.items()}
     results = []
     for one in hypotheses:
         test = next(tests[one.is_between])
@@ -79,7 +82,8 @@ def robust_test(
             estimate=next(lent[one.is_between]) if sharing else None,
             warnings=list(findings.weighty_outliers(samples, fixed.patterns(one.contrasts))),
             is_shifted=findings.is_shifted(test),
-            span=_span(fixed, one),
+            span=fixed.span_of(one.contrasts) if one.has_direction else 0.0,
+            scores=next(scores[one.is_between]),
         )
         results.append(result)
     return results
@@ -127,11 +131,6 @@ def _describe_samples(
         scatter=scatter(fit.residuals, fit.noise.plain.s2_post, fit.model.residual_basis, weights),
     )
     return samples.assign(outlier=is_outlier(samples["scatter"])), explained
-
-
-def _span(model: LinearModel, hypothesis: Hypothesis) -> float:
-    estimator = model.estimator(hypothesis.contrasts)[0]
-    return float(np.ptp(estimator) / (estimator @ estimator)) if hypothesis.has_direction else 0.0
 
 
 def _discordance(

@@ -110,6 +110,15 @@ class LinearModel:
         left, _, right = np.linalg.svd(self.estimator(contrasts), full_matrices=False)
         return left @ right
 
+    def variance_shares(self, contrasts: np.ndarray) -> np.ndarray:
+        """Return each sample's share in the variance of the unweighted effects."""
+        return (self.patterns(contrasts) ** 2).mean(0)
+
+    def span_of(self, contrasts: np.ndarray) -> float:
+        """Return the log ratio between the extreme samples, for a lone effect of 1."""
+        estimator = self.estimator(contrasts)[0]
+        return float(np.ptp(estimator) / (estimator @ estimator))
+
 
 class Basis:
     """For each gene, the Q of `W^1/2 X = QR`, where X = [D Z] has its blocks first.

@@ -38,7 +38,7 @@ class MixedModel:
         batches = fixed.batches
         self.strata, self.batches, self.matrix = strata, batches, fixed.matrix
         self._of_means = LinearModel(strata.between, batches)
-        self.estimator, self.patterns = fixed.estimator, fixed.patterns
+        self.estimator, self.patterns, self.span_of = fixed.estimator, fixed.patterns, fixed.span_of
         self.residual_basis = self._of_means.residual_basis
         self._columns = batches.tensor(fixed.basis.T)
         self._cluster = torch.as_tensor(strata.cluster, device=batches.device)
@@ -99,6 +99,11 @@ class MixedModel:
     def effects(self, expression: Expression, contrasts: np.ndarray) -> np.ndarray:
         patterns = self.batches.tensor(self.patterns(contrasts))
         return self._map(lambda fit: [fit.along(fit.axes(patterns)[0])], expression)[0]
+
+    def variance_shares(self, contrasts: np.ndarray) -> np.ndarray:
+        """Return each cluster's share in the variance of the effects, if all weigh alike."""
+        squares = (self.strata.means(self.patterns(contrasts).T) ** 2).sum(1)
+        return squares / (squares.sum() or 1)
 
     def _map(
         self, use: Callable[..., list[Tensor]], expression: Expression, *further: np.ndarray

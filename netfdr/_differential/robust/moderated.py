@@ -52,7 +52,7 @@ class RobustFit:
         hypotheses: Sequence[Hypothesis],
         influence: bool = False,
     ) -> None:
-        self.expression, self.model = expression, model
+        self.expression, self.model, self.hypotheses = expression, model, hypotheses
         contrasts = [one.contrasts for one in hypotheses]
         self.residuals, effects = model.fit(expression, contrasts, influence)
         self.noise = SharedNoise(self.residuals, expression.average)

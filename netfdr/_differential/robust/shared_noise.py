@@ -107,6 +107,22 @@ class SharedNoise:
             loadings=self._whitener[:, : self._rank] @ slopes,
         )
 
+    @property
+    def principal_axes(self) -> np.ndarray:
+        """Return orthonormal columns over the residuals, that of the most shared noise first."""
+        return self._whitener * np.sqrt(self._eigenvalues)
+
+    def kept(self, removed: float) -> np.ndarray:
+        """Return the share of the variance along each principal axis that denoising leaves.
+
+        What the other residuals cannot predict of a direction a is `S^-1 a / (a' S^-1 a)`. The
+        shares are scaled so that a typical gene has the variance that `denoise` gives it.
+        """
+        precisions = 1 / self._eigenvalues
+        shares = (1 - removed + removed * precisions / precisions.mean()) ** 2
+        total = self._blend(removed, np.ones(1), np.ones(1))[0]
+        return shares * total / (shares * self._eigenvalues).mean()
+
     def unshared(self, rows: np.ndarray) -> tuple[np.ndarray, float]:
         """Turn combinations of the residuals into what the other residuals cannot predict of each.
 

@@ -33,16 +33,19 @@ def write_results(table: pd.DataFrame, path: PathLike) -> None:
         `readRDS`, with NA for missing values, and the ids as row names where they are unique.
     """
     file = Path(path).expanduser()
-    writers = {".tsv": _write_tsv, ".xlsx": _write_xlsx, ".rds": _write_rds}
-    if file.suffix.lower() not in writers:
+    if file.suffix.lower() not in WRITERS:
         raise InputError(f"Cannot write {file.name}. End the name in .tsv, .xlsx or .rds.")
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"Give a DataFrame, such as result.table, not a {type(table).__name__}.")
     stacked = table.reset_index(0) if table.index.nlevels > 1 else table
     flat = stacked.rename(columns=str).rename(columns={"gene": free_name("gene", stacked.columns)})
-    flat = flat.rename_axis("gene").reset_index()
+    write_table(flat.rename_axis("gene").reset_index(), file)
+
+
+def write_table(table: pd.DataFrame, file: Path) -> None:
+    """Write the columns alone."""
     with naming_failures(file), atomic(file) as scratch:
-        writers[file.suffix.lower()](flat, scratch)
+        WRITERS[file.suffix.lower()](table, scratch)
 
 
 def _write_tsv(table: pd.DataFrame, path: Path) -> None:
@@ -122,13 +125,16 @@ def _write_rds(table: pd.DataFrame, path: Path) -> None:
         texts = np.where(missing, None, column.map(str).to_numpy(object))
         return converter.convert_to_r_object(texts)
 
-    genes = table["gene"].map(str)
+    names = table.iloc[:, 0].map(str)
     numbered = np.ma.array([R_INT_NA, -len(table)], mask=[True, False], fill_value=R_INT_NA)
     attributes = {
         "names": table.columns.to_numpy(object),
         "class": "data.frame",
-        "row.names": genes.to_numpy(object) if genes.is_unique else numbered,
+        "row.names": names.to_numpy(object) if names.is_unique else numbered,
         FORMAT_KEY: RESULT_FORMAT,
     }
     frame = with_attributes(RObjectType.VEC, [vector(x) for _, x in table.items()], attributes)
     unparse_file(path, converter.convert_to_r_data(frame), file_type="rds")
+
+
+WRITERS = {".tsv": _write_tsv, ".xlsx": _write_xlsx, ".rds": _write_rds}

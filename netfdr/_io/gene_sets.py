@@ -1,0 +1,109 @@
+"""Gene sets as users have them: dicts, GMT files, and long tables with or without weights."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from netfdr._io.files.numbers import has_decimal_comma, require_numbers
+from netfdr._io.files.unpack import PathLike, existing_file, read_text
+from netfdr._io.gmt import read_gmt
+from netfdr._io.input_file import file_format, read_table
+from netfdr._records.sets import MODULES, Collection, PublishedSets
+from netfdr._utils.errors import InputError, examples
+from netfdr._utils.names import named, squeeze
+
+OneCollection: TypeAlias = Mapping[str, Iterable[object]] | pd.DataFrame | PathLike
+SetsLike: TypeAlias = OneCollection | Sequence[OneCollection] | None
+
+# The columns of a long table, as decoupler, msigdbr and clusterProfiler name them.
+SET = ("source", "tf", "regulator", "geneset", "gsname", "set", "pathway", "term")
+GENE = ("target", "genesymbol", "gene", "genes", "symbol", "ensemblgene", "entrezgene", "geneid")
+WEIGHT = ("weight", "weights", "mor", "sign")
+HEADER_LINES = 20
+
+
+def as_collections(given: SetsLike | Sequence[object]) -> list[Collection]:
+    if given is None:
+        return []
+    several = given if isinstance(given, list | tuple) else [given]
+    found, taken = [], {MODULES}
+    for one in map(_as_collection, several):
+        names = (f"{one.name} {number}" if number > 1 else one.name for number in count(1))
+        found.append(replace(one, name=next(name for name in names if name not in taken)))
+        taken.add(found[-1].name)
+    return found
+
+
+def _as_collection(given: object) -> Collection:
+    if isinstance(given, Collection):
+        return given
+    if isinstance(given, PublishedSets):
+        return Collection.of_lists(given, given._name, given._source)
+    if isinstance(given, Mapping):
+        return Collection.of_lists(_checked(given), "sets", "the given gene sets")
+    if isinstance(given, pd.DataFrame):
+        return _of_table(given, "sets", "the given table")
+    if isinstance(given, str | os.PathLike):
+        return _of_file(existing_file(given))
+    raise InputError(
+        f"A {type(given).__name__} cannot be read as gene sets. Give a dict from names to lists of"
+        " genes, a GMT file, a table with the columns source and target, or a list of those."
+    )
+
+
+def _checked(sets: Mapping[str, Iterable[object]]) -> Mapping[str, Iterable[object]]:
+    for name, genes in sets.items():
+        is_list = isinstance(genes, Iterable) and not isinstance(genes, str | bytes | Mapping)
+        if not is_list or isinstance(genes, pd.DataFrame):
+            raise InputError(
+                f"The set {name!r} is a {type(genes).__name__}, and not a list of genes. For"
+                " weights, give a table with the columns source, target and weight."
+            )
+    return sets
+
+
+def _of_file(file: Path) -> Collection:
+    name = re.sub(r"(\.(gmt|tsv|csv|txt|xlsx|rds|parquet|gz|bz2|xz|zst|zip))+$", "", file.name)
+    source = f"the file {file.name}"
+    if file_format(file) == "text":
+        start = read_text(file).split("\n", HEADER_LINES)[:HEADER_LINES]
+        is_table = any(_is_header(re.split(r"[\t,;| ]", line)) for line in start)
+        if ".gmt" in file.name.lower() or not is_table:
+            return Collection.of_lists(read_gmt(file), name, source)
+    return _of_table(read_table(file, _is_header, as_text=True), name, source)
+
+
+def _is_header(cells: list[str]) -> bool:
+    keys = set(map(squeeze, cells))
+    return not (keys.isdisjoint(SET) or keys.isdisjoint(GENE)) and len(cells) < 50
+
+
+def _of_table(table: pd.DataFrame, name: str, source: str) -> Collection:
+    labels, genes, weights = (named(table, names) for names in (SET, GENE, WEIGHT))
+    if not (labels and genes):
+        raise InputError(
+            f"For gene sets, {source} needs a row for each gene of each set, with the columns"
+            f" source and target, and perhaps weight. It has {examples(table.columns, 10)}."
+        )
+    table = table.dropna(subset=[labels[0], genes[0]])
+    rows, sets = pd.factorize(table[labels[0]].astype(str).str.strip())
+    members = table[genes[0]].to_numpy(object)
+    values = _weights(table[weights[0]], source) if weights else None
+    return Collection.of_pairs(name, source, sets, rows, members, values)
+
+
+def _weights(column: pd.Series, source: str) -> np.ndarray:
+    values = require_numbers(column, has_decimal_comma(column.to_frame())).to_numpy(float)
+    if (bad := ~np.isfinite(values)).any():
+        raise InputError(
+            f"In {source}, the column {column.name!r} lacks a finite number in the rows"
+            f" {examples(column.index[bad])}. Give each a weight, or drop those rows."
+        )
+    return values

@@ -1,0 +1,49 @@
+"""A test of gene sets, in plain words."""
+
+from netfdr._records.sets import MODULES
+from netfdr._records.tested import Name
+from netfdr._stored.gene_sets import SetRecord
+from netfdr._utils.errors import amount, listed
+
+LONGEST_NAME = 70
+
+
+def answer(record: SetRecord, name: Name) -> str:
+    table, level = record.table(name), f"at FDR {record.settings['fdr']:g}"
+    tested, called = amount(len(table), "gene set"), table["significant"].sum()
+    if not called:
+        return f"Of {tested}, none clearly moves more than genes at large, {level}."
+    themes = amount(table["theme"].nunique(), "theme")
+    return (
+        f"Of {tested}, {amount(called, 'moves', 'move')} more than genes at large {level}, in"
+        f" {themes}."
+    )
+
+
+def top_themes(record: SetRecord, name: Name, most: int) -> list[str]:
+    lines = []
+    for theme in record.themes(name).head(most).fillna({"direction": "changed"}).itertuples():
+        label = theme.set
+        if len(label) > LONGEST_NAME:
+            label = f"{label[: LONGEST_NAME - 23]}...{label[-20:]}"
+        facts = f"q = {theme.qvalue:.2g}; {amount(theme.n_sets, 'set')}"
+        lines.append(f"{theme.direction}: {label} ({facts})")
+    return lines
+
+
+def describe_collections(record: SetRecord) -> str:
+    """Say how many sets and genes of each collection were used."""
+    parts, collections, settings = [], record.collections, record.settings
+    for one in collections.itertuples():
+        usable = f"{one.n_sets - one.too_small - one.too_large:,} of {one.n_sets:,}"
+        matched = f"{one.matched:,} of its {one.n_genes:,} genes matched"
+        parts.append(
+            f"{usable} modules"
+            if one.name == MODULES
+            else f"{usable} sets of {one.name} ({matched})"
+        )
+    unlimited = " Sets with weights have no upper limit." * bool(collections["weighted"].any())
+    return (
+        f"A gene set needs {settings['min_size']} to {settings['max_size']} tested genes, which"
+        f" leaves {listed(parts)}.{unlimited}"
+    )
