@@ -14,7 +14,7 @@ from netfdr._records.sets import MODULES, SEPARATOR, Catalogue, Collection
 from netfdr._utils.errors import amount, examples
 
 HUBS = 3
-FITS = 0.25  # the Dice overlap from which a set names a module
+FITS = 0.2  # the Dice overlap from which a set names a module
 FEW = 0.25  # a share of a collection's genes, and of the study's
 
 

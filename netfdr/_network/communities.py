@@ -43,7 +43,7 @@ def hierarchy(links: sparse.csr_array) -> dict[str, np.ndarray]:
     return _hierarchy(*(array.tobytes() for array in arrays))
 
 
-@lru_cache(maxsize=1)  # one network usually serves many studies
+@lru_cache(maxsize=2)  # one network usually serves many studies
 def _hierarchy(indptr: bytes, indices: bytes, data: bytes) -> dict[str, np.ndarray]:
     starts = np.frombuffer(indptr, np.int64)
     arrays = np.frombuffer(data), np.frombuffer(indices, np.int32), starts

@@ -89,10 +89,14 @@ class SetRecord:
         return table.assign(**blank).reset_index(drop=True)
 
     def themes(self, name: Name) -> pd.DataFrame:
-        """Return the sets that stand for others, each with the `n_sets` of its theme."""
+        """Return the sets that stand for others, each with the `n_sets` of its theme.
+
+        They are in the order in which the table first names them as a `theme`.
+        """
         called = self.table(name).query("significant")
-        leading = called[called["set"] == called["theme"]]
-        return leading.assign(n_sets=leading["set"].map(called["theme"].value_counts()))
+        groups = called.groupby("theme", sort=False)
+        leading = called.assign(n_sets=groups["set"].transform("size"), place=groups.ngroup())
+        return leading[leading["set"] == leading["theme"]].sort_values("place")
 
     def members(self, sets: pd.Series) -> sparse.csr_array:
         """Return these called sets x genes."""

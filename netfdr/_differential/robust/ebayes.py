@@ -15,11 +15,15 @@ HYPERVARIABLE_SHARE, HYPERVARIABLE_DF = 0.02, 2
 ByGene = np.ndarray | float  # for each gene, or for all
 
 
+def n_bins(n_genes: int) -> int:
+    return int(np.clip(n_genes // FEWEST_PER_BIN, 1, MOST_BINS))
+
+
 def trend(x: np.ndarray, y: np.ndarray, centre: Callable = np.mean) -> np.ndarray:
     """Join the centres of y in bins of x, which must be sorted."""
-    n_bins = int(np.clip(len(x) // FEWEST_PER_BIN, 1, MOST_BINS))
-    knots = [part.mean() for part in np.array_split(x, n_bins)]
-    return np.interp(x, knots, [centre(part) for part in np.array_split(y, n_bins)])
+    count = n_bins(len(x))
+    knots = [part.mean() for part in np.array_split(x, count)]
+    return np.interp(x, knots, [centre(part) for part in np.array_split(y, count)])
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,17 @@ reasons: the samples' noise, which the same mean of the residuals shows with all
 in limma's fry); and the draw of its genes from those that truly change (Efron and Tibshirani 2007).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.special import chdtrc, fdtrc, softmax
+from scipy.special import chdtrc, fdtrc, logsumexp, softmax
 
-from netfdr._differential.robust.ebayes import Prior, fit_prior, trend
+from netfdr._differential.robust.ebayes import Prior, fit_prior, n_bins, trend
 from netfdr._records.tested import Scores
 
 SETS_PER_DF = 10  # sets overlap, so it takes several to lend a prior one degree of freedom
+FEW_DF = 4  # that prior counts for no more than a set's own residuals, or else this
 TINY = 1e-12
 
 
@@ -24,6 +25,7 @@ class SetTest:
     effect: np.ndarray  # the genes' log2 fold change, weighted as in the score; NaN for an F-test
     sign: np.ndarray  # 0 for an F-test
     parts: sparse.csr_array  # each gene's part in its set's score
+    enrichment: np.ndarray  # the squared score, over its variance among random sets
 
 
 class Background:
@@ -38,8 +40,9 @@ class Background:
             self._z = self._z @ np.linalg.eigh(np.cov(self._z.T)).eigenvectors
         self._excess = self._z - self._trend(self._z)
         self._spread = self._trend(self._excess**2).clip(min=TINY)
-        standardised = self._excess / np.sqrt(self._spread)
-        self._tails = [_cramer_transform(column) for column in standardised.T]
+        stratum = np.arange(len(genes)) * n_bins(len(genes)) // len(genes)
+        self._strata = sparse.csr_array((np.ones_like(stratum), (np.arange(len(genes)), stratum)))
+        self._tails = [_cumulants(column, self._strata) for column in self._excess.T]
 
         residuals = scores.residuals.values[genes] * scores.damping.astype(np.float32)
         residuals /= scores.error[genes, None]
@@ -57,7 +60,8 @@ class Background:
         own, score = weights @ self._z, weights @ self._excess
         s2, df = self._variance(weights, squares)
         of_draw = (squares @ (self._spread - self._noise)).clip(min=0)
-        beyond_others = _tail(self._as_if_normal(score, weights, squares), s2, df, of_draw)
+        normal = self._as_if_normal(score, weights, squares)
+        beyond_others = _tail(normal, s2, df, of_draw)
         # Where most genes rise, an unchanged set only seems to fall. It must also move by itself.
         moves = fdtrc(df_effect, df, (own**2).mean(1) / s2)
         agrees = (own * score).sum(1) > 0
@@ -68,7 +72,8 @@ class Background:
         along /= np.linalg.norm(score, axis=1).clip(min=TINY)[genes.row]
         parts = sparse.csr_array((genes.data * along, genes.coords), weights.shape)
         effect = own[:, 0] / (abs(weights) @ (1 / self._unit))
-        return SetTest(pvalue, effect, np.sign(np.nan_to_num(effect)), parts)
+        enrichment = (normal**2 / (squares @ self._spread)).sum(1)
+        return SetTest(pvalue, effect, np.sign(np.nan_to_num(effect)), parts, enrichment)
 
     def _variance(
         self, weights: sparse.csr_array, squares: sparse.csr_array
@@ -82,12 +87,10 @@ class Background:
         size, df_all, df = 1 / squares.sum(1), residuals.shape[1], self._sandwich_df
         ss_all, ss = (residuals**2).sum(1), df * ((residuals @ self._sandwich) ** 2).sum(1)
         of_size = _prior(ss_all, df_all, size, (squares @ self._noise)[:, 0])
-        df_others = df_all - df
-        s2_others = ((ss_all - ss).clip(min=0) + (of_size.df + TINY) * of_size.s2) / (
-            df_others + of_size.df + TINY
-        )
+        of_size = replace(of_size, df=min(of_size.df, max(df_all, FEW_DF)))
+        s2_others = of_size.s2_post((ss_all - ss).clip(min=0), df_all - df)
         prior = _prior(ss, df, size, s2_others)
-        prior = Prior(np.maximum(prior.s2, s2_others), min(prior.df, df_others + of_size.df))
+        prior = Prior(np.maximum(prior.s2, s2_others), min(prior.df, of_size.df + df_all - df))
         # As for genes, a prior from correlated sets is known less well than it seems.
         df_total = df + max(prior.df - 1, 0)
         return np.maximum(prior.s2_post(ss, df), ss / df).clip(min=TINY), df_total
@@ -97,28 +100,36 @@ class Background:
     ) -> np.ndarray:
         """Shrink each score to what would be as rare in random sets, if z were normal.
 
-        Else one gene with a huge effect would carry any set. Unequal weights count as the number
-        of equal ones that have the same skewness. Signed ones meet the heavier of the two tails.
+        Those have as many genes from each stratum of expression. Without this, one gene with a
+        huge effect would carry any set. Unequal weights count as the number of equal ones that have
+        the same skewness. Signed ones meet the heavier of the two tails.
         """
-        variance = squares @ self._spread
-        size = variance**3 / (abs(weights).power(3) @ self._spread**1.5) ** 2
-        mean, is_signed = score / np.sqrt(variance * size), (weights < 0).sum(1) > 0
-        roots = []
-        for x, table in zip(mean.T, self._tails, strict=True):
-            root, mirrored = abs(np.interp(x, *table)), abs(np.interp(-x, *table))
-            roots.append(np.where(is_signed, np.minimum(root, mirrored), root))
-        return np.minimum(abs(score), np.stack(roots, 1) * np.sqrt(variance * size))
+        total = squares.sum(1)[:, None]
+        size = total**3 / abs(weights).power(3).sum(1)[:, None] ** 2
+        counts = (squares @ self._strata).toarray() * size / total
+        is_signed, rates = (weights < 0).sum(1) > 0, []
+        for sums, (slopes, cumulants) in zip(
+            (score * np.sqrt(size / total)).T, self._tails, strict=True
+        ):
+            up, down = ((abs(sums)[:, None] * slopes - counts @ x).max(1) for x in cumulants)
+            rates.append(np.where(is_signed, np.minimum(up, down), np.where(sums > 0, up, down)))
+        return np.minimum(
+            abs(score), np.sqrt(2 * np.stack(rates, 1).clip(min=0) * (squares @ self._spread))
+        )
 
 
-def _cramer_transform(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Tabulate means m against `sign(m) sqrt(2 I(m))`, for the rate function I of these values.
+def _cumulants(values: np.ndarray, strata: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+    """Tabulate each stratum's `K(t) = log mean exp(t x)` over some t, for the values and for -x.
 
-    By the saddlepoint approximation, a mean of n draws has `sqrt(n)` times that as its z-score.
+    By the saddlepoint approximation, a sum s of draws has `z^2 / 2 = max(t s - sum of K(t))`.
     """
-    slopes = 0.02 * np.sinh(np.linspace(-6, 6, 81))
-    tilted = softmax(slopes[:, None] * (values - values.mean()), axis=1)
-    rate = (tilted * np.log(len(values) * tilted + 1e-300)).sum(1)
-    return tilted @ (values - values.mean()), np.sign(slopes) * np.sqrt(2 * rate.clip(min=0))
+    slopes = np.geomspace(1e-3, 8, 64) / (values.std() or 1)
+    parts = np.split(values, np.cumsum(strata.sum(0))[:-1])
+    table = [
+        [logsumexp(np.outer(x, sign * slopes), 0) - np.log(len(x)) for x in parts]
+        for sign in (1, -1)
+    ]
+    return slopes, np.array(table)
 
 
 def _sandwich(basis: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, float]:
@@ -133,10 +144,10 @@ def _sandwich(basis: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, float]
 
 
 def _prior(ss: np.ndarray, df: float, size: np.ndarray, scale: np.ndarray) -> Prior:
-    """Fit a trend in the sets' sizes. It never counts for more than a set's own residuals."""
+    """Fit the variances over `scale`, with a trend in the sets' sizes."""
     order = np.argsort(size, kind="stable")
     found = fit_prior(ss[order].clip(min=TINY), df, np.log(size[order]), scale[order])
-    return Prior(found.s2[np.argsort(order)], min(found.df, df, (len(ss) - 1) / SETS_PER_DF))
+    return Prior(found.s2[np.argsort(order)], min(found.df, len(ss) / SETS_PER_DF))
 
 
 def _tail(score: np.ndarray, s2: np.ndarray, df: float, known: np.ndarray) -> np.ndarray:

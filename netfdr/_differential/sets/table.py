@@ -39,6 +39,8 @@ def set_table(scores: Scores, catalogue: Catalogue, fdr: float) -> pd.DataFrame 
 
     order = np.lexsort((table["pvalue"], table["qvalue"]))
     called = order[: table["significant"].sum()]
+    enrichment = np.concatenate([test.enrichment for test in tests])
+    called = called[np.argsort(-enrichment[called], kind="stable")]
     parts = sparse.vstack([test.parts for test in tests], format="csr")
     moves = sparse.diags_array(np.where(sign, sign, 1)[called]) @ members[called].sign()
     theme = np.full(len(table), "", object)

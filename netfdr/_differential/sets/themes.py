@@ -7,7 +7,7 @@ CARRIED = 1 / 3  # of a set's score must come from a theme's genes, for it to be
 
 
 def themes(moves: sparse.csr_array, parts: sparse.csr_array) -> np.ndarray:
-    """Return the row that stands for each set. The rows are in order, the strongest first.
+    """Return the row that stands for each set. The rows are in order, the most enriched first.
 
     `moves` is 1 or -1 for each gene of a set, as its call says that the gene goes, and `parts` has
     the genes' parts in its score. A set that no earlier theme carries starts one of its own.
