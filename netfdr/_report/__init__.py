@@ -12,16 +12,18 @@ from netfdr._adjust.outcome.source import describe_input, describe_sharing
 from netfdr._records.tested import Name
 from netfdr._report.across import pack_across
 from netfdr._report.methods import describe_methods
+from netfdr._report.pathways import pack_pathways
 from netfdr._report.payload import Payload
-from netfdr._report.samples import pack_samples
+from netfdr._report.samples import SampleCounts, pack_samples
 from netfdr._stored.contrast import Stored
 from netfdr._stored.gene_sets import SetRecord
 from netfdr._stored.study import StudyRecord, true_names
 from netfdr._utils.formats import RESULT_FORMAT
+from netfdr.get import _set_summary as set_summary
 from netfdr.get._modules import GeneSets
 
 HERE = Path(__file__).parent
-SCRIPTS = ("data", "plots", "graph", "samples", "across", "gene", "table", "page")
+SCRIPTS = ("data", "plots", "graph", "samples", "pathways", "across", "gene", "table", "page")
 JINJA: dict[str, Any] = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
 # With the libraries and the text, these keep the file under 10 MB whatever the input.
 DATA_BYTES = 7_000_000
@@ -32,27 +34,31 @@ MOST_OVERLAPS = 12
 def render_report(
     info: Mapping[str, Any],
     contrasts: Mapping[Name, Stored],
-    gene_sets: GeneSets | None = None,
+    module_terms: GeneSets | None = None,
     study: StudyRecord | None = None,
     sets: SetRecord | None = None,
 ) -> str:
     """Make the page. Of many contrasts, those with most discoveries get room first.
 
-    `study` is the one that this run tested, if it did.
+    `study` is the one that this run tested, if it did. Where no `sets` were tested, groups of
+    called genes are described instead, and named by the `module_terms`.
     """
     ranked = sorted(contrasts, key=lambda name: -contrasts[name].info["discoveries"]["netfdr"])
     wanted = set(ranked[:MOST_LISTED])
     listed = {name: stored for name, stored in contrasts.items() if name in wanted}
-    samples = pack_samples(study, listed, DATA_BYTES // 3) if study else {}
+    counts = SampleCounts(study) if study else None
+    samples = pack_samples(counts, listed, DATA_BYTES // 3) if counts else {}
+    pathways = pack_pathways(sets, listed, counts, DATA_BYTES // 7) if sets else {}
     across = pack_across(listed, DATA_BYTES // 5)
-    room = DATA_BYTES - sum(map(len, samples.values())) - len(across)
+    room = DATA_BYTES - sum(map(len, [*samples.values(), *pathways.values()])) - len(across)
     infos = [stored.info for stored in listed.values()]
     sizes = {"n_samples": "samples", "n_cells": "cells"}
-    payload = Payload({name: contrasts[name] for name in ranked[:MOST_LISTED]}, room, gene_sets)
+    by_rank = {name: contrasts[name] for name in ranked[:MOST_LISTED]}
+    payload = Payload(by_rank, room, sets is None, module_terms)
     environment = Environment(loader=PackageLoader(__name__, "."), autoescape=True, **JINJA)
     environment.filters["number"] = "{:,}".format
     tested = study.settings if study else {}
-    methods, references = describe_methods(info["input"], tested, contrasts)
+    methods, references = describe_methods(info["input"], tested, contrasts, sets)
     return environment.get_template("report.html").render(
         format_version=RESULT_FORMAT,
         source=info["input"],
@@ -74,6 +80,11 @@ def render_report(
         payload=payload,
         samples=samples,
         summary=summary,
+        sets=sets,
+        pathways=pathways,
+        set_summary=set_summary,
+        about_sets=set_summary.coverage(info, sets),
+        set_warnings=info.get("gene_sets", {}).get("warnings", ()),
         methods=methods,
         references=references,
         run=contrasts[ranked[0]].info,

@@ -63,6 +63,7 @@ async function loadContrast(section, nodeNames) {
   contrast.evidence = contrast.evidence.map(([name, values]) => [name, numbers(values)]);
   contrast.lent &&= numbers(contrast.lent);
   contrast.samples = await Samples.load(section);
+  contrast.pathways = await Pathways.load(section);
   contrast.signed = contrast.genes.some((gene) => gene.sign);
   return contrast;
 }

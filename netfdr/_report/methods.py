@@ -5,8 +5,10 @@ from typing import Any
 
 from netfdr._adjust.outcome.source import describe_sums
 from netfdr._differential.counts.voom import FEWEST_READS
+from netfdr._records.sets import MODULES
 from netfdr._records.tested import Name
 from netfdr._stored.contrast import Stored
+from netfdr._stored.gene_sets import SetRecord
 from netfdr._utils.errors import listed
 
 REFERENCES = {
@@ -14,6 +16,8 @@ REFERENCES = {
     " rate: a practical and powerful approach to multiple testing. J R Stat Soc B.",
     "Chao and Fithian": "Chao P, Fithian W (2021). AdaPT-GMM: powerful and robust"
     " covariate-assisted multiple testing.",
+    "Efron and Tibshirani": "Efron B, Tibshirani R (2007). On testing the significance of sets of"
+    " genes. Ann Appl Stat.",
     "Ignatiadis and Huber": "Ignatiadis N, Huber W (2021). Covariate powered cross-weighted"
     " multiple testing. J R Stat Soc B.",
     "Lei and Fithian": "Lei L, Fithian W (2018). AdaPT: an interactive procedure for multiple"
@@ -30,17 +34,23 @@ REFERENCES = {
     " differential expression in microarray experiments. Stat Appl Genet Mol Biol.",
     "Szklarczyk et al.": "Szklarczyk D et al. (2023). The STRING database in 2023. Nucleic Acids"
     " Res.",
+    "Traag et al.": "Traag VA, Waltman L, van Eck NJ (2019). From Louvain to Leiden: guaranteeing"
+    " well-connected communities. Sci Rep.",
 }
 MOST_NAMED = 12
 GUIDES, MEAN = "the number of guides", "mean expression"
 
 
 def describe_methods(
-    given: Mapping[str, Any], study: Mapping[str, Any], contrasts: Mapping[Name, Stored]
+    given: Mapping[str, Any],
+    study: Mapping[str, Any],
+    contrasts: Mapping[Name, Stored],
+    sets: SetRecord | None,
 ) -> tuple[str, list[str]]:
     runs = [stored.info for stored in contrasts.values()]
     weighted = [run for run in runs if not run["fallback"]] or runs
-    text = " ".join([*_tests(given, study), *_adjustment(weighted, given), *_outcome(runs)])
+    of_genes = [*_tests(given, study), *_adjustment(weighted, given), *_outcome(runs)]
+    text = " ".join([*of_genes, *(_gene_sets(sets, study) if sets else ())])
     return text, [entry for authors, entry in REFERENCES.items() if authors in text]
 
 
@@ -170,3 +180,27 @@ def _outcome(runs: list[Any]) -> Iterator[str]:
     yield f"The FDR was controlled within each of the {len(runs):,} contrasts."
     if 0 < (plain := sum(bool(run["fallback"]) for run in runs)) < len(runs):
         yield f"In {plain:,} of them, the unweighted Benjamini-Hochberg procedure was used."
+
+
+def _gene_sets(sets: SetRecord, study: Mapping[str, Any]) -> Iterator[str]:
+    settings, collections, names = sets.settings, sets.collections, []
+    for one in collections.itertuples():
+        leiden = ", found without the data by the Leiden method (Traag et al. 2019)"
+        names.append(one.source + leiden * (one.name == MODULES))
+    weighted = ", or more if they had weights" * bool(collections["weighted"].any())
+    yield (
+        f"Gene sets were taken from {listed(names)}. They were tested if they had"
+        f" {settings['min_size']} to {settings['max_size']} tested genes{weighted}."
+    )
+    yield (
+        "A set's mean moderated statistic, from the robust test, was compared with that of genes of"
+        " like expression. Its variance allowed for the correlation of its genes in the residuals,"
+        " and for the draw of the genes (Efron and Tibshirani 2007)."
+    )
+    if study.get("min_lfc"):
+        yield "The fold-change threshold was not applied to sets."
+    scope = ", within each collection and over all of them" * (len(names) > 1)
+    yield (
+        f"The sets' p-values were adjusted for an FDR of {settings['fdr']:g} by the procedure of"
+        f" Benjamini and Hochberg (1995){scope}."
+    )

@@ -5,7 +5,7 @@ const [nodeNames, packedGraph, packedAcross] = await Promise.all(["#nodes", "#gr
 const graph = packedGraph && new Graph(packedGraph);
 const sections = [...document.querySelectorAll(".contrast")];
 const across = packedAcross && new Across(packedAcross, sections.map((section) => section.dataset.name), turnTo);
-let contrast, current, volcano, table, module, shown, opening = open(Number($("#explorer").dataset.first));
+let contrast, current, volcano, table, chosenSet, shown, opening = open(Number($("#explorer").dataset.first));
 
 function turnTo(number, id) {
   opening = opening.then(() => open(number)).then(() => {
@@ -21,21 +21,21 @@ function explain(gene) {
 
 function applyFilter() {
   const words = $("#search").value.toLowerCase().split(/[\s,;]+/).filter(Boolean);
-  const kind = $("#kind").value, sign = Number($("#direction").value), inModule = module && new Set(module.nodes);
+  const kind = $("#kind").value, sign = Number($("#direction").value);
   const exact = (gene) => gene.keys.some((key) => words.includes(key));
   const passes = (gene) =>
     (kind === "all" || (kind === "called" ? isCalled(gene) : KINDS[gene.kind].name === kind)) &&
-    (!sign || gene.sign === sign) && (!module || inModule.has(gene.node));
+    (!sign || gene.sign === sign) && (!chosenSet || chosenSet.has(gene));
   // A search looks through all tested genes, and a pasted list of names matches them whole.
   const text = $("#search").value.trim().toLowerCase(), found = words.length ? contrast.genes.filter(exact) : [];
   const like = (gene) => !exact(gene) && gene.keys.some((key) => key.includes(text));
   shown = words.length ? [...found, ...contrast.genes.filter(like)] : contrast.genes.filter(passes);
   const absent = words.length > 1 && found.length ? words.filter((word) => !found.some((gene) => gene.keys.includes(word))) : [];
   $("#absent").textContent = absent.length ? `Not among the tested genes: ${absent.join(", ")}` : "";
-  $("#leave-module").hidden = !module;
+  $("#leave-module").hidden = !chosenSet;
   table.filter(shown);
   // The opening view also shows the genes that were lost.
-  volcano.filter(words.length || module || kind !== "called" || sign ? shown : contrast.genes.filter((gene) => gene.kind));
+  volcano.filter(words.length || chosenSet || kind !== "called" || sign ? shown : contrast.genes.filter((gene) => gene.kind));
 }
 
 function select(gene) {
@@ -51,7 +51,20 @@ function select(gene) {
 }
 
 function resetFilter(kind) {
-  [$("#search").value, $("#kind").value, $("#direction").value, module] = ["", kind, "0", null];
+  [$("#search").value, $("#kind").value, $("#direction").value, chosenSet] = ["", kind, "0", null];
+}
+
+function jumpTo(gene) {
+  select(gene);
+  $("#explorer").scrollIntoView();
+}
+
+function listGenes(name, genes, kind = "all") {
+  resetFilter(kind);
+  chosenSet = new Set(genes);
+  $("#leave-module").textContent = `in ${name.slice(0, 40)} ✕`;
+  applyFilter();
+  jumpTo(shown[0]);
 }
 
 function showModule(number) {
@@ -64,19 +77,10 @@ function showModule(number) {
     const note = one.overlap ? ` (${one.overlap} of its genes; around ${one.leading})` : "";
     return clickableRow([`${i + 1}. ${one.name.replaceAll("_", "_\u200b")}${note}`, ...counts], i === number, () => showModule(i));
   }));
-  const scrollUp = () => $("#explorer").scrollIntoView();
-  const list = () => {
-    resetFilter("called");
-    module = chosen;
-    $("#leave-module").textContent = `in module ${number + 1} ✕`;
-    applyFilter();
-    select(shown[0]);
-    scrollUp();
-  };
+  const list = () => listGenes(`module ${number + 1}`, contrast.genes.filter((gene) => chosen.nodes.includes(gene.node)), "called");
   const [size, drawn] = [chosen.nodes.length, chosen.drawn.length];
   $("#module").replaceChildren(
-    ...drawGenes(chosen.drawn.map((node) => contrast.byNode.get(node)), chosen.points, graph.among(chosen.drawn), Math.min(420, 120 + 14 * drawn),
-      (gene) => (select(gene), scrollUp())),
+    ...drawGenes(chosen.drawn.map((node) => contrast.byNode.get(node)), chosen.points, graph.among(chosen.drawn), Math.min(420, 120 + 14 * drawn), jumpTo),
     element("figcaption", {},
       `Module ${number + 1}: ${drawn < size ? `the best connected ${drawn} of its ` : ""}${size} genes. `,
       element("button", { className: "link", onclick: list }, "List them in the table")),
@@ -102,6 +106,8 @@ async function open(number) {
   }
   $("#samples").hidden = !contrast.samples;
   contrast.samples?.show();
+  $("#pathways").hidden = !contrast.pathways;
+  contrast.pathways?.show(contrast, graph, jumpTo, listGenes);
   $("#modules").hidden = !contrast.modules?.listed.length;
   if (!$("#modules").hidden) showModule(0);
   if ($("#diagnostics").open) await drawDiagnostics(contrast);
@@ -120,7 +126,7 @@ $("#kind").onchange = $("#direction").onchange = () => {
   applyFilter();
 };
 $("#leave-module").onclick = () => {
-  module = null;
+  chosenSet = null;
   applyFilter();
 };
 $("#diagnostics").ontoggle = () => $("#diagnostics").open && drawDiagnostics(contrast);

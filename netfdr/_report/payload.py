@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from netfdr._adjust.outcome.gains import PARTS
+from netfdr._network.network import Network
 from netfdr._records.tested import Name
 from netfdr._stored.contrast import Stored
 from netfdr._utils.errors import InputError, warn
@@ -33,10 +34,16 @@ class Packed:
 
 
 class Payload:
-    """Every contrast first gets its strongest genes. Then, in turn, they get all of them."""
+    """Every contrast first gets its strongest genes. Then, in turn, they get all of them.
 
-    def __init__(self, contrasts: Mapping[Name, Stored], room: int, sets: GeneSets | None) -> None:
-        self._sets, first = sets, next(iter(contrasts.values()))
+    `modules` says whether to describe groups of called genes, and `sets` name those.
+    """
+
+    def __init__(
+        self, contrasts: Mapping[Name, Stored], room: int, modules: bool, sets: GeneSets | None
+    ) -> None:
+        self._with_modules, self._sets = modules, sets
+        first = next(iter(contrasts.values()))
         self.nodes, self.graph = pack(_nodes(first)), pack(_graph(first))
         nothing = pack(None)
         if len(self.nodes) > room / 4:
@@ -96,6 +103,7 @@ class Payload:
         }
         shared = stored.info.get("sharing", {}).get("used")
         used = bool(stored.info.get("network", {}).get("used"))
+        has_modules = whole and self.has_graph and self._with_modules
         return {
             "genes": data,
             "axis": {"kind": axis.kind, "label": axis.label[:LONGEST_ID], "limits": axis.limits},
@@ -111,7 +119,7 @@ class Payload:
             "histogram": np.histogram(table["pvalue"].dropna(), 20, (0, 1))[0].tolist(),
             "networkUsed": used,
             "influence": _influence(stored) if whole and self.has_graph and used else None,
-            "modules": self._modules(stored) if whole and self.has_graph else None,
+            "modules": self._modules(stored) if has_modules else None,
         }
 
     def _modules(self, stored: Stored) -> dict[str, Any]:
@@ -123,18 +131,23 @@ class Payload:
         network, listed = stored.network, []
         for module in found.head(MOST_MODULES).itertuples():
             nodes = network.nodes.get_indexer(module.genes)
-            drawn = nodes[best_connected(network.adjacency[nodes][:, nodes], MOST_DRAWN)]
             listed.append(
                 {
                     "name": module.name[: 2 * LONGEST_ID],
                     "leading": module.hub[:LONGEST_ID],
                     "overlap": int(getattr(module, "overlap", 0)),
                     "nodes": nodes.tolist(),
-                    "drawn": drawn.tolist(),
-                    "points": spread_out(network.adjacency[drawn][:, drawn]).round(2).tolist(),
+                    **drawing(network, nodes),
                 }
             )
         return {"listed": listed, "total": len(found)}
+
+
+def drawing(network: Network, nodes: np.ndarray) -> dict[str, list]:
+    """Choose the nodes to draw, and their places."""
+    drawn = nodes[best_connected(network.adjacency[nodes][:, nodes], MOST_DRAWN)]
+    points = spread_out(network.adjacency[drawn][:, drawn])
+    return {"drawn": drawn.tolist(), "points": points.round(2).tolist()}
 
 
 def ranks(stored: Stored) -> np.ndarray:

@@ -59,20 +59,26 @@ class Samples {
     const caption = (text) => element("p", { className: "quiet" }, text), size = this.names.length;
     if (gene.rank >= this.low.length) return [caption(`To keep this file small, it has the counts of the ${whole(this.low.length)} strongest genes only.`)];
     const logs = this.names.map((_, i) => this.low[gene.rank] + this.step[gene.rank] * this.steps.charCodeAt(gene.rank * size + i));
+    const count = (log) => whole(Number(Math.expm1(log).toPrecision(2)));
+    return [...this.drawByGroup("counts", logs, count), caption("Its counts in each sample, adjusted for depth, on a log scale.")];
+  }
+
+  // Draw one value for each sample. `label` writes a value out.
+  drawByGroup(id, logs, label) {
     const arms = this.columns[0], isCourse = this.course !== null, [width, height] = [440, 170];
     const { levels, codes } = this.columns[this.course ?? 0];
     const others = levels.length > MOST_GROUPS ? [] : [...levels.keys()].filter((level) => !this.compared.includes(level));
     const groups = isCourse ? [...levels.keys()] : [...this.compared, ...others], span = (width - 60) / groups.length;
-    const y = scaleOnto(logs, height - 32, 12), count = (log) => Number(Math.expm1(log).toPrecision(2));
+    const y = scaleOnto(logs, height - 32, 12);
     const ends = [Math.min(...logs), Math.max(...logs)];
     const ticks = [...ends, (ends[0] + ends[1]) / 2].flatMap((log) => [
       shape("line", { x1: 56, x2: width, y1: y(log), y2: y(log), stroke: "#EEEEEE" }),
-      shape("text", { x: 50, y: y(log) + 4, style: "text-anchor: end" }, whole(count(log))),
+      shape("text", { x: 50, y: y(log) + 4, style: "text-anchor: end" }, label(log)),
     ]);
     const columns = groups.map((level, place) => {
       const members = [...codes.keys()].filter((i) => codes[i] === level), middle = 60 + span * (place + 0.5);
       const marks = members.map((i, k) =>
-        sampleMark(middle + 0.6 * span * ((k + 0.5) / members.length - 0.5), y(logs[i]), arms.codes[i], `${this.names[i]}: about ${whole(count(logs[i]))}`));
+        sampleMark(middle + 0.6 * span * ((k + 0.5) / members.length - 0.5), y(logs[i]), arms.codes[i], `${this.names[i]}: about ${label(logs[i])}`));
       return shape("g", { class: "group" }, ...marks, shape("text", { x: middle, y: height - 5 }, levels[level].slice(0, span / 7)));
     });
     const courses = (isCourse ? this.compared : []).map((arm) => {
@@ -83,9 +89,8 @@ class Samples {
       return shape("polyline", { class: "course", points: points.join(" "), fill: "none", stroke: colourOf(arm) });
     });
     return [
-      shape("svg", { id: "counts", viewBox: `0 0 ${width} ${height}` }, ...ticks, ...courses, ...columns),
+      shape("svg", { id, viewBox: `0 0 ${width} ${height}` }, ...ticks, ...courses, ...columns),
       ...(isCourse ? [legendOf(arms.levels)] : []),
-      caption("Its counts in each sample, adjusted for depth, on a log scale."),
     ];
   }
 }

@@ -22,20 +22,32 @@ MOST_NUMBERS = 8  # that are shown as they are
 BYTES_PER_GENE = 8  # at most, beside a little over one for each sample
 
 
+class SampleCounts:
+    """A tested study's counts, and each contrast's model."""
+
+    def __init__(self, study: StudyRecord) -> None:
+        self.study, self._counts = study, dense(matrix_of(study.adata, study.layer))
+        self.models = plan_models(*study.as_tested(), self._counts).by_name
+
+    def logs(self, name: Name, noise: Noise, genes: np.ndarray) -> np.ndarray:
+        """Return genes x this contrast's samples: `log(1 + count / size factor)`."""
+        counts = self._counts[:, genes][self.models[name].rows]
+        return np.log1p(counts.T / noise.samples["size_factor"].to_numpy())
+
+
 def pack_samples(
-    study: StudyRecord, contrasts: Mapping[Name, Stored], room: int
+    counts: SampleCounts, contrasts: Mapping[Name, Stored], room: int
 ) -> dict[Name, str]:
     """Give each contrast an equal part of the room, for the genes with the smallest p-values."""
-    counts, share, packed = dense(matrix_of(study.adata, study.layer)), room // len(contrasts), {}
-    models = plan_models(*study.as_tested(), counts).by_name
+    share, packed = room // len(contrasts), {}
     for name, stored in contrasts.items():
-        if noise := study.noise(name):
-            model = models[name]
+        if noise := counts.study.noise(name):
+            model = counts.models[name]
             data = _samples(noise, model.design, model.hypotheses[name])
             count = int((share - len(pack(data))) / (1.1 * len(noise.samples) + BYTES_PER_GENE))
             if count > 0:
                 genes = np.argsort(ranks(stored))[: min(count, stored.info["n_tests"])]
-                packed[name] = pack(data | _counts(counts[model.rows][:, genes], noise))
+                packed[name] = pack(data | _in_steps(counts.logs(name, noise, genes)))
     return packed
 
 
@@ -83,8 +95,7 @@ def _crossed(factors: list[pd.Categorical]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes.ravel(), names)
 
 
-def _counts(counts: np.ndarray, noise: Noise) -> dict[str, str]:
-    logs = np.log1p(counts.T / noise.samples["size_factor"].to_numpy())
+def _in_steps(logs: np.ndarray) -> dict[str, str]:
     low, high = logs.min(1), logs.max(1)
     steps = np.rint(STEPS * (logs - low[:, None]) / (high - low).clip(min=1e-9)[:, None])
     return {

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from netfdr import datasets
-from netfdr._adjust.checks.structure import Structure
 from netfdr._io.gene_sets import as_collections
 from netfdr._records.sets import Collection
 from netfdr._stored.gene_sets import DEFAULT_KEY, SetRecord
@@ -42,61 +42,49 @@ class SetChoice:
             raise InputError("--gene-sets none cannot be joined with other sets. Leave it out.")
         return cls(request, words, as_collections(files))
 
-    def collections(self, by_default: Sequence[str] = ()) -> list[Collection]:
-        network, fetched = self.request.network, []
+    def collections(self, by_default: Sequence[str] = ()) -> tuple[list[Collection], list[str]]:
+        """Return those that can be had, and a warning on any others."""
         words = self.words if self.request.gene_sets else by_default
-        for names in ([x for x in words if x in OF_STRING], [x for x in words if x == "hallmark"]):
+        fetched, warnings = [], []
+        for service in (OF_STRING, ("hallmark",)):  # one that has failed is not asked again
+            names = [name for name in words if name in service]
             try:
-                for name in names:
-                    fetched.append(
-                        datasets.hallmark()
-                        if name == "hallmark"
-                        else datasets.string_terms(network.species, name, network.version)  # type: ignore[arg-type]
-                    )
+                fetched += [self._fetch(name) for name in names]
             except DownloadError as error:
-                warn(
+                warnings.append(
                     f"The gene sets {examples(names)} could not be fetched, so the run went on"
                     f" without them. {error} --gene-sets none leaves them out."
                 )
-        return as_collections([*fetched, *self.files])
+        warn(*warnings)
+        return as_collections([*fetched, *self.files]), warnings
+
+    def _fetch(self, name: Any) -> dict[str, list[str]]:
+        if name == "hallmark":
+            return datasets.hallmark()
+        network = self.request.network
+        return datasets.string_terms(network.species, name, network.version)
 
 
 def with_gene_sets(analysis: Analysis, choice: SetChoice) -> Analysis:
     """Test the sets if the analysis has residuals. If not, they can only name its modules."""
     request, adata, structure = choice.request, analysis.adata, analysis.structure
-    study = None if adata is None else StudyRecord.of_pvalues(adata, analysis.info["pvalues"])
-    is_wanted = structure is not None or bool(choice.files or set(choice.words) - {"none"})
-    if not is_wanted:
+    if structure is None and not choice.files and set(choice.words) <= {"none"}:
         return analysis
-    if study is None:
-        terms = {name: x for one in choice.collections() for name, x in one.as_lists().items()}
-        why = f"{NO_RESIDUALS} For pathways, give netfdr the counts."
-        return replace(_untested(analysis, why), module_terms=terms or None)
-    collections = choice.collections(OF_STRING if request.network.is_string else ())
-    if structure is None and not collections:
-        return _untested(analysis, "No gene set could be fetched.")
-    return _tested(analysis, study, structure, collections, request)
-
-
-def _tested(
-    analysis: Analysis,
-    study: StudyRecord,
-    structure: Structure | None,
-    collections: list[Collection],
-    request: Request,
-) -> Analysis:
+    study = None if adata is None else StudyRecord.of_pvalues(adata, analysis.info["pvalues"])
+    has_terms = study is not None and request.network.is_string
+    collections, warnings = choice.collections(OF_STRING if has_terms else ())
     level, symbols = request.settings.fdr, request.columns.get("id")
     try:
+        if study is None:
+            raise InputError(f"{NO_RESIDUALS} For pathways, give netfdr the counts.")
         run_set_tests(study, structure, collections, level, symbols).write(study.adata)
     except InputError as error:
-        if collections:
+        if study and request.gene_sets and collections:
             warn(str(error))
-        return _untested(analysis, str(error))
+        analysis.info[DEFAULT_KEY] = {"not_tested": str(error), "warnings": warnings}
+        terms = {name: genes for one in collections for name, genes in one.as_lists().items()}
+        return replace(analysis, module_terms=None if study else terms or None)
     record = SetRecord(study.adata)
-    analysis.info[DEFAULT_KEY] = {name: record.settings[name] for name in RECORDED}
+    recorded = {name: record.settings[name] for name in RECORDED}
+    analysis.info[DEFAULT_KEY] = recorded | {"warnings": warnings + recorded["warnings"]}
     return replace(analysis, sets=record)
-
-
-def _untested(analysis: Analysis, why: str) -> Analysis:
-    analysis.info[DEFAULT_KEY] = {"not_tested": why}
-    return analysis

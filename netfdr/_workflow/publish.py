@@ -112,9 +112,7 @@ def _print_summary(analysis: Analysis) -> None:
     infos = (stored.info for stored in analysis.contrasts.values())
     tested = analysis.study.settings if analysis.study else {}
     reading = describe_input(analysis.info["input"], tested)
-    matched = analysis.info.get("gene_sets", {}).get("not_tested")
-    if analysis.sets:
-        matched = set_summary.describe_collections(analysis.sets)
+    matched = set_summary.coverage(analysis.info, analysis.sets)
     for line in filter(None, [describe_sharing(infos), matched, reading]):
         print(line)
 

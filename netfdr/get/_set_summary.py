@@ -1,5 +1,8 @@
 """A test of gene sets, in plain words."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from netfdr._records.sets import MODULES
 from netfdr._records.tested import Name
 from netfdr._stored.gene_sets import SetRecord
@@ -29,6 +32,13 @@ def top_themes(record: SetRecord, name: Name, most: int) -> list[str]:
         facts = f"q = {theme.qvalue:.2g}; {amount(theme.n_sets, 'set')}"
         lines.append(f"{theme.direction}: {label} ({facts})")
     return lines
+
+
+def coverage(info: Mapping[str, Any], record: SetRecord | None) -> str:
+    """Say which sets a run of the command tested, or else why it tested none."""
+    return (
+        describe_collections(record) if record else info.get("gene_sets", {}).get("not_tested", "")
+    )
 
 
 def describe_collections(record: SetRecord) -> str:

@@ -93,8 +93,6 @@ def gene_sets(
     structure = None if network is None else Structure(network, read.var_names)
     if structure and structure.network is None:
         raise InputError("A kernel has no modules. Give a network, or only sets=.")
-    if not (structure or collections):
-        raise InputError("There is nothing to test. Give a network, or gene sets as sets=.")
     sizes = int(min_size), int(max_size)
     found = run_set_tests(tested, structure, collections, level, gene_symbols, sizes, key_added)
     if structure:
@@ -135,6 +133,8 @@ def run_set_tests(
     key: str = DEFAULT_KEY,
 ) -> Annotations:
     adata = study.adata
+    if not (structure or collections):
+        raise InputError("There is no gene set to test. Give some, or a network for its modules.")
     if not has_scores(adata, study.key):
         raise InputError(
             f"The run {study.key!r} lacks the residuals that gene sets need. It is from an earlier"
