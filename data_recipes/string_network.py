@@ -11,7 +11,7 @@ from data_recipes.common import download, folder_from_command_line, writing
 
 
 def build(folder: Path) -> None:
-    for kind in ("links", "info", "aliases"):
+    for kind in ("links", "info", "aliases", "enrichment.terms"):
         name = f"download/protein.{kind}.v11.5/9606.protein.{kind}.v11.5.txt.gz"
         download("STRING", "https://stringdb-downloads.org", name, folder / "string" / name)
     with patch.dict(os.environ, NETFDR_STRING_URL=str(folder / "string")):

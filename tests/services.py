@@ -19,6 +19,12 @@ def serve_study(server, monkeypatch, string_version="12.0"):
         + "".join(f"P{i}\t{name}\n" for i, name in enumerate(symbols)),
         "aliases": "#id\talias\tsource\n"
         + "".join(f"P{i}\t{name}\tEnsembl_gene\n" for i, name in enumerate(names)),
+        "enrichment.terms": "#string_protein_id\tcategory\tterm\tdescription\n"
+        + "".join(
+            f"P{i}\tReactome Pathways\tHSA-{i // 50}\tPathway {i // 50}\n"
+            f"P{i}\tBiological Process (Gene Ontology)\tGO:{i % 20}\tProcess {i % 20}\n"
+            for i in range(len(symbols))
+        ),
         "links": "protein1 protein2 combined_score\n"
         + "".join(
             f"P{a} P{b} {1000 * w:.0f}\n"

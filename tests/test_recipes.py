@@ -27,7 +27,7 @@ def study(server, monkeypatch, tmp_path):
 def test_string(study, tmp_path):
     string_network.build(tmp_path)
     assert data.string.__wrapped__().adjacency.nnz == (study[1].adjacency.data > 0.7005).sum()
-    assert len(list((tmp_path / "string/download").rglob("*.gz"))) == 3
+    assert len(list((tmp_path / "string/download").rglob("*.gz"))) == 4
 
 
 def test_gene_sets(study, server, tmp_path):

@@ -18,14 +18,14 @@ class Pathways {
     this.showTheme(0);
   }
 
-  static cells(set) {
-    return [set.name.replaceAll("_", "_\u200b"), set.direction || "changed", short(set.q)];
+  static cells(set, q = set.q) {
+    return [set.name.replaceAll("_", "_\u200b"), set.direction || "changed", short(Number(q))];
   }
 
   showTheme(number) {
     const theme = this.themes[number];
     $("#themes tbody").replaceChildren(...this.themes.map((one, i) =>
-      clickableRow([...Pathways.cells(one.sets[0]), whole(one.count)], i === number, () => this.showTheme(i))));
+      clickableRow([...Pathways.cells(one.sets[0], one.q), whole(one.count)], i === number, () => this.showTheme(i))));
     $("#set-count").textContent = theme.count > theme.sets.length ? `: the first ${theme.sets.length} of ${whole(theme.count)}` : "";
     $("#theme-picture").replaceChildren(...this.drawTheme(theme));
     this.showSet(theme, 0);

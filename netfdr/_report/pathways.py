@@ -75,4 +75,9 @@ def _theme(
     nodes = stored.extras["node"].to_numpy()[rows[0][np.argsort(rank[rows[0]])]]
     nodes = pd.unique(nodes[nodes >= 0])[:CANDIDATES]
     picture = drawing(stored.network, nodes) if len(nodes) else None
-    return {"sets": sets, "count": len(own), "picture": picture}
+    return {
+        "sets": sets,
+        "count": len(own),
+        "q": rounded(own["qvalue"].to_numpy()[:1]),
+        "picture": picture,
+    }

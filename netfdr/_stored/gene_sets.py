@@ -22,7 +22,7 @@ from netfdr._utils.errors import InputError, warn
 from netfdr._utils.formats import RESULT_FORMAT, require_readable
 from netfdr._utils.matrices import in_memory, with_tables_read
 
-DEFAULT_KEY = "gene_sets"
+DEFAULT_KEY = "netfdr_sets"
 
 
 def set_annotations(
@@ -89,14 +89,11 @@ class SetRecord:
         return table.assign(**blank).reset_index(drop=True)
 
     def themes(self, name: Name) -> pd.DataFrame:
-        """Return the sets that stand for others, each with the `n_sets` of its theme.
-
-        They are in the order in which the table first names them as a `theme`.
-        """
+        """Return the sets that stand for others, by the `least_q` of their themes' `n_sets`."""
         called = self.table(name).query("significant")
-        groups = called.groupby("theme", sort=False)
-        leading = called.assign(n_sets=groups["set"].transform("size"), place=groups.ngroup())
-        return leading[leading["set"] == leading["theme"]].sort_values("place")
+        groups = called.groupby("theme", sort=False)["qvalue"]
+        called = called.assign(n_sets=groups.transform("size"), least_q=groups.transform("min"))
+        return called.loc[groups.ngroup()[called["set"] == called["theme"]].sort_values().index]
 
     def members(self, sets: pd.Series) -> sparse.csr_array:
         """Return these called sets x genes."""

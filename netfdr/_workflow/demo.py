@@ -11,13 +11,13 @@ from netfdr._records.tested import LONE
 from netfdr._workflow.from_anndata import analyse_counts
 from netfdr._workflow.publish import run
 from netfdr._workflow.request import Request
-from netfdr.datasets._simulate import simulated_study
+from netfdr.datasets._simulate import simulate
 
 
 def run_demo(folder: Path, fdr: float, seed: int) -> None:
     asked = Questions.of(contrast=("group", "treated", "control"))
     request = Request(Path("a simulated study"), folder, Settings(fdr, seed), questions=asked)
-    adata, network = simulated_study(seed=seed)
+    adata, network = simulate(n_genes=4000, n_per_group=6, seed=seed, one_way=True)
     truth = adata.var["is_signal"].to_numpy()
     print(
         f"This study is simulated: {adata.n_obs} samples and {adata.n_vars:,} genes on a modular"

@@ -8,7 +8,7 @@ from typing import Any
 from netfdr import datasets
 from netfdr._io.gene_sets import as_collections
 from netfdr._records.sets import Collection
-from netfdr._stored.gene_sets import DEFAULT_KEY, SetRecord
+from netfdr._stored.gene_sets import SetRecord
 from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import DownloadError, InputError, examples, warn
 from netfdr._workflow.output import Analysis
@@ -81,10 +81,10 @@ def with_gene_sets(analysis: Analysis, choice: SetChoice) -> Analysis:
     except InputError as error:
         if study and request.gene_sets and collections:
             warn(str(error))
-        analysis.info[DEFAULT_KEY] = {"not_tested": str(error), "warnings": warnings}
+        analysis.info["gene_sets"] = {"not_tested": str(error), "warnings": warnings}
         terms = {name: genes for one in collections for name, genes in one.as_lists().items()}
         return replace(analysis, module_terms=None if study else terms or None)
     record = SetRecord(study.adata)
     recorded = {name: record.settings[name] for name in RECORDED}
-    analysis.info[DEFAULT_KEY] = recorded | {"warnings": warnings + recorded["warnings"]}
+    analysis.info["gene_sets"] = recorded | {"warnings": warnings + recorded["warnings"]}
     return replace(analysis, sets=record)

@@ -33,6 +33,11 @@ def simulated_study(
         Samples x genes of counts, with `.obs["group"]` and the truth in `.var["is_signal"]`,
         and the network.
     """
+    return simulate(n_genes, n_per_group, seed, one_way=False)
+
+
+def simulate(n_genes: int, n_per_group: int, seed: int, one_way: bool) -> tuple[AnnData, Network]:
+    """With `one_way`, the genes of an active module all go up, or all go down."""
     if n_genes < 2 * MODULE_SIZE or n_per_group < 2:
         raise InputError(f"Ask for at least {2 * MODULE_SIZE} genes and 2 samples in each group.")
     rng = np.random.default_rng(seed)
@@ -53,7 +58,10 @@ def simulated_study(
 
     active = rng.choice(module.max() + 1, max(1, (module.max() + 1) // 8), replace=False)
     is_signal = rng.random(n_genes) < np.where(np.isin(module, active), 0.7, 0.02)
-    effect = is_signal * rng.choice([-1, 1], n_genes) * rng.uniform(0.4, 1.0, n_genes)
+    signs = rng.choice([-1, 1], n_genes)
+    if one_way:
+        signs = np.where(np.isin(module, active), signs[module], signs)
+    effect = is_signal * signs * rng.uniform(0.4, 1.0, n_genes)
     treated = np.repeat([0, 1], n_per_group)
     level = rng.lognormal(5, 1.4, n_genes)
     mean = rng.lognormal(0, 0.15, (len(treated), 1)) * level * 2 ** np.outer(treated - 0.5, effect)

@@ -8,7 +8,7 @@ from netfdr._records.tested import Name
 from netfdr._stored.gene_sets import SetRecord
 from netfdr._utils.errors import amount, listed
 
-LONGEST_NAME = 70
+LONGEST_NAME = 110
 
 
 def answer(record: SetRecord, name: Name) -> str:
@@ -26,11 +26,9 @@ def answer(record: SetRecord, name: Name) -> str:
 def top_themes(record: SetRecord, name: Name, most: int) -> list[str]:
     lines = []
     for theme in record.themes(name).head(most).fillna({"direction": "changed"}).itertuples():
-        label = theme.set
-        if len(label) > LONGEST_NAME:
-            label = f"{label[: LONGEST_NAME - 23]}...{label[-20:]}"
-        facts = f"q = {theme.qvalue:.2g}; {amount(theme.n_sets, 'set')}"
-        lines.append(f"{theme.direction}: {label} ({facts})")
+        label = theme.set if len(theme.set) <= LONGEST_NAME else f"{theme.set[:LONGEST_NAME]}..."
+        facts = f"{amount(theme.n_sets, 'set')}, least q = {theme.least_q:.2g}"
+        lines.append(f"{theme.direction}: {label}; {facts}")
     return lines
 
 

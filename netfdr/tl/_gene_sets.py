@@ -74,9 +74,9 @@ def gene_sets(
     Returns
     -------
     AnnData or None
-        Writes the table that `netfdr.get.gene_sets` returns to `.uns["gene_sets"]`, where
+        Writes the table that `netfdr.get.gene_sets` returns to `.uns["netfdr_sets"]`, where
         `"collections"` says how many genes and sets matched. The called sets' genes go to
-        `.varm["gene_sets_members"]`.
+        `.varm["netfdr_sets_members"]`.
     """
     read, level = readable(adata), Settings(fdr).fdr
     if (

@@ -17,6 +17,9 @@ analyse <- function(object, name, options, report) {
   if (is.null(record[["columns"]])) {
     fail("The netfdr command is older than this package. Run netfdr::install_netfdr(source) again.")
   }
+  if ("gene_sets.rds" %in% names(record[["files"]])) {
+    record[["gene_sets"]][["table"]] <- `rownames<-`(readRDS(written("gene_sets.rds")), NULL)
+  }
   list(table = readRDS(written("results.rds")), record = record)
 }
 
@@ -34,7 +37,7 @@ find_netfdr <- function() {
 relay <- function(done, keeps_files) {
   said <- function(start) in_r_words(sub(start, "", grep(start, done$err, value = TRUE)))
   for (line in said("^Warning: ")) {
-    if (keeps_files || !grepl("results.xlsx", line, fixed = TRUE)) doubt(line)
+    if (keeps_files || !grepl("(results|gene_sets)\\.xlsx", line)) doubt(line)
   }
   if (done$status == 2 && length(reason <- said("^Error: "))) fail(reason[1])
   if (done$status != 0) {

@@ -11,7 +11,7 @@ count_options <- c(
   "sample_column", "groupby", "no_share", "permutations", "part", "keep", "drop", "size_factors"
 )
 flags <- c("physical", "no_share")
-repeatable <- c("evidence", "covariate", "also", "term")
+repeatable <- c("evidence", "covariate", "also", "term", "gene_sets")
 words_in <- c(contrast = 3, reference = 2, keep = 2, drop = 2)
 # Arguments that DESeq2's and limma's users will try.
 elsewhere <- c(
@@ -87,6 +87,7 @@ as_text <- function(value, name) {
 
 # Where the command takes a file, R may give what the file would hold.
 in_files <- function(name, value, folder) {
+  if (name == "gene_sets") return(sets_in_files(value, folder))
   if (name == "controls" && !(is_string(value) && file.exists(value))) {
     return(saved(data.frame(gene = as.character(value)), name, folder))
   }

@@ -29,7 +29,9 @@ vector of scores, a file, or a list of them.}
 \item{\code{covariate}}{Further columns to learn weights from.}
 \item{\code{id_column}, \code{pvalue_column}, \code{mean_column}, \code{effect_column},
 \code{contrast_column}}{The table's columns, if they are not found by their names.}
-\item{\code{gene_sets}}{A GMT file by which to name the report's modules.}
+\item{\code{gene_sets}}{\code{"reactome"}, \code{"go"}, \code{"hallmark"}, \code{"none"}, a GMT file, a
+named list of genes, a data.frame with \code{source}, \code{target} and perhaps \code{weight}, or an
+unnamed list of those. \code{\link{run}} tests them. For a table they only name the report's modules.}
 \item{\code{output}, \code{also}}{A folder in which to keep all result files, and further formats.}
 \item{\code{method}, \code{seed}, \code{device}, \code{jobs}}{As in \command{netfdr run --help}.}
 }

@@ -47,6 +47,7 @@ of \code{\link{adjust}}, \code{baseMean}, \code{log2FoldChange}, \code{lfcSE}, \
 \code{padj}, and \code{pvalue}: the one of \code{pvalue_robust} and \code{pvalue_wald} that was used.
 With several contrasts or cell types, each name ends in its own, as \code{qvalue.B} does. A second
 run replaces the first one's columns. DESeq2's own \code{results} stay as they were.
+\code{\link{set_table}} gives the pathways and network modules.
 }
 \examples{
 \dontrun{

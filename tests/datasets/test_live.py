@@ -36,4 +36,6 @@ def test_xena_agrees_with_the_gdc():
 
 def test_gene_sets():
     assert len(nf.datasets.hallmark()) == 50
+    assert "MDM2" in nf.datasets.string_terms()["Regulation of TP53 Degradation"]
+    assert len(nf.datasets.string_terms("yeast", "go")) > 1000
     assert nf.datasets.gene_ontology().nodes["GO:0008150"]["name"] == "biological_process"

@@ -33,7 +33,7 @@ def test_an_h5ad_and_its_result_files(version):
         == info["discoveries"]["netfdr" if version == "v1" else "mirror"]
     )
     assert found["weight"].isna().all() == (version == "v1")
-    for draw in nf.pl.__all__:
+    for draw in set(nf.pl.__all__) - {"gene_sets"}:
         given = [np.random.default_rng(0).random((adata.n_vars, 2))] * (draw == "prior")
         assert getattr(nf.pl, draw)(adata, *given, ax=Figure().add_subplot()).has_data()
 

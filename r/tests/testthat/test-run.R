@@ -54,3 +54,21 @@ test_that("single cells are summed", {
   expect_match(paste(said, collapse = ""), "48 cells were summed into 24 samples.*in rowData")
   expect_gt(mean(SummarizedExperiment::rowData(found)[["qvalue.T/NK"]][1:60] <= 0.1), 0.9)
 })
+
+test_that("gene sets come as a list or a table, and give a table of their own", {
+  needs("DESeq2")
+  data <- study()
+  genes <- rownames(data$counts)
+  sets <- split(genes, paste("set", rep(1:20, each = 20)))
+  regulon <- data.frame(source = "repressor", target = genes[1:30], mor = rep(c(-1, -2), 15))
+  found <- suppressMessages(
+    run(dataset(data), reference = c("group", "wild type"), gene_sets = list(sets, regulon))
+  )
+  name <- paste0(data$tested[2], "_vs_wild type")
+  called <- subset(set_table(found, name), significant)
+  expect_setequal(called$set, c("set 1", "set 2", "set 3", "repressor"))
+  expect_identical(called$direction == "down", called$set == "repressor")
+  expect_identical(dim(set_table(found)), c(42L, 11L))
+  expect_error(set_table(found, "other"), "among", class = "netfdr_error")
+  expect_error(set_table(dataset(data)), "no tested gene sets", class = "netfdr_error")
+})
