@@ -1,5 +1,7 @@
 """Small simulated inputs that several test files share."""
 
+from itertools import combinations, pairwise
+
 import numpy as np
 import pandas as pd
 from anndata import AnnData
@@ -119,3 +121,23 @@ def visits(seed, sizes=(2, 3, 4, 5) * 4, genes=2000, between=0.0, within=0.0, le
     adata = as_study(rng.poisson(np.exp(logs)), person=[f"p{i}" for i in person], **labels)
     adata.var["is_signal"] = signs != 0
     return adata
+
+
+def pathway_study(seed=0, obs=None, cause=None, shift=0.5, genes=1500):
+    """Blocks of 30 genes share noise. With the `cause`, the first rises and the second falls."""
+    rng = np.random.default_rng(seed)
+    obs = pd.DataFrame({"group": np.repeat(["a", "b"], 6)}) if obs is None else obs
+    cause = np.asarray(obs["group"] == "b" if cause is None else cause, float)
+    block = np.arange(genes) // 30
+    logs = rng.normal(5.5, 0.8, genes) + rng.normal(0, 0.25, (len(obs), genes))
+    logs += rng.normal(0, 0.12, (len(obs), block.max() + 1))[:, block]
+    logs += shift * np.outer(cause, (block == 0) * 1.0 - (block == 1))
+    adata = as_study(rng.poisson(np.exp(logs)), **obs)
+    return adata, {f"block {i}": list(adata.var_names[block == i]) for i in np.unique(block)}
+
+
+def network_of_sets(sets):
+    """Each set is a clique, and a chain of single edges joins them."""
+    lists = list(sets.values())
+    edges = [pair for genes in lists for pair in combinations(genes, 2)]
+    return nf.Network.from_edges(edges + [(a[0], b[1]) for a, b in pairwise(lists)])

@@ -90,7 +90,7 @@ def planted_tables(scale: float) -> Iterator[str]:
         for count in (0, pathways.N_PLANTED):
             # The peers are slow, so they get only the first draws.
             draws, with_limma, with_gsea = (
-                (16, 16, 6) if is_headline else (3, 3, 1) if count else (7, 2, 1)
+                (16, 12, 5) if is_headline else (3, 3, 1) if count else (6, 1, 1)
             )
             tasks += [
                 delayed(planted)(name, size, count, seed, i < with_gsea, i < with_limma)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from netfdr._network.communities import hierarchy
-from netfdr._network.matching import Matcher, are_row_numbers, plain_id
+from netfdr._network.matching import Matcher, are_row_numbers
 from netfdr._network.network import Network
 from netfdr._records.sets import MODULES, SEPARATOR, Catalogue, Collection
 from netfdr._utils.errors import amount, examples
@@ -16,6 +16,7 @@ from netfdr._utils.errors import amount, examples
 HUBS = 3
 FITS = 0.2  # the Dice overlap from which a set names a module
 FEW = 0.25  # a share of a collection's genes, and of the study's
+NEARLY_ALL = 0.9  # of a collection's ids must be row numbers, for them not to be Entrez ids
 
 
 class StudyGenes:
@@ -28,15 +29,14 @@ class StudyGenes:
         self, ids: pd.DataFrame, rows: np.ndarray, network: Network | None, node: np.ndarray
     ) -> None:
         self.network, self.count, self.n_tested = network, len(ids), len(rows)
-        columns = [x.iloc[rows] for _, x in ids.items() if not are_row_numbers(x)]
-        own, *others = columns or [ids.iloc[rows, 0]]
-        self.examples = examples(own[::-1])
-        aliases = [
-            pd.Series(np.arange(len(rows)), x.map(plain_id))[x.notna().values] for x in others
-        ]
-        none, everywhere = pd.Series(dtype=np.int64), np.ones(len(rows), bool)
-        self._own = Matcher(pd.Index(own), pd.concat([*aliases, none]), everywhere)
-        self._rows = rows
+        order = np.r_[np.setdiff1d(np.arange(len(ids)), rows), rows]
+        self._is_tested = np.isin(np.arange(len(ids)), rows)
+        columns = [column for _, column in ids.items() if not are_row_numbers(column)]
+        self._is_numbered = not columns
+        self._columns = [column.iloc[order].dropna() for column in columns or [ids.iloc[:, 0]]]
+        none, everywhere = pd.Series(dtype=np.int64), np.ones(len(ids), bool)
+        self._own = [Matcher(pd.Index(column), none, everywhere) for column in self._columns]
+        self.examples = examples(self._columns[0][::-1])
         if network is not None:
             placed = rows[node[rows] >= 0]
             self.row_of_node = np.full(len(network.nodes), -1)
@@ -46,16 +46,24 @@ class StudyGenes:
 
     def find(self, ids: pd.Index) -> np.ndarray:
         """Return each id's row, or -1."""
+        row = np.full(len(ids), -1)
         if not len(ids):
-            return np.zeros(0, int)
-        row = _through(self._own.find(ids.to_series()), self._rows)
-        if self.network is None:
             return row
-        return np.where(row < 0, _through(self._nodes.find(ids.to_series()), self.row_of_node), row)
+        for column, matcher in zip(self._columns, self._own, strict=True):
+            row = np.where(
+                row < 0, _through(matcher.find(ids.to_series()), column.index.to_numpy()), row
+            )
+        if self._is_numbered and np.mean(row >= 0) < NEARLY_ALL:
+            row[:] = -1
+        if self.network is not None:
+            row = np.where(
+                row < 0, _through(self._nodes.find(ids.to_series()), self.row_of_node), row
+            )
+        return np.where(self._is_tested[row], row, -1)
 
 
 def _through(positions: np.ndarray, table: np.ndarray) -> np.ndarray:
-    return np.where(positions >= 0, table[positions.clip(min=0)], -1)
+    return np.r_[table, -1][positions.clip(min=-1)]
 
 
 def make_catalogue(
@@ -154,12 +162,19 @@ def _poor_match(
 ) -> list[str]:
     if collection.name == MODULES:  # the match to the network has its own warnings
         return []
+    if np.count_nonzero(genes.find(collection.descriptions) >= 0) > len(collection.sets) / 2:
+        return [
+            f"In {collection.source}, the second column holds genes"
+            f" ({examples(collection.descriptions, 3)}), and was read as descriptions. A GMT file"
+            " has a set on each line: its name, a description, and then its genes."
+        ]
     if record["matched"] < FEW * min(len(row), genes.n_tested):
         through = " A STRING network would translate the ids." * (genes.network is None)
         return [
             f"Only {record['matched']:,} of the {amount(len(row), 'gene')} in {collection.source}"
             f" are among the tested ones. The sets have {examples(collection.ids[row < 0])}; the"
-            f" study has {genes.examples}. Use sets of the same species and kind of id.{through}"
+            f" study has {genes.examples}. Use sets of the same species and kind of id, or"
+            f" name the column of ids with --id-column (in Python, gene_symbols=).{through}"
         ]
     if record["too_small"] + record["too_large"] == record["n_sets"]:
         return [

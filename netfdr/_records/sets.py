@@ -1,12 +1,14 @@
 """Sets of genes: as they were given, and once they are matched to a study."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+
+from netfdr._utils.errors import InputError
 
 MIN_SIZE, MAX_SIZE = 10, 500  # in tested genes
 MODULES = "modules"  # the name of the network's own collection
@@ -29,6 +31,7 @@ class Collection:
     ids: pd.Index  # of their genes
     weights: sparse.coo_array  # sets x ids
     is_weighted: bool = False
+    descriptions: pd.Index = field(default_factory=lambda: pd.Index([]))  # of a GMT file
 
     @classmethod
     def of_lists(cls, sets: Mapping[str, Iterable[object]], name: str, source: str) -> "Collection":
@@ -49,7 +52,13 @@ class Collection:
     ) -> "Collection":
         """Take a set's row and a gene for each member. Weights that are all alike are none."""
         labels = [" ".join(str(label).replace("\0", " ").split()) for label in sets]
-        columns, ids = pd.factorize(genes)
+        try:
+            columns, ids = pd.factorize(genes)
+        except TypeError:
+            raise InputError(
+                f"In {source}, a list stands where one gene should. Give each set a plain list of"
+                " genes, or in a table a row for each gene."
+            ) from None
         values = np.ones(len(rows)) if weights is None else weights
         kept = (columns >= 0) & (values != 0)
         entries = values[kept], (rows[kept], columns[kept])

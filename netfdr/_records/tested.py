@@ -93,7 +93,7 @@ class Scores:
     unit: np.ndarray  # the log2 fold change that a z of 1 stands for; NaN without a direction
     residuals: Residuals
     damping: np.ndarray  # how much of the noise along each axis is left in the effects
-    shares: np.ndarray  # of each row of `Residuals.basis`, in the effects' variance
+    influence: np.ndarray  # the rows of `Residuals.basis` x tested coefficients: their parts in z
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,10 @@ def set_annotations(
     return Annotations({}, "", {key: record}, {f"{key}_members": members if len(called) else None})
 
 
+def is_set_record(record: object) -> bool:
+    return isinstance(record, Mapping) and {"table", "study"} <= set(record)
+
+
 @dataclass(frozen=True)
 class SetRecord:
     """A stored test of gene sets."""
@@ -53,8 +57,8 @@ class SetRecord:
     @classmethod
     def of(cls, adata: AnnData, key: str) -> "SetRecord":
         adata = with_tables_read(adata)
-        record = getattr(adata, "uns", {}).get(key)
-        if not isinstance(record, Mapping) or not {"table", "study"} <= set(record):
+        record: Any = getattr(adata, "uns", {}).get(key)
+        if not is_set_record(record):
             raise InputError(
                 f"There is no test of gene sets under the key {key!r}. Run netfdr.tl.gene_sets on"
                 " an AnnData of counts first."

@@ -40,7 +40,7 @@ def scores_record(
             "columns": by_contrast.add(np.c_[scores.error, scores.unit], scores.z),
             "fit": numbers[residuals],
             "damping": scores.damping,
-            "shares": scores.shares,
+            "influence": scores.influence,
         }
         checksum = crc32(scores.z.tobytes(), checksum)
     record = {"format_version": RESULT_FORMAT, "fits": fits, "contrasts": contrasts}
@@ -62,7 +62,9 @@ def read_scores(adata: AnnData, key: str, name: Name) -> Scores | None:
     own = np.asarray(adata.varm[f"{key}_scores"])[:, slice(*record["columns"])]
     shared = np.asarray(adata.varm[f"{key}_residuals"])[:, slice(*fit["columns"])]
     residuals = Residuals(shared[:, 1:], fit["basis"], shared[:, 0])
-    return Scores(own[:, 2:], own[:, 0], own[:, 1], residuals, record["damping"], record["shares"])
+    return Scores(
+        own[:, 2:], own[:, 0], own[:, 1], residuals, record["damping"], record["influence"]
+    )
 
 
 def share_dropped(adata: AnnData, key: str) -> float:

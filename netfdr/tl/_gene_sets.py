@@ -17,11 +17,11 @@ from netfdr._network.catalogue import StudyGenes, make_catalogue
 from netfdr._records.sets import MAX_SIZE, MIN_SIZE, Collection
 from netfdr._records.tested import Name
 from netfdr._stored.annotate import Annotations
-from netfdr._stored.gene_sets import DEFAULT_KEY, set_annotations
+from netfdr._stored.gene_sets import DEFAULT_KEY, is_set_record, set_annotations
 from netfdr._stored.scores import has_scores, read_scores, share_dropped
 from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import InputError, examples, gathered, listed, warn
-from netfdr._utils.names import symbol_column
+from netfdr._utils.names import storable, symbol_column
 from netfdr._utils.process import computing
 from netfdr._utils.progress import progress
 from netfdr.tl._anndata import readable
@@ -87,6 +87,7 @@ def gene_sets(
             f"min_size and max_size must be whole numbers from 2 up, in that order; got"
             f" {min_size!r} and {max_size!r}."
         )
+    _require_free(read, key_added)
     tested, collections = _find_study(read, study), as_collections(sets)
     if isinstance(network, dict | str | pd.DataFrame):
         raise InputError("The second argument is the network. Give gene sets as sets=.")
@@ -99,6 +100,13 @@ def gene_sets(
         warn(*structure.place(gene_ids(read.var, gene_symbols, structure)).warnings)
     warn(*tested.warnings(), *_doubts(tested))
     return found.write(adata, copy)
+
+
+def _require_free(adata: AnnData, key: object) -> None:
+    if not isinstance(key, str) or not key or key != storable(key):
+        raise InputError(f"key_added must be a name without a slash; got {key!r}.")
+    if key in adata.uns and not is_set_record(adata.uns[key]):
+        raise InputError(f".uns[{key!r}] holds something else. Give another key_added.")
 
 
 def _find_study(adata: AnnData, key: str | None) -> StudyRecord:
@@ -167,6 +175,11 @@ def run_set_tests(
         warnings.append(
             f"Of the tested genes, {dropped:.1%} were dropped after the test. The sets are compared"
             " with the rest, which is valid only if those were not chosen by their results."
+        )
+    if study.settings["min_lfc"]:
+        warnings.append(
+            "The threshold on the fold change holds for genes only. A gene set is called for any"
+            " change beyond that of genes at large; see its effect."
         )
     warn(*warnings)
     settings = {"fdr": fdr, "min_size": sizes[0], "max_size": sizes[1], "warnings": warnings}

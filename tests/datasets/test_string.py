@@ -127,3 +127,18 @@ def test_strings_own_files_for_yeast(data, monkeypatch):
     assert list(
         network.nodes[Structure(network).place(pd.DataFrame(["YFL039C", "850504"])).node]
     ) == ["ACT1", "ACT1"]
+
+
+def test_terms_become_sets_of_genes_under_their_descriptions(string_server):
+    reactome, go = "Reactome Pathways", "Biological Process (Gene Ontology)"
+    rows = [(1, reactome, "HSA-1", "Cycle"), (3, reactome, "HSA-1", "Cycle")]
+    rows += [(2, reactome, "HSA-1", "Cycle"), (9, reactome, "HSA-1", "Cycle")]
+    rows += [(4, go, "GO:1", 'A "name"'), (0, go, "GO:2", 'A "name"'), (0, "Pfam", "PF1", "P53")]
+    text = "#string_protein_id\tcategory\tterm\tdescription\n"
+    text += "".join("9606.P{}\t{}\t{}\t{}\n".format(*row) for row in rows)
+    string_server.routes[route("protein.enrichment.terms")] = gzip.compress(text.encode())
+    assert nf.datasets.string_terms() == {"Cycle": ["MDM2", "NA"]}
+    expected = {'A "name" (GO:1)': ["LONER"], 'A "name" (GO:2)': ["TP53"]}
+    assert nf.datasets.string_terms("human", "go") == expected
+    with pytest.raises(nf.InputError, match="'reactome', 'go'"):
+        nf.datasets.string_terms("human", "kegg")

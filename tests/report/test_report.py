@@ -10,7 +10,7 @@ import netfdr as nf
 from benchmarks.browser import chromium, find_chromium, visit
 from netfdr import _report
 from netfdr._stored.read import read_stored
-from tests.studies import as_study, noisy_counts, results_table
+from tests.studies import as_study, network_of_sets, noisy_counts, pathway_study, results_table
 
 pytestmark = pytest.mark.xdist_group("browser")
 HOSTILE = [
@@ -304,3 +304,28 @@ def test_an_interaction_shows_a_course_for_each_arm(cli, opened, tmp_path):
     assert [len(x.get_attribute("points").split()) for x in page.locator(".course").all()] == [3, 3]
     ax = nf.pl.volcano(anndata.read_h5ad(tmp_path / "annotated.h5ad"), show=False)
     assert ax.get_xlabel() == "log10 mean count"
+
+
+def test_a_theme_leads_to_its_sets_genes_picture_and_samples(cli, opened, tmp_path):
+    adata, sets = pathway_study(shift=0.7)
+    adata.write_h5ad(tmp_path / "in.h5ad")
+    edges = network_of_sets(sets).to_networkx().edges
+    (tmp_path / "edges.tsv").write_text("".join(f"{a}\t{b}\n" for a, b in edges))
+    (tmp_path / "my.gmt").write_text("\t".join([HOSTILE[0], "", *sets["block 1"][:12]]))
+    options = "--network", tmp_path / "edges.tsv", "--gene-sets", tmp_path / "my.gmt"
+    assert cli("run", tmp_path / "in.h5ad", "--design=~group", *options, "-o", tmp_path).status == 0
+    table, page = pd.read_csv(tmp_path / "gene_sets.tsv", sep="\t"), opened()
+    themes = page.locator("#themes tbody td:first-child").all_text_contents()
+    assert themes == list(table["theme"].dropna().unique())
+    assert page.locator("#modules").is_hidden()
+
+    page.locator("#themes tbody tr", has_text="down").first.click()
+    assert set(page.locator("#theme-picture svg text").all_text_contents()) == set(sets["block 1"])
+    page.locator("#theme-sets tbody tr", has=page.locator("td:text-is('my')")).click()
+    assert page.text_content("#set h3") == HOSTILE[0]
+    titles = page.locator("#scores .sample title").all_text_contents()
+    shown = pd.Series({x.split(":")[0]: float(x.split()[-1]) for x in titles})[adata.obs_names]
+    logs = np.log2(adata.to_df().div(adata.X.sum(1), axis=0))[sets["block 1"][:12]].mean(axis=1)
+    np.testing.assert_allclose(shown, logs - logs.mean(), atol=0.05)
+    page.click("#set button")
+    assert set(listed(page)) == set(sets["block 1"][:12])

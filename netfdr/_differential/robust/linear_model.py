@@ -110,9 +110,9 @@ class LinearModel:
         left, _, right = np.linalg.svd(self.estimator(contrasts), full_matrices=False)
         return left @ right
 
-    def variance_shares(self, contrasts: np.ndarray) -> np.ndarray:
-        """Return each sample's share in the variance of the unweighted effects."""
-        return (self.patterns(contrasts) ** 2).mean(0)
+    def influence(self, contrasts: np.ndarray) -> np.ndarray:
+        """Return samples x effects: each one's part, if all weigh alike."""
+        return self.patterns(contrasts).T
 
     def span_of(self, contrasts: np.ndarray) -> float:
         """Return the log ratio between the extreme samples, for a lone effect of 1."""

@@ -100,10 +100,9 @@ class MixedModel:
         patterns = self.batches.tensor(self.patterns(contrasts))
         return self._map(lambda fit: [fit.along(fit.axes(patterns)[0])], expression)[0]
 
-    def variance_shares(self, contrasts: np.ndarray) -> np.ndarray:
-        """Return each cluster's share in the variance of the effects, if all weigh alike."""
-        squares = (self.strata.means(self.patterns(contrasts).T) ** 2).sum(1)
-        return squares / (squares.sum() or 1)
+    def influence(self, contrasts: np.ndarray) -> np.ndarray:
+        """Return clusters x effects: each one's part, if all weigh alike."""
+        return np.linalg.qr(self.strata.means(self.patterns(contrasts).T)).Q
 
     def _map(
         self, use: Callable[..., list[Tensor]], expression: Expression, *further: np.ndarray

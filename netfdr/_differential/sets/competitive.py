@@ -48,7 +48,11 @@ class Background:
         residuals /= scores.error[genes, None]
         self._residuals = residuals - self._trend(residuals)
         self._noise = self._trend((self._residuals**2).mean(1, keepdims=True)).clip(min=TINY)
-        self._sandwich, self._sandwich_df = _sandwich(scores.residuals.basis, scores.shares)
+        shares = (scores.influence**2).sum(1)
+        self._sandwich, self._sandwich_df = _sandwich(
+            scores.residuals.basis, shares, scores.damping
+        )
+        self._directions = scores.influence / np.sqrt(shares + TINY)[:, None]
 
     def _trend(self, columns: np.ndarray) -> np.ndarray:
         return np.stack([trend(self._rank, x) for x in columns.T], 1, dtype=columns.dtype)
@@ -56,12 +60,12 @@ class Background:
     def test(self, members: sparse.csr_array) -> SetTest:
         """Take one collection, as sets x `genes`. No set may be empty."""
         weights = sparse.diags_array(1 / abs(members).sum(1)) @ members
-        squares, df_effect = weights.power(2), self._z.shape[1]
+        squares = weights.power(2)
         own, score = weights @ self._z, weights @ self._excess
-        s2, df = self._variance(weights, squares)
+        s2, df_effect, df = self._variance(weights, squares)
         of_draw = (squares @ (self._spread - self._noise)).clip(min=0)
         normal = self._as_if_normal(score, weights, squares)
-        beyond_others = _tail(normal, s2, df, of_draw)
+        beyond_others = _tail(normal, s2, df_effect, df, of_draw)
         # Where most genes rise, an unchanged set only seems to fall. It must also move by itself.
         moves = fdtrc(df_effect, df, (own**2).mean(1) / s2)
         agrees = (own * score).sum(1) > 0
@@ -77,15 +81,17 @@ class Background:
 
     def _variance(
         self, weights: sparse.csr_array, squares: sparse.csr_array
-    ) -> tuple[np.ndarray, float]:
-        """Return the variance of each score from the compared samples, moderated, and its df.
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each score's moderated variance from the compared samples, and an F-test's df.
 
         The other samples give a prior, and the other sets give one for that. Neither ever lowers a
         variance: a set whose genes move together is unlike the rest of its collection.
         """
         residuals = (weights.astype(np.float32) @ self._residuals).astype(float)
-        size, df_all, df = 1 / squares.sum(1), residuals.shape[1], self._sandwich_df
-        ss_all, ss = (residuals**2).sum(1), df * ((residuals @ self._sandwich) ** 2).sum(1)
+        terms, df_all, df = (residuals @ self._sandwich) ** 2, residuals.shape[1], self._sandwich_df
+        ss_all, ss = (residuals**2).sum(1), df * terms.sum(1)
+        # Sets of one size are put in an order that only their genes decide.
+        size = -np.log(squares.sum(1)) + 1e-6 * (abs(weights) @ np.sin(self._rank))
         of_size = _prior(ss_all, df_all, size, (squares @ self._noise)[:, 0])
         of_size = replace(of_size, df=min(of_size.df, max(df_all, FEW_DF)))
         s2_others = of_size.s2_post((ss_all - ss).clip(min=0), df_all - df)
@@ -93,7 +99,23 @@ class Background:
         prior = Prior(np.maximum(prior.s2, s2_others), min(prior.df, of_size.df + df_all - df))
         # As for genes, a prior from correlated sets is known less well than it seems.
         df_total = df + max(prior.df - 1, 0)
-        return np.maximum(prior.s2_post(ss, df), ss / df).clip(min=TINY), df_total
+        s2, df_effect = np.maximum(prior.s2_post(ss, df), ss / df), self._box_df(terms)
+        return s2.clip(min=TINY), df_effect, df_total * df_effect / self._z.shape[1]
+
+    def _box_df(self, terms: np.ndarray) -> np.ndarray:
+        """Return `tr(V)^2 / tr(V^2)` for each score's sandwich covariance V (Box 1954).
+
+        If one of several groups is the noisy one, the variance lies along one axis. An F-test then
+        has fewer degrees of freedom, and its variance rests on as many fewer samples. One set can
+        hide that by chance, so none gets more than its collection's mean V would.
+        """
+        if (width := self._z.shape[1]) == 1:
+            return np.ones(len(terms))
+        overlap = (self._directions @ self._directions.T) ** 2
+        shares = terms / terms.sum(1, keepdims=True).clip(min=TINY)
+        usual = shares.mean(0)
+        squared = np.maximum(((shares @ overlap) * shares).sum(1), usual @ overlap @ usual)
+        return 1 / squared.clip(1 / width, 1)
 
     def _as_if_normal(
         self, score: np.ndarray, weights: sparse.csr_array, squares: sparse.csr_array
@@ -132,34 +154,40 @@ def _cumulants(values: np.ndarray, strata: sparse.csr_array) -> tuple[np.ndarray
     return slopes, np.array(table)
 
 
-def _sandwich(basis: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, float]:
+def _sandwich(
+    basis: np.ndarray, shares: np.ndarray, damping: np.ndarray
+) -> tuple[np.ndarray, float]:
     """Return the matrix that takes residuals to the roots of the HC2 variance's terms, and its df.
 
-    Where the compared samples have no residuals of their own, all samples count alike.
+    Where the compared samples have no residuals of their own, all samples count alike. Damping
+    takes a noisy sample's own noise for shared, but no denoising removes it, so it is restored.
     """
     free = (basis.astype(float) ** 2).sum(1)
     shares = (shares + 1e-9 * free) * (free > 1e-6)
     matrix = basis.T * np.sqrt(shares / shares.sum() / free.clip(min=1e-6))
-    return matrix, min(float(1 / ((matrix @ matrix.T) ** 2).sum()), len(matrix))
+    kept = (basis**2 @ damping / free.clip(min=1e-6) / damping.mean()).clip(min=1e-6)
+    return matrix / kept, min(float(1 / ((matrix @ matrix.T) ** 2).sum()), len(matrix))
 
 
 def _prior(ss: np.ndarray, df: float, size: np.ndarray, scale: np.ndarray) -> Prior:
-    """Fit the variances over `scale`, with a trend in the sets' sizes."""
+    """Fit the variances over `scale`, with a trend in the sets' log sizes."""
     order = np.argsort(size, kind="stable")
-    found = fit_prior(ss[order].clip(min=TINY), df, np.log(size[order]), scale[order])
+    found = fit_prior(ss[order].clip(min=TINY), df, size[order], scale[order])
     return Prior(found.s2[np.argsort(order)], min(found.df, len(ss) / SETS_PER_DF))
 
 
-def _tail(score: np.ndarray, s2: np.ndarray, df: float, known: np.ndarray) -> np.ndarray:
+def _tail(
+    score: np.ndarray, s2: np.ndarray, df_effect: np.ndarray, df: np.ndarray, known: np.ndarray
+) -> np.ndarray:
     """Test scores whose variance is `known`, plus one of which s2 is an estimate.
 
     The chi-square tail is averaged over that variance's posterior, as for Behrens and Fisher's
     problem. With nothing known, this is the F-test.
     """
-    logs = np.linspace(-24, 6, 41) / np.sqrt(max(df, 1))  # of s2 over the true variance
-    chances = softmax(df / 2 * (logs - np.exp(logs)))
+    logs = np.linspace(-24, 6, 41)[:, None] / np.sqrt(df.clip(min=1))  # of s2 over the variance
+    chances = softmax(df / 2 * (logs - np.exp(logs)), axis=0)
     total = np.zeros(len(score))
     for log, chance in zip(logs, chances, strict=True):
-        chi2 = (score**2 / (s2[:, None] * np.exp(-log) + known)).sum(1)
-        total += chance * chdtrc(score.shape[1], chi2)
+        f = (score**2 / ((s2 * np.exp(-log))[:, None] + known)).mean(1)
+        total += chance * chdtrc(df_effect, df_effect * f)
     return total.clip(max=1)

@@ -33,5 +33,5 @@ def gene_scores(fit: RobustFit, genes: np.ndarray, n_genes: int) -> Iterator[Sco
             unit=for_all(error * test.fitted.unit / span / np.log(2)),
             residuals=residuals,
             damping=np.sqrt(kept),
-            shares=fit.model.variance_shares(hypothesis.contrasts),
+            influence=fit.model.influence(hypothesis.contrasts),
         )
