@@ -8,6 +8,7 @@ nav:
   - designs.md
   - checks.md
   - results.md
+  - pathways.md
   - screens.md
   - evidence.md
   - scanpy.md
