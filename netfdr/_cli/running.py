@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import signal
 import sys
 import threading
@@ -40,6 +41,8 @@ def _collecting_rarely() -> Iterator[None]:
 @contextmanager
 def running() -> Iterator[None]:
     """Run a command. Bad input ends with a short message and status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a set's name may have letters that it lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), _collecting_rarely(), _stopping_cleanly():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", NetfdrWarning)

@@ -50,20 +50,17 @@ class StudyGenes:
         if not len(ids):
             return row
         for column, matcher in zip(self._columns, self._own, strict=True):
-            row = np.where(
-                row < 0, _through(matcher.find(ids.to_series()), column.index.to_numpy()), row
-            )
+            row = _filled(row, matcher.find(ids.to_series()), column.index.to_numpy())
         if self._is_numbered and np.mean(row >= 0) < NEARLY_ALL:
             row[:] = -1
         if self.network is not None:
-            row = np.where(
-                row < 0, _through(self._nodes.find(ids.to_series()), self.row_of_node), row
-            )
+            row = _filled(row, self._nodes.find(ids.to_series()), self.row_of_node)
         return np.where(self._is_tested[row], row, -1)
 
 
-def _through(positions: np.ndarray, table: np.ndarray) -> np.ndarray:
-    return np.r_[table, -1][positions.clip(min=-1)]
+def _filled(row: np.ndarray, positions: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Where no row is known yet, take that at the position which a matcher found, if it did."""
+    return np.where(row < 0, np.r_[rows, -1][positions.clip(min=-1)], row)
 
 
 def make_catalogue(
@@ -132,9 +129,8 @@ def _module_names(
     names, labels = [], modules.ids.map(str).to_numpy(object)
     for start, stop in zip(degrees.indptr[:-1], degrees.indptr[1:], strict=True):
         own = labels[degrees.indices[start:stop]]
-        names.append(
-            SEPARATOR.join(own[np.lexsort((own, -degrees.data[start:stop].round(6)))[:HUBS]])
-        )
+        order = np.lexsort((own, -degrees.data[start:stop].round(6)))
+        names.append(SEPARATOR.join(own[order[:HUBS]]))
     best = np.full(len(names), FITS)
     for sets, matrix in terms:
         dice = (members @ abs(matrix).sign().T).tocoo()

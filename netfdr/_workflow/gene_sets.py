@@ -9,6 +9,7 @@ from netfdr import datasets
 from netfdr._io.gene_sets import as_collections
 from netfdr._records.sets import Collection
 from netfdr._stored.gene_sets import SetRecord
+from netfdr._stored.scores import has_scores
 from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import DownloadError, InputError, examples, warn
 from netfdr._workflow.output import Analysis
@@ -71,6 +72,8 @@ def with_gene_sets(analysis: Analysis, choice: SetChoice) -> Analysis:
     if structure is None and not choice.files and set(choice.words) <= {"none"}:
         return analysis
     study = None if adata is None else StudyRecord.of_pvalues(adata, analysis.info["pvalues"])
+    if study and not has_scores(study.adata, study.key):
+        study = None
     has_terms = study is not None and request.network.is_string
     collections, warnings = choice.collections(OF_STRING if has_terms else ())
     level, symbols = request.settings.fdr, request.columns.get("id")
@@ -83,7 +86,7 @@ def with_gene_sets(analysis: Analysis, choice: SetChoice) -> Analysis:
             warn(str(error))
         analysis.info["gene_sets"] = {"not_tested": str(error), "warnings": warnings}
         terms = {name: genes for one in collections for name, genes in one.as_lists().items()}
-        return replace(analysis, module_terms=None if study else terms or None)
+        return replace(analysis, module_terms=terms or None)
     record = SetRecord(study.adata)
     recorded = {name: record.settings[name] for name in RECORDED}
     analysis.info["gene_sets"] = recorded | {"warnings": warnings + recorded["warnings"]}

@@ -5,6 +5,7 @@ from typing import Any
 
 from netfdr._records.sets import MODULES
 from netfdr._records.tested import Name
+from netfdr._stored.annotate import stored_name
 from netfdr._stored.gene_sets import SetRecord
 from netfdr._utils.errors import amount, listed
 
@@ -17,9 +18,11 @@ def answer(record: SetRecord, name: Name) -> str:
     if not called:
         return f"Of {tested}, none clearly moves more than genes at large, {level}."
     themes = amount(table["theme"].nunique(), "theme")
+    is_doubted = stored_name(name) in list(record.settings["doubted"])
+    doubt = " Their FDR is in doubt, as that of the genes is." if is_doubted else ""
     return (
         f"Of {tested}, {amount(called, 'moves', 'move')} more than genes at large {level}, in"
-        f" {themes}."
+        f" {themes}.{doubt}"
     )
 
 

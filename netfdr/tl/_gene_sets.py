@@ -16,7 +16,7 @@ from netfdr._io.gene_sets import SetsLike, as_collections
 from netfdr._network.catalogue import StudyGenes, make_catalogue
 from netfdr._records.sets import MAX_SIZE, MIN_SIZE, Collection
 from netfdr._records.tested import Name
-from netfdr._stored.annotate import Annotations
+from netfdr._stored.annotate import Annotations, stored_name
 from netfdr._stored.gene_sets import DEFAULT_KEY, is_set_record, set_annotations
 from netfdr._stored.scores import has_scores, read_scores, share_dropped
 from netfdr._stored.study import StudyRecord
@@ -184,6 +184,7 @@ def run_set_tests(
     warn(*warnings)
     settings = {"fdr": fdr, "min_size": sizes[0], "max_size": sizes[1], "warnings": warnings}
     settings |= {"study": study.key, "checksum": adata.uns[f"{study.key}_scores"]["checksum"]}
+    settings["doubted"] = [stored_name(name) for name in tables if study.doubted(name)]
     settings["collections"] = pd.DataFrame(matches).to_dict("list")
     return set_annotations(key, tables, catalogue, settings)
 

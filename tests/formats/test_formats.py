@@ -124,3 +124,15 @@ def test_a_study_of_any_format_can_be_permuted_and_adjusted_again(file):
 def test_the_record_lists_netfdrs_own_columns_as_the_table_has_them():
     columns = json.loads((HERE / "v3/run.json").read_text())["columns"]
     assert list(pd.read_csv(HERE / "v3/results.tsv", sep="\t"))[-len(columns) :] == columns
+
+
+def test_stored_gene_sets_open_and_stored_residuals_serve_again():
+    adata = anndata.read_h5ad(HERE / "v3/gene_sets.h5ad")
+    expected = {"block 0": "up", "block 1": "down"}
+    assert nf.pl.gene_sets(adata, group="T/NK", ax=Figure().add_subplot()).has_data()
+    sets = {f"block {i}": adata.var_names[30 * i : 30 * i + 30] for i in range(10)}
+    for found in (adata, nf.tl.gene_sets(adata, sets=sets, copy=True)):
+        called = nf.get.gene_sets(found, "T/NK").query("significant")
+        assert dict(zip(called["set"], called["direction"], strict=True)) == expected
+    with pytest.raises(nf.InputError, match="earlier netfdr"):
+        nf.tl.gene_sets(anndata.read_h5ad(HERE / "v3/questions.h5ad"), sets=sets)

@@ -7,6 +7,8 @@ from scipy import stats
 
 import netfdr as nf
 from benchmarks.inputs import pathways
+from netfdr._stored.gene_sets import SetRecord
+from netfdr.get._set_summary import answer
 from tests.studies import network_of_sets, pathway_study
 
 MOVED = {"block 0": "up", "block 1": "down"}
@@ -277,6 +279,7 @@ def test_a_design_in_doubt_puts_the_sets_in_doubt():
         nf.tl.deseq2(adata, design="~group")
     with pytest.warns(nf.NetfdrWarning, match="gene sets is in doubt"):
         nf.tl.gene_sets(adata, sets=sets)
+    assert "in doubt" in answer(SetRecord(adata), None)
 
 
 @pytest.mark.filterwarnings("ignore::netfdr.NetfdrWarning")

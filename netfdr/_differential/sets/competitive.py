@@ -130,14 +130,12 @@ class Background:
         size = total**3 / abs(weights).power(3).sum(1)[:, None] ** 2
         counts = (squares @ self._strata).toarray() * size / total
         is_signed, rates = (weights < 0).sum(1) > 0, []
-        for sums, (slopes, cumulants) in zip(
-            (score * np.sqrt(size / total)).T, self._tails, strict=True
-        ):
+        as_sums = score * np.sqrt(size / total)
+        for sums, (slopes, cumulants) in zip(as_sums.T, self._tails, strict=True):
             up, down = ((abs(sums)[:, None] * slopes - counts @ x).max(1) for x in cumulants)
             rates.append(np.where(is_signed, np.minimum(up, down), np.where(sums > 0, up, down)))
-        return np.minimum(
-            abs(score), np.sqrt(2 * np.stack(rates, 1).clip(min=0) * (squares @ self._spread))
-        )
+        z = np.sqrt(2 * np.stack(rates, 1).clip(min=0))
+        return np.minimum(abs(score), z * np.sqrt(squares @ self._spread))
 
 
 def _cumulants(values: np.ndarray, strata: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
