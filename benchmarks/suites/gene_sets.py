@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from benchmarks.peers.neighbourhoods import neighbourhoods
 from benchmarks.peers.set_tools import GSEA, peers
 from benchmarks.suites.simulations import gather, seeds
 from benchmarks.tables import keep, mean_and_error, section, short
+from netfdr._differential.deseq2.wald import Deseq2
 
 LEVEL, HEADLINE = 0.1, ("brca_er", 15)
 DEFAULT = "netfdr: STRING's terms and modules"
@@ -50,8 +52,14 @@ def _labelled(labels: str, rng) -> AnnData:
 
 
 def fit(adata: AnnData, **options) -> None:
+    """Leave out pydeseq2's own fit, which takes most of the time and which no set uses."""
+
+    def no_fit(_, counts, design, hypotheses, factors) -> list[pd.DataFrame]:
+        return [pd.DataFrame({"baseMean": counts.mean(0)}) for _ in hypotheses]
+
     warnings.simplefilter("ignore", nf.NetfdrWarning)
-    nf.tl.deseq2(adata, **{"design": "~" + " + ".join(adata.obs)} | options)
+    with patch.object(Deseq2, "__call__", no_fit):
+        nf.tl.deseq2(adata, **{"design": "~" + " + ".join(adata.obs)} | options)
 
 
 def ours(adata: AnnData, network=None, sets=None) -> pd.DataFrame:
@@ -89,9 +97,9 @@ def planted_tables(scale: float) -> Iterator[str]:
         is_headline = (name, size) == HEADLINE
         for count in (0, pathways.N_PLANTED):
             # The peers are slow, so they get only the first draws.
-            draws, with_limma, with_gsea = (
-                (16, 12, 5) if is_headline else (3, 3, 1) if count else (6, 1, 1)
-            )
+            draws, with_limma, with_gsea = 3 if count else 8, 1, int(size == 6)
+            if is_headline:
+                draws, with_limma, with_gsea = 20, 10, 4
             tasks += [
                 delayed(planted)(name, size, count, seed, i < with_gsea, i < with_limma)
                 for i, seed in enumerate(seeds(draws, scale))
@@ -106,7 +114,7 @@ def planted_tables(scale: float) -> Iterator[str]:
     def table(cell, count: int, methods: list[str]) -> pd.DataFrame:
         def row(some: pd.DataFrame) -> list[str]:
             some = some[some["planted"] == count]
-            return [cell(some[some["method"] == method]) for method in methods]
+            return [cell(own) if len(own := some[some["method"] == x]) else "-" for x in methods]
 
         return pd.DataFrame(map(row, groups.values()), list(groups), methods)
 
@@ -131,6 +139,12 @@ def null_design(name: str, seed: int) -> list[dict]:
     adata = draw(np.random.default_rng([seed, len(name)]))
     fit(adata, **options if options else {"contrast": ("label", "b", "a")})
     return [{"design": name, "any": by_default(adata)["significant"].any()}]
+
+
+def other_designs(scale: float) -> str:
+    runs = gather(delayed(null_design)(x, seed) for x in DESIGNS for seed in seeds(10, scale))
+    shares = runs.groupby("design", sort=False)["any"].agg(lambda x: f"{x.sum()} of {len(x)}")
+    return section("Other designs, with random labels", shares.to_frame("draws with any call"))
 
 
 def real_contrast(name: str, size: int, seed: int) -> list[dict]:
@@ -200,9 +214,7 @@ def gene_sets(scale: float) -> Iterator[str]:
     )
     yield from planted_tables(scale)
     yield from real_tables(scale)
-    runs = gather(delayed(null_design)(x, seed) for x in DESIGNS for seed in seeds(8, scale))
-    shares = runs.groupby("design", sort=False)["any"].agg(lambda x: f"{x.sum()} of {len(x)}")
-    yield section("Other designs, with random labels", shares.to_frame("draws with any call"))
+    yield other_designs(scale)
 
 
 def added_time(scale: float) -> Iterator[str]:
@@ -225,7 +237,7 @@ def added_time(scale: float) -> Iterator[str]:
             subprocess.run([sys.executable, "-c", *command], check=True, capture_output=True)
             return time.perf_counter() - start
 
-        rounds = [list(map(seconds, commands.values())) for _ in seeds(4, scale)]
+        rounds = [list(map(seconds, commands.values())) for _ in seeds(3, scale)]
     least = pd.Series(np.min(rounds, axis=0), list(commands))
     ratios = (least / least.iloc[0]).map(lambda x: short(x, 2))
     table = pd.DataFrame({"seconds": least.round(1), "over the first row": ratios})

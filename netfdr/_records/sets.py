@@ -51,7 +51,7 @@ class Collection:
         weights: np.ndarray | None = None,
     ) -> "Collection":
         """Take a set's row and a gene for each member. Weights that are all alike are none."""
-        labels = [" ".join(str(label).replace("\0", " ").split()) for label in sets]
+        labels = [str(label).replace("\0", " ") for label in sets]
         try:
             columns, ids = pd.factorize(genes)
         except TypeError:

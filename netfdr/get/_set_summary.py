@@ -29,7 +29,8 @@ def answer(record: SetRecord, name: Name) -> str:
 def top_themes(record: SetRecord, name: Name, most: int) -> list[str]:
     lines = []
     for theme in record.themes(name).head(most).fillna({"direction": "changed"}).itertuples():
-        label = theme.set if len(theme.set) <= LONGEST_NAME else f"{theme.set[:LONGEST_NAME]}..."
+        label = " ".join(theme.set.split())
+        label = label if len(label) <= LONGEST_NAME else f"{label[:LONGEST_NAME]}..."
         facts = f"{amount(theme.n_sets, 'set')}, least q = {theme.least_q:.2g}"
         lines.append(f"{theme.direction}: {label}; {facts}")
     return lines

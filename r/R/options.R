@@ -52,6 +52,7 @@ as_option <- function(name, value, folder) {
     return(flag[value])
   }
   if (name %in% names(words_in)) return(lapply(as_words(name, value), function(x) c(flag, x)))
+  if (name == "gene_sets") value <- sets_in_files(value, folder)
   text <- as_text(in_files(name, value, folder), name)
   if (length(text) != 1 && !name %in% repeatable) fail("'", name, "' takes one value.")
   paste0(flag, "=", text, recycle0 = TRUE)
@@ -87,7 +88,6 @@ as_text <- function(value, name) {
 
 # Where the command takes a file, R may give what the file would hold.
 in_files <- function(name, value, folder) {
-  if (name == "gene_sets") return(sets_in_files(value, folder))
   if (name == "controls" && !(is_string(value) && file.exists(value))) {
     return(saved(data.frame(gene = as.character(value)), name, folder))
   }

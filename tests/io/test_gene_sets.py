@@ -6,7 +6,7 @@ import pytest
 import netfdr as nf
 from netfdr._io.gene_sets import as_collections
 
-SETS = {"first, set": ["A", "B", "7157"], "second": ["B", "C"]}
+SETS = {"first,  set": ["A", "B", "7157"], "second": ["B", "C"]}
 LONG = pd.DataFrame([(x, y) for x in SETS for y in SETS[x]], columns=["source", "target"])
 GMT = "".join("\t".join([name, "about", *genes]) + "\r\n" for name, genes in SETS.items())
 
