@@ -46,7 +46,16 @@ def as_collections(given: SetsLike | Sequence[object]) -> list[Collection]:
         return []
     several = given if isinstance(given, list | tuple) else [given]
     found, taken = [], {MODULES}
-    for one in map(_as_collection, several):
+    try:
+        collections = list(map(_as_collection, several))
+    except TypeError as error:
+        if "unhashable" not in str(error):
+            raise
+        raise InputError(
+            "In the gene sets, a list stands where one gene should. Give each set a plain list of"
+            " genes, or in a table a row for each gene."
+        ) from None
+    for one in collections:
         names = (f"{one.name} {number}" if number > 1 else one.name for number in count(1))
         found.append(replace(one, name=next(name for name in names if name not in taken)))
         taken.add(found[-1].name)

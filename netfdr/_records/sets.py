@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netfdr._utils.errors import InputError
-
 MIN_SIZE, MAX_SIZE = 10, 500  # in tested genes
 MODULES = "modules"  # the name of the network's own collection
 SEPARATOR = ", "  # between the names in the column `genes`
@@ -52,13 +50,7 @@ class Collection:
     ) -> "Collection":
         """Take a set's row and a gene for each member. Weights that are all alike are none."""
         labels = [str(label).replace("\0", " ") for label in sets]
-        try:
-            columns, ids = pd.factorize(genes)
-        except TypeError:
-            raise InputError(
-                f"In {source}, a list stands where one gene should. Give each set a plain list of"
-                " genes, or in a table a row for each gene."
-            ) from None
+        columns, ids = pd.factorize(genes)
         values = np.ones(len(rows)) if weights is None else weights
         kept = (columns >= 0) & (values != 0)
         entries = values[kept], (rows[kept], columns[kept])
