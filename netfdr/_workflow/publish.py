@@ -112,7 +112,9 @@ def _print_summary(analysis: Analysis) -> None:
     infos = (stored.info for stored in analysis.contrasts.values())
     tested = analysis.study.settings if analysis.study else {}
     reading = describe_input(analysis.info["input"], tested)
-    matched = set_summary.coverage(analysis.info, analysis.sets)
+    # For a table, only the report says that no sets were tested, unless some were given.
+    expects_sets = analysis.study or analysis.sets or analysis.module_terms
+    matched = set_summary.coverage(analysis.info, analysis.sets) if expects_sets else ""
     for line in filter(None, [describe_sharing(infos), matched, reading]):
         print(line)
 

@@ -93,7 +93,9 @@ def test_files_of_sets_need_no_network_and_their_names_stay_text(cli, tmp_path):
 
 def test_a_table_has_no_test_of_sets_and_says_why(cli, table, network_file, tmp_path):
     table.to_csv(tmp_path / "in.csv")
-    done = cli("run", tmp_path / "in.csv", "--network", network_file, "-o", tmp_path / "out")
+    (tmp_path / "a.gmt").write_text("\t".join(["a set", "", *table.index[:50]]))
+    options = "--network", network_file, "--gene-sets", tmp_path / "a.gmt"
+    done = cli("run", tmp_path / "in.csv", *options, "-o", tmp_path / "out")
     assert "no valid test of gene sets" in done.out
     assert "no valid test of gene sets" in (tmp_path / "out/report.html").read_text()
     assert not (tmp_path / "out/gene_sets.tsv").exists()

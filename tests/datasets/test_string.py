@@ -100,6 +100,8 @@ def test_a_damaged_cache_file_is_rebuilt(string_server, tmp_path):
 
 
 def test_processes_share_one_download(string_server):
+    terms = b"#string_protein_id\tcategory\tterm\tdescription\n9606.P0\tReactome Pathways\t1\tA\n"
+    string_server.routes[route("protein.enrichment.terms")] = gzip.compress(terms)
     command = [sys.executable, "-m", "netfdr", "fetch", "string"]
     running = [
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
@@ -107,8 +109,9 @@ def test_processes_share_one_download(string_server):
     ]
     assert {process.communicate()[0] for process in running} == {
         "In the cache: <Network of 3 nodes and 2 edges>\n"
+        "In the cache: 1 Reactome pathways and 0 GO terms\n"
     }
-    assert len(string_server.log) == 3
+    assert len(string_server.log) == 4
 
 
 @pytest.mark.parametrize(
