@@ -126,7 +126,7 @@ def chances(setting: Setting, genes: np.ndarray, rng) -> np.ndarray:
 
 
 def draw(setting: Setting, rng, most_genes: int | None = None) -> AnnData:
-    """Make one study, with the truth in `.var["is_signal"]`."""
+    """Make one study, with the truth in `.var`: `is_signal`, and the log2 fold `change`."""
     paired, total = bool(COHORTS[setting.cohort].pairs), sum(setting.sizes)
     kinds = [one for one in samples_of(setting.cohort) if one.n_obs >= total]
     pool = kinds[rng.integers(len(kinds))]
@@ -146,5 +146,5 @@ def draw(setting: Setting, rng, most_genes: int | None = None) -> AnnData:
     obs = pd.DataFrame({"label": np.where(tested, "b", "a")}, pool.obs_names[rows])
     if paired:
         obs["donor"] = [f"d{row // 2}" for row in rows]
-    var = pd.DataFrame({"is_signal": truth}, pool.var_names[genes])
+    var = pd.DataFrame({"is_signal": truth, "change": change}, pool.var_names[genes])
     return AnnData(rng.binomial(pool.X[rows][:, genes].astype(int), kept), obs, var)

@@ -136,8 +136,17 @@ def subset(name: str, size: int, rng) -> tuple[AnnData, pd.Series]:
     first = rng.choice(people[here & ~later], size, replace=False)
     second = first if person else rng.choice(people[here & later], size, replace=False)
     chosen = np.isin(people, np.r_[first, second])
-    rest = t_tests(adata.to_df().T.loc[:, ~chosen], later[~chosen])["stat"]
+    rest = _t_within_sites(adata[~chosen], later[~chosen], site[~chosen])
     return _two_groups(adata[chosen], later[chosen], people[chosen] if person else None), rest
+
+
+def _t_within_sites(adata: AnnData, later: np.ndarray, site: np.ndarray) -> pd.Series:
+    """Join the sites' t-tests by Stouffer's method. A pooled test would take sites for effects."""
+    sites = [site == name for name in np.unique(site) if np.ptp(later[site == name].astype(int))]
+    weights = np.sqrt([here.sum() * later[here].var() for here in sites])
+    t = [t_tests(adata[here].to_df().T, later[here])["stat"] for here in sites]
+    t = pd.concat(t, axis=1).replace([np.inf, -np.inf], np.nan)
+    return (t * weights).sum(axis=1, min_count=1) / np.linalg.norm(weights)
 
 
 def known_biology() -> dict[str, tuple[str, AnnData, str]]:

@@ -6,7 +6,9 @@ import tempfile
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from timeit import timeit
 from unittest.mock import patch
 
 import numpy as np
@@ -22,6 +24,7 @@ from benchmarks.peers.set_tools import GSEA, peers
 from benchmarks.suites.simulations import gather, seeds
 from benchmarks.tables import keep, mean_and_error, section, short
 from netfdr._differential.deseq2.wald import Deseq2
+from netfdr._network.communities import hierarchy
 
 LEVEL, HEADLINE = 0.1, ("brca_er", 15)
 DEFAULT = "netfdr: STRING's terms and modules"
@@ -55,7 +58,8 @@ def fit(adata: AnnData, **options) -> None:
     """Leave out pydeseq2's own fit, which takes most of the time and which no set uses."""
 
     def no_fit(_, counts, design, hypotheses, factors) -> list[pd.DataFrame]:
-        return [pd.DataFrame({"baseMean": counts.mean(0)}) for _ in hypotheses]
+        columns = {"baseMean": counts.mean(0), "log2FoldChange": 0.0}
+        return [pd.DataFrame(columns) for _ in hypotheses]
 
     warnings.simplefilter("ignore", nf.NetfdrWarning)
     with patch.object(Deseq2, "__call__", no_fit):
@@ -151,8 +155,7 @@ def real_contrast(name: str, size: int, seed: int) -> list[dict]:
     rng, network = np.random.default_rng([seed, size]), data.string_with_ids()
     (adata, rest), sets = pathways.subset(name, size, rng), pathways.sets_of(CONTRASTS[name][0])
     fit(adata)
-    rest = rest.replace([np.inf, -np.inf], np.nan)
-    there = pd.Series({x: np.nanmean(rest.reindex(genes)) for x, genes in sets.items()})
+    there = pd.Series({x: rest.reindex(genes).mean() for x, genes in sets.items()})
     rows, shared = [], {"contrast": name, "size": size}
     for method, table in ({"netfdr": ours(adata, sets=sets)} | peers(adata, sets, False)).items():
         way = table["direction"][table["qvalue"] <= LEVEL]
@@ -174,7 +177,7 @@ def real_tables(scale: float) -> Iterator[str]:
         delayed(real_contrast)(name, size, seed)
         for name, (*_, sizes) in CONTRASTS.items()
         for size in sizes
-        for seed in seeds(3, scale)
+        for seed in seeds(6, scale)
     )
     runs = pd.concat([keep(runs, "gene sets, real contrasts"), runs.assign(contrast="all")])
     groups, order = runs.groupby(["method", "contrast"]), runs["contrast"].unique()
@@ -242,3 +245,9 @@ def added_time(scale: float) -> Iterator[str]:
     ratios = (least / least.iloc[0]).map(lambda x: short(x, 2))
     table = pd.DataFrame({"seconds": least.round(1), "over the first row": ratios})
     yield section("Airway's whole command, at the best of several runs", table)
+
+    making = {"modules": partial(hierarchy, data.string_with_ids().adjacency)}
+    making["neighbourhoods"] = neighbourhoods
+    times = pd.Series({name: timeit(make, number=1) for name, make in making.items()})
+    table = pd.DataFrame({"seconds": times, "over the first command": times / least.iloc[0]})
+    yield section("Making the network's sets", table.round(2))

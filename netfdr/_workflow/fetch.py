@@ -8,7 +8,7 @@ from anndata import AnnData
 from netfdr import datasets
 from netfdr._io.files.atomic import atomic, naming_failures
 from netfdr._io.files.h5ad import write_h5ad
-from netfdr._utils.errors import DownloadError, InputError, warn
+from netfdr._utils.errors import DownloadError, InputError, amount, warn
 from netfdr._workflow.folder import check_folder
 
 
@@ -20,7 +20,8 @@ def fill_string(species: str, version: str, min_score: int, physical: bool) -> N
     except DownloadError as error:
         warn(f"The gene sets could not be fetched. {error}")
     else:
-        print(f"In the cache: {len(reactome):,} Reactome pathways and {len(go):,} GO terms")
+        pathways, terms = amount(len(reactome), "Reactome pathway"), amount(len(go), "GO term")
+        print(f"In the cache: {pathways} and {terms}")
 
 
 def save_study(load: Callable[[], AnnData], file: Path | None) -> None:

@@ -109,7 +109,7 @@ def test_processes_share_one_download(string_server):
     ]
     assert {process.communicate()[0] for process in running} == {
         "In the cache: <Network of 3 nodes and 2 edges>\n"
-        "In the cache: 1 Reactome pathways and 0 GO terms\n"
+        "In the cache: 1 Reactome pathway and 0 GO terms\n"
     }
     assert len(string_server.log) == 4
 
