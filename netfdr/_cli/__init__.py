@@ -133,6 +133,9 @@ def run(
         str | None,
         Option(help="For counts: a column, such as cell type, whose levels are tested apart."),
     ] = None,
+    min_cells: Annotated[
+        int, Option(min=1, metavar="N", help="For single cells: leave out sums of fewer cells.")
+    ] = 1,
     no_share: Annotated[
         bool, Option("--no-share", help="For counts: analyse each contrast or cell type alone.")
     ] = False,
@@ -219,6 +222,7 @@ def run(
         questions=asked,
         choice=Choice(cast(Any, tuple(keep or ())), cast(Any, tuple(drop or ())), samples),
         sample_column=sample_column,
+        min_cells=min_cells,
         share=not no_share,
         permutations=permutations,
         test=test.value if test else None,

@@ -30,6 +30,7 @@ TIMID, SHARE, STRENGTH = np.array(
 )
 # Fits treat all p-values below this alike, so "<2.2e-16" and 0 say the same as 1e-300.
 FLOOR = 1e-15
+FAINT_PER_FIRM = 8  # the ratio at which half of the faint shifts are doubted
 
 
 def log_shift_densities(p: np.ndarray, floor: float = FLOOR) -> np.ndarray:
@@ -86,6 +87,15 @@ class TwoGroups:
     weights: np.ndarray  # firm shifts x tests; each column sums to 1
     covariate_gain: float  # nats; 0 where the covariates were not worth their parameters
     parameters: np.ndarray
+
+    @property
+    def doubted(self) -> float:
+        """Return the share of the faint shifts that correlated null genes could have made.
+
+        It is large where they far outnumber the firm ones.
+        """
+        faint, firm = self.faint.mean(), self.prior.mean()
+        return float(faint**2 / (faint**2 + (FAINT_PER_FIRM * firm) ** 2))
 
     def null(self, densities: np.ndarray) -> np.ndarray:
         """Return f0 from the densities of the shifts."""

@@ -36,26 +36,33 @@ def sign_features(signed_z: np.ndarray) -> np.ndarray:
     return np.nan_to_num([signed_z.clip(-limit, limit) / limit for limit in (2, 5, 12)])
 
 
-def with_evidence(
-    groups: TwoGroups, densities: np.ndarray, evidence: Mapping[str, np.ndarray]
-) -> tuple[TwoGroups, list[str]]:
-    """Move each test's chance of any shift by a logistic regression. Name the evidence used."""
-    if not evidence:
-        return groups, []
-    shares, timid = groups.shares(), groups.timid * (1 - groups.prior)
-    chance = shares.sum(0).clip(max=1 - 1e-9)
-    unshifted = 1 - chance + timid * (densities[-1] - 1)
-    ratio = (shares * densities[: len(SHIFTS)]).sum(0) / chance * (1 - chance) / unshifted
+def fit_odds(
+    chance: np.ndarray, ratio: np.ndarray, blocks: Mapping[str, np.ndarray]
+) -> tuple[np.ndarray, list[str]]:
+    """Move each test's chance of a signal by a logistic regression. Name the blocks used."""
     log_odds = logit(chance)
 
     def model(index: np.ndarray) -> tuple[float, np.ndarray]:
         moved = expit((log_odds + index).clip(-30, 14))
         return float(log_likelihood(moved, ratio).sum()), posterior(moved, ratio) - moved
 
-    index, used = stepwise(model, np.ones((1, len(chance))), evidence)
+    index, used = stepwise(model, np.ones((1, len(chance))), blocks)
+    return expit((log_odds + index).clip(-30, 14)) if used else chance, used
+
+
+def with_evidence(
+    groups: TwoGroups, densities: np.ndarray, evidence: Mapping[str, np.ndarray]
+) -> tuple[TwoGroups, list[str]]:
+    """Move each test's chance of any shift. Name the evidence used."""
+    if not evidence:
+        return groups, []
+    shares, timid = groups.shares(), groups.timid * (1 - groups.prior)
+    chance = shares.sum(0).clip(max=1 - 1e-9)
+    unshifted = 1 - chance + timid * (densities[-1] - 1)
+    ratio = (shares * densities[: len(SHIFTS)]).sum(0) / chance * (1 - chance) / unshifted
+    moved, used = fit_odds(chance, ratio, evidence)
     if not used:
         return groups, []
-    moved = expit((log_odds + index).clip(-30, 14))
     prior = groups.prior * moved / chance
     faint, timid = shares[0] * moved / chance, timid * (1 - moved) / (1 - chance)
     return replace(groups, prior=prior, faint=faint / (1 - prior), timid=timid / (1 - prior)), used

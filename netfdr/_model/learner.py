@@ -17,7 +17,7 @@ LEAST_GAIN = 1.0
 @dataclass(frozen=True)
 class ModelFit:
     groups: TwoGroups  # with the evidence
-    plain_prior: np.ndarray  # from the covariates alone
+    plain: TwoGroups  # from the covariates alone
     prior: np.ndarray  # chance of a signal, with the structure where that helps
     calibrated: Calibrated | None = None  # None where it does not
 
@@ -35,7 +35,7 @@ class Learner:
         self.selection: Selection | None = None
         self.used: set[str] = set()
 
-    def fit(self, densities: np.ndarray) -> ModelFit:
+    def fit(self, densities: np.ndarray, with_structure: bool = True) -> ModelFit:
         """Fit to the likelihood of each shift (rows) for each test (columns)."""
         self._groups = fit_two_groups(densities, self._known.basis, self._groups)
         plain = self._known.with_guides(self._groups, densities)
@@ -43,13 +43,13 @@ class Learner:
         self.used.update(used)
         if groups.covariate_gain:
             self.used.add("covariates")
-        layout, unstructured = self._known.layout, ModelFit(groups, plain.prior, groups.prior)
+        layout, unstructured = self._known.layout, ModelFit(groups, plain, groups.prior)
         if layout is None:
             return unstructured
         ratio, base = groups.ratio(densities)[layout.inside], groups.prior[layout.inside]
         if self.selection is None:
             self.selection = cross_validate(layout.candidates, ratio, 1 - base, layout.fold)
-        if self.selection.gain <= LEAST_GAIN:
+        if self.selection.gain <= LEAST_GAIN or not with_structure:
             return unstructured
         calibrated = calibrate(layout, self.selection.best_kernels, ratio, base, self.selection)
         if calibrated.gain <= LEAST_GAIN:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netfdr._model.densities import posterior, shift_densities
+from netfdr._model.evidence import z_scores
 from netfdr._model.shuffles import Agreement
 from netfdr._model.sites import Sites
 
@@ -30,12 +31,17 @@ class UsualNoise:
 
 
 def p_bins(p: np.ndarray) -> np.ndarray:
-    return np.searchsorted(-P_GRID[1:], -p, "right")
+    return (-8 * np.log2(np.clip(p, P_GRID[-1], 1))).astype(np.uint8)
 
 
 def null_shares(studies: np.ndarray) -> np.ndarray:
     """Return Storey's estimate for each study."""
     return 2 * (studies < p_bins(np.array(0.5))).mean(0)
+
+
+def z_variances(studies: np.ndarray) -> np.ndarray:
+    """Return each study's mean squared z-score, in which a few far ones count little."""
+    return (z_scores(_MIDDLES) ** 2).clip(max=16).astype(np.float32)[studies].mean(0, float)
 
 
 def least_null_share(studies: np.ndarray) -> float:
@@ -49,7 +55,7 @@ def compare_clustering(
 
     What strata of expression share is left out, and so is what scattered signals give by chance.
     """
-    studies = np.c_[p_bins(p).astype(np.uint8), studies]
+    studies = np.c_[p_bins(p), studies]
     scores = _SCORES.astype(np.float32)[studies]
     for value in np.unique(stratum):
         scores[stratum == value] -= scores[stratum == value].mean(0)

@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Stage = Literal["test", "adjustment", "files"]
+import pandas as pd
+
+Stage = Literal["test", "adjustment", "effects", "files"]
 
 
 @dataclass(frozen=True)
 class Column:
-    """`stage` says who makes it: the test of counts, the adjustment, or the result files alone."""
+    """`stage` says who makes it: the test of counts, the adjustment, or the result files alone.
+
+    The adjustment adds the effects only after a test of counts.
+    """
 
     name: str
     stage: Stage
@@ -21,7 +26,7 @@ class Column:
 COLUMNS = (
     Column("baseMean", "test", role="mean", shown=True),
     Column("log2FoldChange", "test", role="effect", shown=True),
-    Column("lfcSE", "test"),
+    Column("lfcSE", "test", role="error"),
     Column("stat", "test"),
     Column("pvalue", "test"),
     Column("padj", "test", role="adjusted"),
@@ -36,12 +41,19 @@ COLUMNS = (
     Column("in_network", "adjustment", is_flag=True),
     Column("weight", "adjustment"),
     Column("significant_mirror", "adjustment", is_flag=True),
+    Column("z", "effects"),
+    Column("direction", "effects"),
+    Column("log2FoldChange_shrunk", "effects"),
+    Column("lfc_low", "effects"),
+    Column("lfc_high", "effects"),
+    Column("lfc_disagrees", "effects", is_flag=True),
     Column("network_gene", "files"),
     Column("versus_baseline", "files"),
 )
 FLAGS = [column.name for column in COLUMNS if column.is_flag]
+DIRECTION = pd.CategoricalDtype(["down", "up"])
 WALD = "pvalue_wald"  # the test's `pvalue` in result files, where that name is the adjustment's
 
 
-def columns_of(stage: Stage) -> list[str]:
-    return [column.name for column in COLUMNS if column.stage == stage]
+def columns_of(*stages: Stage) -> list[str]:
+    return [column.name for column in COLUMNS if column.stage in stages]

@@ -48,6 +48,16 @@ class CrossEvidence:
     shares: Mapping[str, float]  # of each contrast in `common_z`, the largest first
 
 
+class Measured(NamedTuple):
+    """Each gene's effect, as it was tested. Several coefficients have only a z, without a sign."""
+
+    z: np.ndarray  # the normal score of the p-value
+    effect: np.ndarray  # in the unit of `log2FoldChange`
+    error: np.ndarray
+    df: np.ndarray  # of the error
+    biological: np.ndarray  # the share of its variance that is no shot noise
+
+
 @dataclass(frozen=True)
 class Noise:
     """What the samples show of their own noise. Arrays have a row for each gene."""
@@ -61,6 +71,7 @@ class Noise:
     doubts: Sequence[Doubt] = ()
     fixed_design: str = ""  # what pydeseq2 fitted, if the design has a random effect
     offset: float = 0.0  # pydeseq2's log2 fold change for unchanged genes, if notably off 0
+    measured: Measured | None = None  # by the robust test
 
     @property
     def outliers(self) -> list[str]:

@@ -62,6 +62,8 @@ async function loadContrast(section, nodeNames) {
   }
   contrast.evidence = contrast.evidence.map(([name, values]) => [name, numbers(values)]);
   contrast.lent &&= numbers(contrast.lent);
+  for (const [name, text] of Object.entries(contrast.shrunk ?? {})) contrast.shrunk[name] = numbers(text);
+  contrast.disagrees = (gene) => Boolean(contrast.shrunk?.other[gene.row]);
   contrast.samples = await Samples.load(section);
   contrast.pathways = await Pathways.load(section);
   contrast.signed = contrast.genes.some((gene) => gene.sign);

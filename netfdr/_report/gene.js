@@ -22,10 +22,19 @@ function explainGene(gene, contrast, graph, elsewhere, choose) {
     element("h3", {}, gene.name, gene.id === gene.name ? "" : ` (${gene.id})`, gene.sign ? `, ${WAYS[gene.sign]}` : ""),
     paragraph(element("b", {}, verdict), gene.kind === 1 ? "" : cause),
     element("ul", { className: "gains" }, ...facts.map(([name, x]) => element("li", {}, `${name} `, element("b", {}, short(x) || "none")))),
+    ...explainEffect(gene, contrast).map((text) => paragraph(text)),
     ...(contrast.samples?.drawCounts(gene) ?? []),
     ...elsewhere,
     ...(graph ? explainNeighbours(gene, contrast, graph, choose) : []),
   ];
+}
+
+function explainEffect(gene, contrast) {
+  const [mean, low, high, other] = ["mean", "low", "high", "other"].map((name) => short(contrast.shrunk?.[name][gene.row] ?? NaN));
+  return [
+    mean && `Its shrunken ${contrast.axis.label} is ${mean}, with a 95% interval of ${low} to ${high}.`,
+    other && `DESeq2's estimate, ${other}, has the other sign. It follows the mean counts, which a few samples or the normalisation can sway. This page shows the effect that was tested.`,
+  ].filter(Boolean);
 }
 
 function explainNeighbours(gene, contrast, graph, choose) {

@@ -114,6 +114,7 @@ class Payload:
                 for i, name in enumerate(evidence)
             ],
             "lent": rounded(extras["lent"].to_numpy()[rows], 2) if shared else None,
+            "shrunk": _shrunk(stored, rows) if "lfc_low" in table else None,
             "hasNetwork": "network" in stored.info,
             "curves": stored.info["discoveries_by_level"],
             "histogram": np.histogram(table["pvalue"].dropna(), 20, (0, 1))[0].tolist(),
@@ -141,6 +142,15 @@ class Payload:
                 }
             )
         return {"listed": listed, "total": len(found)}
+
+
+def _shrunk(stored: Stored, rows: np.ndarray) -> dict[str, str]:
+    """To save room, only calls get their intervals. `other` is a fold change of the other sign."""
+    table = stored.table.assign(other=stored.extras.get("effect", np.nan)).iloc[rows]
+    names = {"mean": "log2FoldChange_shrunk", "low": "lfc_low", "high": "lfc_high"}
+    found = {key: table[name].where(table["significant"]) for key, name in names.items()}
+    found["other"] = table["other"].where(table["lfc_disagrees"] & table["significant"])
+    return {key: rounded(values.to_numpy()) for key, values in found.items()}
 
 
 def drawing(network: Network, nodes: np.ndarray) -> dict[str, list]:

@@ -11,6 +11,7 @@ class GeneTable {
       hasIds && ["id", (gene) => gene.id],
       [`against ${baseline}`, (gene) => KINDS[gene.kind].name],
       signed && ["direction", (gene) => WAYS[gene.sign]],
+      contrast.genes.some(contrast.disagrees) && ["DESeq2's sign", (gene) => (contrast.disagrees(gene) ? "disagrees" : "")],
       axis.kind === "effect" && [axis.label, (gene) => gene.x],
       ["p-value", (gene) => gene.p],
       ["weight", (gene) => gene.weight],

@@ -9,6 +9,7 @@ import numpy as np
 from netfdr._model.background import Background
 from netfdr._model.densities import posterior, shift_densities
 from netfdr._model.learner import Learner
+from netfdr._model.posterior import from_estimates, from_pvalues
 from netfdr._model.shuffles import shuffle_test
 from netfdr._rules.classic import bh_qvalues
 from netfdr._rules.expression import Caution
@@ -112,20 +113,18 @@ def _papers_rules(
 
     # Rule 2 is settled. Only now does its learner see every p-value.
     densities = shift_densities(p)
-    fit = learner.fit(densities)
+    fit = learner.fit(densities, with_structure=study.estimates is None)
+    beliefs = from_estimates(study.estimates, known) if study.estimates else from_pvalues(p, fit)
     groups = fit.groups
     ratio = groups.ratio(densities)
-    gated, gate = rule_one(ratio, fit, fdr, gate)
+    gated, gate = rule_one(ratio, groups.prior, beliefs, fdr, gate)
     shuffles = None
     if layout is not None:
         residual = posterior(groups.prior, ratio) - groups.prior
         shuffles = shuffle_test(layout.middle, residual[layout.inside], rng)
     return Outcome(
         answer="mirror",
-        prior_null=1 - fit.prior,
-        prior_null_marginal=1 - groups.prior,
-        lfdr=groups.lfdr(p, fit.prior),
-        lfdr_marginal=groups.lfdr(p, groups.prior),
+        beliefs=beliefs,
         qvalue=qvalue,
         steps=steps,
         weight=np.ones(len(p)),
@@ -134,9 +133,7 @@ def _papers_rules(
         gate=gate,
         selection=learner.selection,
         used=used,
-        prior_null_plain=1 - fit.plain_prior,
         covariate_gain=groups.covariate_gain,
         mask=mask,
-        calibrated=fit.calibrated,
         shuffles=shuffles,
     )

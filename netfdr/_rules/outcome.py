@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from netfdr._model.calibration import Calibrated
+from netfdr._model.posterior import Beliefs
 from netfdr._model.selection import Selection
 from netfdr._model.shuffles import ShuffleTest
 from netfdr._rules.mask import Mask
@@ -16,10 +16,7 @@ Answer = Literal["weighted", "mirror", "bh", "published"]  # the rule that gave 
 @dataclass(frozen=True)
 class Outcome:
     answer: Answer
-    prior_null: np.ndarray
-    prior_null_marginal: np.ndarray
-    lfdr: np.ndarray
-    lfdr_marginal: np.ndarray
+    beliefs: Beliefs
     qvalue: np.ndarray
     # The same method's q-values from the share of nulls alone, and as each part is added.
     steps: dict[str, np.ndarray]
@@ -29,11 +26,9 @@ class Outcome:
     gate: float
     selection: Selection | None
     used: frozenset[str]  # the parts that the answer drew on, and the evidence by name
-    prior_null_plain: np.ndarray | None = None  # without structure or evidence
     covariate_gain: float = 0.0
     limit: np.ndarray | None = None  # the largest p-value that the weighted rule could call
     mask: Mask | None = None
-    calibrated: Calibrated | None = None
     shuffles: ShuffleTest | None = None
 
     @property

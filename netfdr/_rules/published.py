@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 from netfdr._model.densities import posterior
 from netfdr._model.layout import Layout
+from netfdr._model.posterior import Beliefs
 from netfdr._model.selection import Selection, cross_validate
 from netfdr._model.solver import RATIO_RANGE, MixtureLoss
 from netfdr._rules.classic import running_mean_calls
@@ -37,10 +38,7 @@ def published_method(
     qvalue = _step_up(*scores(alpha))
     return Outcome(
         answer="published",
-        prior_null=alpha,
-        prior_null_marginal=marginal,
-        lfdr=scores(alpha)[0],
-        lfdr_marginal=scores(marginal)[0],
+        beliefs=Beliefs(alpha, marginal, None, scores(alpha)[0], scores(marginal)[0]),
         qvalue=qvalue,
         steps={"null_share": _step_up(*scores(marginal))} | ({"network": qvalue} if layout else {}),
         weight=np.ones(len(p)),

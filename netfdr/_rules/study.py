@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netfdr._model.background import Background
+from netfdr._model.effects import Estimates
 from netfdr._model.layout import FOLDS
 
 
@@ -16,6 +17,7 @@ class Study:
     background: Background
     rank: np.ndarray  # by covariates and name; equal for tests that these do not tell apart
     fixed_folds: np.ndarray | None = None  # where near genes must stay together
+    estimates: Estimates | None = None  # for the posterior; the weighted rule never sees them
 
     @property
     def folds(self) -> np.ndarray:

@@ -28,7 +28,6 @@ LEAST_SHARE = 0.2  # of the weight that its covariates alone would give a test
 HOPELESS_LFDR = 0.8
 LOWEST_LIMIT = 1 / 8  # as a share of the first; without it, a few lone signals would be lost
 LEAST_GAIN = 4.5  # in log-likelihood, asked of the structure: weights that fit noise lose to BH
-FAINT_PER_FIRM = 8  # the ratio at which half of the faint shifts are doubted
 ROUNDS = 4  # of the calibration
 CUTS = (0.125, 0.25, 0.5)
 # Censoring hides how strong the signals are, so the fit is averaged with this mix of firm shifts.
@@ -95,15 +94,14 @@ class WeightLearner:
     def _discount(self, groups: TwoGroups) -> float:
         """Give up the part of the share of signals that correlated null genes could have made.
 
-        Where the samples do not show that, it is the faint shifts, if they far outnumber the firm
-        ones. This goes by the kind of data alone, so that giving a network never costs calls.
+        Where the samples do not show that, it is the doubted faint shifts. This goes by the kind of
+        data alone, so that giving a network never costs calls.
         """
         if self._known.noise:
             return self._known.noise.null_share
         if self._known.expression is None and not self._known.directed:
             return 1.0
-        faint, firm = groups.faint.mean(), groups.prior.mean()
-        return float(1 - faint**3 / (faint**2 + (FAINT_PER_FIRM * firm) ** 2))
+        return float(1 - groups.doubted * groups.faint.mean())
 
 
 def _protection(

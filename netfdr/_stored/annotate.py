@@ -1,6 +1,6 @@
 """Write a run into the caller's AnnData, whether plain, a view, backed or lazily read."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,6 +41,7 @@ class Annotations:
     uns: Mapping[str, Any]
     varm: Mapping[str, Any]  # None only removes an earlier run's
     obsm: Mapping[str, np.ndarray] = field(default_factory=dict)
+    replaces: Sequence[str] = ()  # columns that an earlier run may have had beside these
 
     def write(self, adata: AnnData, copy: bool = False) -> AnnData | None:
         """Write a lone table to `.var`, or several to `.varm`, in place of any earlier run's."""
@@ -52,15 +53,16 @@ class Annotations:
         if copy:
             adata = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
         names = {self.prefix + column: column for column in next(iter(self.tables.values()), ())}
-        var = as_frame(adata.var).drop(columns=list(names), errors="ignore")
+        earlier = [*names, *(self.prefix + column for column in self.replaces)]
+        var = as_frame(adata.var).drop(columns=earlier, errors="ignore")
         if LONE in self.tables:
-            var = var.assign(**{x: self.tables[LONE][y].to_numpy() for x, y in names.items()})
+            var = var.assign(**{x: self.tables[LONE][y].values for x, y in names.items()})
         adata.var = var  # this also turns a view into an object of its own
-        for name in (*names, *self.varm):
+        for name in (*earlier, *self.varm):
             adata.varm.pop(name, None)
         if LONE not in self.tables:
             for name, column in names.items():
-                frame = {storable(x): table[column].to_numpy() for x, table in self.tables.items()}
+                frame = {storable(x): table[column].values for x, table in self.tables.items()}
                 adata.varm[name] = pd.DataFrame(frame, index=adata.var_names)
         adata.varm.update({name: x for name, x in self.varm.items() if x is not None})
         adata.obsm.update(self.obsm)

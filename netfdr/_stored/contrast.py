@@ -56,8 +56,14 @@ class Stored:
         if "direction" in self.table:
             direction = self.table["direction"].to_numpy(object)
             return np.select([direction == "up", direction == "down"], [1, -1])
-        effect = self.extras.get("effect", np.zeros(len(self.table)))
-        return np.sign(np.nan_to_num(effect)).astype(int)
+        return np.sign(np.nan_to_num(self.effects())).astype(int)
+
+    def effects(self) -> np.ndarray:
+        """Return the input's effects, or the tested one where that goes the other way; or NaN."""
+        effect = np.asarray(self.extras.get("effect", np.full(len(self.table), np.nan)))
+        if "lfc_disagrees" not in self.table:
+            return effect
+        return np.where(self.table["lfc_disagrees"], self.extras["tested_effect"], effect)
 
     def steps(self) -> pd.DataFrame:
         """Return the q-values from BH, and as each part of the method is added."""

@@ -70,6 +70,10 @@ def read_stored(adata: AnnData | Result, key: str = "netfdr", group: Name = None
         return adata.var[label] if name is LONE else adata.varm[label][storable(name)]
 
     table = pd.DataFrame({x: upgraded_column(x, read, info) for x in columns_of("adjustment")})
+    place = adata.var if name is LONE else adata.varm
+    table = table.assign(
+        **{x: read(x).values for x in columns_of("effects") if f"{key}_{x}" in place}
+    )
     fit = shared["contrasts"][stored_name(name)]
     if "genes" in fit:
         extras = upgraded_extras(fit["genes"], shared["genes"], table["pvalue"])

@@ -7,7 +7,7 @@
 | `.uns[key_samples]` | the sample table, as it was tested |
 | `.obsm[key_samples]` | each sample's row in that table, and the table's checksum |
 | `.uns[key_noise]` | for each contrast: its samples, any doubts, and its columns of the next |
-| `.varm[key_null_studies]`, `key_doubts`, `key_lent` | those of all contrasts, side by side |
+| `.varm[key_null_studies]`, `key_doubts`, `key_lent`, `key_effects` | those, side by side |
 | `.uns[key_scores]`, `.varm[key_scores]`, `key_residuals` | see `scores.py` |
 """
 
@@ -25,7 +25,16 @@ from anndata import AnnData
 
 from netfdr._differential.design.plan import Plan
 from netfdr._differential.design.questions import Questions
-from netfdr._records.tested import LONE, CrossEvidence, Description, Doubt, Findings, Name, Noise
+from netfdr._records.tested import (
+    LONE,
+    CrossEvidence,
+    Description,
+    Doubt,
+    Findings,
+    Measured,
+    Name,
+    Noise,
+)
 from netfdr._stored.annotate import Annotations, SideBySide, stored_name
 from netfdr._stored.migrate import upgraded_noise
 from netfdr._stored.scores import scores_record
@@ -36,7 +45,7 @@ from netfdr._utils.names import ROBUST, storable
 DEFAULT_KEY = "deseq2"  # of a run whose columns have no prefix
 # Each of these entries of `.uns[key]` maps the contrasts to one field of their `Description`.
 DESCRIBED = {"tested": "words", "units": "unit", "n_samples": "n_samples", "n_cells": "n_cells"}
-BY_GENE = ("null_studies", "doubts", "lent")
+BY_GENE = ("null_studies", "doubts", "lent", "effects")
 
 
 def study_annotations(
@@ -91,6 +100,8 @@ def _noise_record(noise: Noise, rows: np.ndarray, matrices: Mapping[str, SideByS
         subjects, messages = zip(*noise.doubts, strict=True)
         record |= {"doubted": list(subjects), "reasons": list(messages)}
     by_gene = {"null_studies": noise.null_studies, "doubts": noise.discordance[:, None]}
+    if noise.measured:
+        by_gene["effects"] = np.transpose(noise.measured)
     if cross := noise.cross_evidence:
         by_gene["lent"] = np.c_[cross.sign, cross.common_z, cross.heterogeneity_p].astype("f4")
         record |= {"lenders": list(cross.shares), "shares": list(cross.shares.values())}
@@ -213,6 +224,7 @@ class StudyRecord:
             samples=self._under_present_names(record["samples"], record.get("rows")),
             explained=record["explained"],
             cross_evidence=cross,
+            measured=Measured(*by_gene["effects"].T) if "effects" in by_gene else None,
             fixed_design=self.settings["deseq2_design"] if self.has_random_effect else "",
             offset=float(record.get("offset", 0.0)),
             doubts=list(map(Doubt, record.get("doubted", ()), record.get("reasons", ()))),

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from netfdr._adjust.many import Results
 from netfdr._adjust.result import Result
-from netfdr._records.columns import FLAGS, columns_of
+from netfdr._records.columns import DIRECTION, FLAGS, columns_of
 from netfdr._records.tested import LONE
 from netfdr._rules.classic import bh_qvalues
 from netfdr._stored.annotate import Annotations, SideBySide, stored_name
@@ -34,13 +34,15 @@ def result_annotations(
     for name, one in stored.items():
         columns = extras.add(by_gene(one.extras, genes).to_numpy(float))
         fits[stored_name(name)] = {**one.fit, "extras": list(one.extras), "columns": columns}
-    tables = {}
+    has_effects = any("z" in one.table for one in results.values())
+    names, tables = columns_of("adjustment", "effects"), {}
+    wanted = names if has_effects else columns_of("adjustment")
     for name in results._names:
         table = by_gene(results[name].table if name in results else pd.DataFrame(), genes)
-        tables[name] = with_flags(table.reindex(columns=columns_of("adjustment")))
+        tables[name] = in_their_types(table.reindex(columns=wanted))
     shared = next(iter(stored.values())).shared
     uns = {key: run_record(results) | dict(source), f"{key}_fit": {**shared, "contrasts": fits}}
-    return Annotations(tables, f"{key}_", uns, {f"{key}_fit": extras.joined()})
+    return Annotations(tables, f"{key}_", uns, {f"{key}_fit": extras.joined()}, replaces=names)
 
 
 def by_gene(frame: pd.DataFrame, genes: pd.Index) -> pd.DataFrame:
@@ -48,9 +50,10 @@ def by_gene(frame: pd.DataFrame, genes: pd.Index) -> pd.DataFrame:
     return frame if frame.index.equals(genes) else frame[~frame.index.duplicated()].reindex(genes)
 
 
-def with_flags(table: pd.DataFrame) -> pd.DataFrame:
-    """Make the flags False in rows that were filled in."""
-    return table.assign(**{flag: table[flag].eq(True) for flag in FLAGS})
+def in_their_types(table: pd.DataFrame) -> pd.DataFrame:
+    """Mend the columns in which rows were filled in."""
+    table = table.assign(**{flag: table[flag].eq(True) for flag in FLAGS if flag in table})
+    return table.astype({"direction": DIRECTION}) if "direction" in table else table
 
 
 def run_record(results: Results, key: Callable[[object], str] = storable) -> dict[str, Any]:
@@ -90,16 +93,16 @@ def _extras(result: Result) -> pd.DataFrame:
     state, outcome = result._state, result._state.outcome
     # The last step is the answer itself.
     fitted = {f"qvalue_{part}": q for part, q in list(outcome.steps.items())[:-1]}
-    fitted["prior_null_marginal"] = outcome.prior_null_marginal
-    if {"evidence", "sharing"} & set(result.info) and outcome.prior_null_plain is not None:
-        fitted["prior_null_plain"] = outcome.prior_null_plain
+    fitted["prior_null_marginal"] = outcome.beliefs.prior_null_marginal
+    if {"evidence", "sharing"} & set(result.info) and outcome.beliefs.prior_null_plain is not None:
+        fitted["prior_null_plain"] = outcome.beliefs.prior_null_plain
     extras = pd.DataFrame(fitted, state.rows).reindex(np.arange(len(state.node)))
     bh = bh_qvalues(result.table["pvalue"].to_numpy())
     return extras.assign(node=state.node, qvalue_bh=bh, **state.extras).set_axis(result.table.index)
 
 
 def _fit_record(result: Result) -> dict[str, Any]:
-    calibrated = result._state.outcome.calibrated
+    calibrated = result._state.outcome.beliefs.calibrated
     if calibrated is None:
         return {}
     placed = result._state.node[result._state.rows]

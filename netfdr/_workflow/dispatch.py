@@ -19,10 +19,10 @@ from netfdr._io.results.evidence import SideInformation
 from netfdr._io.results.read import results_of
 from netfdr._records.columns import columns_of
 from netfdr._records.tested import LONE
-from netfdr._stored.write import run_record, stored_of, with_flags
+from netfdr._stored.write import in_their_types, run_record, stored_of
 from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import warn
-from netfdr._workflow.cells import read_sums
+from netfdr._workflow.cells import read_sums, without_small_sums
 from netfdr._workflow.from_anndata import analyse_anndata, analyse_counts
 from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_side, source_record
 from netfdr._workflow.request import Request
@@ -38,7 +38,7 @@ def analyse_file(request: Request) -> Analysis:
     if isinstance(data, pd.DataFrame):
         return _analyse_table(data, request, sides)
     if are_counts:
-        return analyse_counts(data, request, sides)
+        return analyse_counts(without_small_sums(data, request.min_cells), request, sides)
     pvalues = request.columns.get("pvalue")
     return analyse_anndata(data, request.network.load(), request, sides, pvalues)
 
@@ -83,7 +83,7 @@ def _analyse_table(table: pd.DataFrame, request: Request, sides: SideInformation
         record["input"]["tool"] = tool
     stored = stored_of(results)
     ours = pd.concat(for_files(one).set_axis(rows[name]) for name, one in stored.items())
-    ours = with_flags(ours.reindex(range(len(table))))
+    ours = in_their_types(ours.reindex(range(len(table))))
     ours = ours.fillna(dict.fromkeys(columns_of("files"), ""))
     contrasts = {LONE if name is LONE else str(name): one for name, one in stored.items()}
     for name, one in stored.items():

@@ -100,7 +100,7 @@ def analyse_anndata(
     study: StudyRecord | None = None,
 ) -> Analysis:
     """`study` is the one that this run has just tested, if it has."""
-    earlier = [f"netfdr_{name}" for name in columns_of("adjustment")]
+    earlier = [f"netfdr_{name}" for name in columns_of("adjustment", "effects")]
     given = adata.var.drop(columns=earlier, errors="ignore")
     found = find_source(adata, pvalues)
     mean = [request.columns["mean"]] if "mean" in request.columns else []

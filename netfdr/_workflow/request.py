@@ -57,13 +57,14 @@ class Request:
     questions: Questions = field(default_factory=Questions)
     choice: Choice = field(default_factory=Choice)
     sample_column: str | None = None  # names the donors; single cells are summed by it
+    min_cells: int = 1  # in a sum
     share: bool = True
     permutations: int = 0
     test: str | None = None  # "robust", which is the default, or "wald"
 
     @property
     def asks_for_counts(self) -> bool:
-        options = self.samples, self.permutations, self.test, self.choice
+        options = self.samples, self.permutations, self.test, self.choice, self.min_cells > 1
         return any(options) or self.questions != Questions()
 
     @property

@@ -35,7 +35,7 @@ def effect_label(stored: Stored) -> str:
 
 def horizontal_axis(stored: Stored) -> Axis:
     """Choose what to plot p-values against: effects, mean counts, weights, or else chance."""
-    effect = np.asarray(stored.extras.get("effect", np.nan))
+    effect = stored.effects()
     if np.isfinite(effect).any():
         finite = effect[np.isfinite(effect)]
         limits = _limits(effect[np.isfinite(effect) & stored.table["pvalue"].notna().to_numpy()])
@@ -62,7 +62,7 @@ def across_contrasts(contrasts: Mapping[Any, Stored]) -> pd.DataFrame:
     """Return tested genes x (qvalue, significant or effect, contrast), from a gene's best row."""
 
     def by_gene(stored: Stored) -> pd.DataFrame:
-        table = stored.table.assign(effect=np.asarray(stored.extras.get("effect", np.nan)))
+        table = stored.table.assign(effect=stored.effects())
         table = table.set_axis(table.index.map(str)).dropna(subset="pvalue")
         table = table.sort_values(["qvalue", "pvalue"], kind="stable")
         return table.loc[~table.index.duplicated(), ["qvalue", "significant", "effect"]]

@@ -152,8 +152,10 @@ def _lenders(adata: AnnData | Result, key: str, stored: Stored, row: int) -> pd.
     found[["effect", "pvalue"]] = np.nan
     for name in found.index.intersection(contrast_names(adata, key)):
         other = read_stored(adata, key, name)
-        effect = other.extras["effect"].iloc[row] if "effect" in other.extras else np.nan
-        found.loc[name, ["effect", "pvalue"]] = effect, other.table["pvalue"].iloc[row]
+        found.loc[name, ["effect", "pvalue"]] = (
+            other.effects()[row],
+            other.table["pvalue"].iloc[row],
+        )
     return found
 
 

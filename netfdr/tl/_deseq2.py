@@ -8,7 +8,7 @@ from typing import Any
 from anndata import AnnData
 
 from netfdr._differential.deseq2.wald import Deseq2, Inference
-from netfdr._differential.design.checks import check_counts
+from netfdr._differential.design.checks import check_counts, only_variable_genes
 from netfdr._differential.design.plan import plan_models
 from netfdr._differential.design.questions import Questions
 from netfdr._differential.numerics.batches import Batches
@@ -104,10 +104,10 @@ def deseq2(
         outlier, and `pvalue_robust` for one with under 10 reads in all. A term of several
         coefficients has only `baseMean` and `pvalue_robust`.
         What the samples show of their noise is kept for `netfdr.tl.netfdr`, in
-        `.uns["deseq2_noise"]` and in `.varm`: `deseq2_null_studies`, `deseq2_doubts` and, for
-        sharing among contrasts, `deseq2_lent`. `deseq2_samples`, in `.uns` and `.obsm`, keeps the
-        sample table as it was tested. `deseq2_scores` and `deseq2_residuals` are kept for
-        `netfdr.tl.gene_sets`.
+        `.uns["deseq2_noise"]` and in `.varm`: `deseq2_null_studies`, `deseq2_doubts`,
+        `deseq2_effects` and, for sharing among contrasts, `deseq2_lent`. `deseq2_samples`, in
+        `.uns` and `.obsm`, keeps the sample table as it was tested. `deseq2_scores` and
+        `deseq2_residuals` are kept for `netfdr.tl.gene_sets`.
     """
     read = readable(adata)
     asked = Questions.of(design, contrast, reference, term, min_lfc, groupby, sample, size_factors)
@@ -158,6 +158,7 @@ def run_tests(
         factors = given_size_factors(adata, asked.size_factors)
         plan = replace(plan, doubts=[*plan.doubts, *check_counts(counts, adata.obs)])
         warnings = [*plan.warnings, *(doubt.message for doubt in plan.doubts)]
+        warnings += only_variable_genes(adata.var)
         warn(*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items()))
         with progress("Testing the counts", len(plan.models) if asked.groupby else None) as advance:
             tables, findings, later = run_plan(counts, factors, adata.obs, plan, engine, advance)

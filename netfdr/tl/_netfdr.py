@@ -19,7 +19,8 @@ from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.many import Results, adjust_all, check_each, messages
 from netfdr._io.results.evidence import ControlsLike, EvidenceLike, SideInformation
 from netfdr._io.results.roles import spare_ids
-from netfdr._records.tested import LONE, Findings
+from netfdr._model.evidence import z_scores
+from netfdr._records.tested import LONE, Findings, Measured
 from netfdr._stored.write import by_gene, result_annotations
 from netfdr._utils.errors import InputError, examples, warn
 from netfdr._utils.names import storable
@@ -86,7 +87,9 @@ def netfdr(
         `netfdr_qvalue`, `netfdr_significant`, `netfdr_significant_gated`, `netfdr_in_network`,
         `netfdr_weight` and `netfdr_significant_mirror` to `.var` (for several contrasts, as
         genes x contrasts frames in `.varm`), the record of the run to `.uns["netfdr"]`, and the
-        network and fit to `netfdr_fit` in `.uns` and `.varm`.
+        network and fit to `netfdr_fit` in `.uns` and `.varm`. After `deseq2` there are also
+        `netfdr_z`, `netfdr_direction`, `netfdr_log2FoldChange_shrunk`, its 95% interval from
+        `netfdr_lfc_low` to `netfdr_lfc_high`, and `netfdr_lfc_disagrees`.
     """
     read = readable(adata)
     settings = Settings(fdr, seed, device, method, gate)
@@ -113,6 +116,7 @@ def check_contrasts(
         roles, found = dict(source.contrasts[name]), source.findings.get(name, Findings())
         if found.description and not (found.description.unit or source.is_robust):
             raise InputError(NO_WALD)
+        error, measured = roles.pop("error", None), found.noise.measured if found.noise else None
         tests = with_extras(as_tests(roles.pop("pvalue"), covariates, ids), **roles)
         if with_mean or covariates is None:
             tests = with_mean_covariate(tests)
@@ -122,11 +126,22 @@ def check_contrasts(
             tests.warned(source.warnings),
             robust=source.is_robust,
             noise=found.noise,
+            measured=_wald(measured, tests, error)
+            if measured and not source.is_robust
+            else measured,
             description=found.description,
             spare_ids=spare,
         )
 
     return check_each(names, check)
+
+
+def _wald(robust: Measured, tests: Tests, error: pd.Series | None) -> Measured | None:
+    if error is None or "effect" not in tests.extras:
+        return None
+    p, effect, errors = tests.pvalues.to_numpy(), tests.extras["effect"], error.to_numpy(float)
+    z = np.where(p > 1e-300, np.copysign(z_scores(p), effect), effect / errors)
+    return Measured(z, effect, errors, np.full(len(z), np.inf), np.nan_to_num(robust.biological))
 
 
 def store(

@@ -8,7 +8,8 @@ common_options <- c(
 table_options <- c(common_options, "pvalue_column", "effect_column", "contrast_column")
 count_options <- c(
   common_options, "design", "contrast", "reference", "term", "min_lfc", "test", "samples",
-  "sample_column", "groupby", "no_share", "permutations", "part", "keep", "drop", "size_factors"
+  "sample_column", "groupby", "no_share", "permutations", "part", "keep", "drop", "size_factors",
+  "min_cells"
 )
 flags <- c("physical", "no_share")
 repeatable <- c("evidence", "covariate", "also", "term", "gene_sets")

@@ -30,6 +30,7 @@ or contrasts; and those in the section below.}
 \item{\code{min_lfc}}{Test that the log2 fold change exceeds this, in either direction.}
 \item{\code{sample_column}, \code{groupby}}{The columns of donors and of cell types. Single cells
 \strong{need} \code{sample_column}, by which they are summed, since cells are not replicates.}
+\item{\code{min_cells}}{Leave out sums of fewer cells.}
 \item{\code{keep}, \code{drop}}{\code{c(column, level)}, a list of such, or \code{list(column = levels)}, to choose the samples
 that are tested. The object that is returned keeps all of its own.}
 \item{\code{size_factors}}{The column of the samples that holds your own, such as \code{"sizeFactor"};
@@ -45,6 +46,9 @@ or an assay, such as \code{"normalizationFactors"}.}
 \code{x}, with the results in \code{rowData}, or for a DGEList in \code{$genes}. They are the columns
 of \code{\link{adjust}}, \code{baseMean}, \code{log2FoldChange}, \code{lfcSE}, \code{stat},
 \code{padj}, and \code{pvalue}: the one of \code{pvalue_robust} and \code{pvalue_wald} that was used.
+Report \code{log2FoldChange_shrunk}, with its 95\% interval from \code{lfc_low} to \code{lfc_high}.
+\code{z} and \code{direction} have the sign of the effect that was tested, and \code{lfc_disagrees}
+marks the genes whose \code{log2FoldChange} has the other.
 With several contrasts or cell types, each name ends in its own, as \code{qvalue.B} does. A second
 run replaces the first one's columns. DESeq2's own \code{results} stay as they were.
 \code{\link{set_table}} gives the pathways and network modules.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netfdr._adjust.checks.covariates import mean_expression
-from netfdr._records.tested import CrossEvidence, Description, Noise
+from netfdr._records.tested import CrossEvidence, Description, Measured, Noise
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class Tests:
     warnings: Sequence[str] = ()
     robust: bool = False  # the p-values are those of netfdr's own test of counts
     noise: Noise | None = None
+    measured: Measured | None = None  # by the test of counts that gave the p-values
     description: Description | None = None
     cross_evidence: CrossEvidence | None = None  # where the contrast is to share
     spare_ids: pd.DataFrame | None = None  # text under other names, which may be better ids
@@ -58,6 +59,12 @@ class Tests:
 
     def warned(self, messages: Iterable[str]) -> "Tests":
         return replace(self, warnings=[*self.warnings, *messages])
+
+    def signs(self) -> np.ndarray | None:
+        """Return numbers with the sign of what was tested, where that is known."""
+        if self.measured and not np.isnan(self.measured.effect).all():
+            return self.measured.effect
+        return self.extras.get("effect") if self.direction is None else self.direction
 
     def mean_covariate(self) -> np.ndarray | None:
         """Return mean expression, if it is a covariate and marks a test that needs precautions."""

@@ -14,6 +14,7 @@ from netfdr._adjust.checks.evidence import from_other_contrasts, usable_signs
 from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.fit.chance import Chance, find_chance
+from netfdr._adjust.fit.effects import directions, effect_columns, estimates_of
 from netfdr._adjust.fit.regions import regional_folds
 from netfdr._adjust.fit.state import State
 from netfdr._model.background import Background
@@ -81,7 +82,9 @@ def fit_contrast(
             known = _background(tests, evidence, rows, covariates, layout, bool(sign.any()))
             if chance and tests.robust:
                 known = replace(known, noise=chance.usual)
-            study = Study(p, diagnosis.lift, sign, known, rank[order], folds)
+            study = Study(
+                p, diagnosis.lift, sign, known, rank[order], folds, estimates_of(tests, rows)
+            )
             answer = _answer(settings, diagnosis)
             outcome = run_rules(study, answer, mask, settings.fdr, settings.gate, rng)
 
@@ -93,12 +96,14 @@ def fit_contrast(
         "in_network": node[rows] >= 0,
     }
     for name in columns_of("adjustment")[1:]:
-        values = (vars(outcome) | named_otherwise)[name]
+        values = (vars(outcome) | vars(outcome.beliefs) | named_otherwise)[name]
         table[name] = filled_out(values, rows, len(given), False if name in FLAGS else np.nan)
     if tests.direction is not None:
-        codes = np.where(np.isnan(given) | (tests.direction == 0), -1, tests.direction > 0)
-        table["direction"] = pd.Categorical.from_codes(codes, ["down", "up"])
+        table["direction"] = directions(np.where(np.isnan(given), 0, tests.direction))
     extras = tests.extras | {f"evidence_{i}": one.values for i, one in enumerate(tests.evidence)}
+    if tests.measured:
+        table = table.assign(**effect_columns(tests, rows, outcome.beliefs))
+        extras["tested_effect"] = tests.measured.effect
     if tests.cross_evidence:
         extras["lent"] = tests.cross_evidence.common_z
     state = State(structure, node, rows, outcome, str(device), extras)
@@ -118,7 +123,7 @@ def _signs(tests: Tests, evidence: list[Joined], rows: np.ndarray) -> np.ndarray
     if tests.direction is not None:
         return tests.direction[rows]
     p = tests.pvalues.to_numpy()[rows]
-    effect = tests.cross_evidence.sign if tests.cross_evidence else tests.extras.get("effect")
+    effect = tests.cross_evidence.sign if tests.cross_evidence else tests.signs()
     # A null gene at a threshold has all of its small p-values on one side.
     symmetric = not (tests.description and tests.description.min_lfc)
     wanted = symmetric and any(one.signed_z is not None for one in evidence)

@@ -45,10 +45,11 @@ def predict(state: State, locations: Any, level: float) -> pd.DataFrame:
         wanted, index = structure.locate(locations), pd.Index(np.atleast_1d(locations))
 
     # What the covariates say is taken out, since a new location has none.
-    prior = outcome.prior_null[inside].clip(1e-6, 1 - 1e-6)
-    marginal = outcome.prior_null_marginal[inside].clip(1e-6, 1 - 1e-6)
+    beliefs = outcome.beliefs
+    prior = beliefs.prior_null[inside].clip(1e-6, 1 - 1e-6)
+    marginal = beliefs.prior_null_marginal[inside].clip(1e-6, 1 - 1e-6)
     target = expit(logit(prior) - logit(marginal) + logit(marginal.mean()))
-    information = (outcome.lfdr - outcome.prior_null)[inside] ** 2
+    information = (beliefs.lfdr - beliefs.prior_null)[inside] ** 2
     field = Field(Sites(kernel, node[inside], torch.device(state.device)), target, information)
 
     def moments(block: np.ndarray) -> np.ndarray:

@@ -72,7 +72,7 @@ def describe(
         "used": sorted({COMMON if name in SHARING else name for name in outcome.used}),
         "n_called_above_level": int((p[called] > settings.fdr).sum()),
         "discoveries_by_level": {"fdr": LEVELS.tolist(), **curves},
-        "null_share": float(outcome.prior_null_marginal.mean()),
+        "null_share": float(outcome.beliefs.prior_null_marginal.mean()),
         "covariates": [] if published else [*map(str, tests.covariates), *guides],
         "covariate_gain": float(outcome.covariate_gain),
         "gate": float(outcome.gate),
@@ -92,10 +92,11 @@ def describe(
         }
     if "effect" in tests.labels:
         info["effect"] = tests.labels["effect"]
-    sign = tests.extras.get("effect") if tests.direction is None else tests.direction
-    if sign is not None:
+    if (sign := tests.signs()) is not None:
         signs = sign[rows][called]
         info["directions"] = {"up": int((signs > 0).sum()), "down": int((signs < 0).sum())}
+    if "lfc_disagrees" in fit.table:
+        info["n_lfc_disagrees"] = int(fit.table["lfc_disagrees"][ours].sum())
     if tests.evidence:
         info["evidence"] = {
             "names": [one.name for one in tests.evidence],
@@ -136,7 +137,7 @@ def _network(structure: Structure, outcome: Outcome) -> dict[str, Any]:
             "penalties": selection.penalties.tolist(),
             "gains": selection.gains.tolist(),
         }
-        if record["used"] or outcome.calibrated:
+        if record["used"] or outcome.beliefs.calibrated:
             record |= {"kernel": labels[selection.kernel], "penalty": selection.penalty}
     if test := outcome.shuffles:
         record["carries_signal"] = bool(test.pvalue <= 0.05)

@@ -55,6 +55,11 @@ def answer(info: Mapping[str, Any]) -> list[str]:
     ways = info.get("directions", {})
     if moves := [f"{amount(ways[x], 'goes', 'go')} {x}" for x in ("up", "down") if ways.get(x)]:
         sentences.append(f"Of the calls, {listed(moves)}.")
+    if count := info.get("n_lfc_disagrees"):
+        sentences.append(
+            f"For {amount(count, 'call')}, DESeq2's fold change has the other sign; see"
+            " lfc_disagrees."
+        )
     if info["fallback"]:
         sentences.append(f"The calls are those of plain BH, because {info['fallback']}.")
     return [headline, " ".join(sentences)]

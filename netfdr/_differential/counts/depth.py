@@ -64,6 +64,28 @@ def expected_log_ratios(expected: np.ndarray, sizes: np.ndarray, mean: np.ndarra
     return _departures(lambda i, share: _mean_harmonic(expected[i] * share), sizes, mean)
 
 
+def steepness(
+    values: np.ndarray, pattern: np.ndarray, sizes: np.ndarray, mean: np.ndarray
+) -> np.ndarray:
+    """Return what turns a difference of `log_ratios` into one of logarithms. Many reads give 1.
+
+    It is a secant between the two sides of a pattern, of which each gets half a read at least.
+    """
+    depth, grid = _common_depth(sizes), np.linspace(-15, 30, 2000)
+    centre, slope = _mean_harmonic(depth * mean), -np.expm1(-depth * mean)
+    sides = np.array([pattern, -pattern]).clip(min=0) + 1e-9
+    sides /= sides.sum(1, keepdims=True)
+    least = _mean_harmonic(0.5 * depth * (sides**2 @ (1 / sizes)))[:, None]
+    levels = np.maximum(centre + slope * (sides.astype(np.float32) @ values), least)
+    low, high = levels.min(0), levels.max(0) + 0.01
+    low_log, high_log = np.interp([low, high], _mean_harmonic(np.exp(grid)), grid)
+    return slope * (high_log - low_log) / (high - low)
+
+
+def _common_depth(sizes: np.ndarray) -> float:
+    return min(MOST_STRETCH * _shallowest(sizes), float(np.median(sizes)))
+
+
 def _mean_harmonic(rate: np.ndarray) -> np.ndarray:
     """Return the mean harmonic number of a Poisson count, `gamma + log(rate) + E1(rate)`."""
     rate = rate.clip(min=1e-12)
@@ -74,8 +96,7 @@ def _departures(
     harmonic: Callable[[int, float], np.ndarray], sizes: np.ndarray, mean: np.ndarray
 ) -> np.ndarray:
     """Centre each sample's harmonic numbers, and scale them by their slope in the log rate."""
-    common = min(MOST_STRETCH * _shallowest(sizes), float(np.median(sizes)))
-    depths = np.minimum(common, MOST_STRETCH * sizes)
+    depths = np.minimum(_common_depth(sizes), MOST_STRETCH * sizes)
     values = np.empty((len(sizes), mean.shape[-1]), np.float32)
     for depth in np.unique(depths):
         rows = np.flatnonzero(depths == depth)

@@ -18,7 +18,7 @@ from netfdr._differential.robust.moderated import ModeratedTest, RobustFit
 from netfdr._differential.robust.samples import is_outlier, principal_components, scatter
 from netfdr._differential.sets.scores import gene_scores
 from netfdr._differential.sharing.estimates import Estimate, estimates
-from netfdr._records.tested import DISCORDANCE, Noise, Scores
+from netfdr._records.tested import DISCORDANCE, Measured, Noise, Scores
 from netfdr._utils.matrices import filled_out
 
 LEAST_RETAINED = 2 / 3  # of an effect, for it not to be put down to shared noise or to the centre
@@ -68,12 +68,14 @@ def robust_test(
     for one in hypotheses:
         test = next(tests[one.is_between])
         reasons = _discordance(test, counts, transformed.size_factors, fixed, one)
+        measured = _measured(test, transformed, fixed, one)
         noise = Noise(
             null_studies=filled_out(test.null_studies, genes, n_genes, 0),
             discordance=filled_out(reasons, genes, n_genes, _code("few_reads")),
             removed=test.denoised.removed,
             samples=samples.assign(size_factor=samples["size_factor"] * np.exp(test.offset)),
             explained=explained,
+            measured=Measured(*filled_out(measured, genes, n_genes, np.nan).T),
             doubts=[*(audit.doubts(one) if audit else ()), *empty, *findings.doubtful_centre(test)],
         )
         result = RobustResult(
@@ -133,6 +135,18 @@ def _describe_samples(
     return samples.assign(outlier=is_outlier(samples["scatter"])), explained
 
 
+def _measured(
+    test: ModeratedTest, transformed: Transformed, model: LinearModel, hypothesis: Hypothesis
+) -> np.ndarray:
+    """Return the fields of `Measured`, as columns."""
+    biological = (1 - test.fitted.shot_s2 / test.error**2).clip(min=0)
+    if not hypothesis.has_direction:
+        return np.c_[abs(test.z), np.full((len(test.error), 3), np.nan), biological]
+    to_log2 = transformed.to_log2(model.patterns(hypothesis.contrasts)[0])
+    unit = to_log2 * test.fitted.unit / model.span_of(hypothesis.contrasts)
+    return np.c_[test.z, test.denoised.effects[:, 0] * unit, test.error * unit, test.df, biological]
+
+
 def _discordance(
     test: ModeratedTest,
     counts: np.ndarray,
@@ -159,7 +173,8 @@ def _untested(n_genes: int, names: pd.Index) -> RobustResult:
     neutral = {"pc1": 0.0, "pc2": 0.0, "size_factor": 1.0, "weight": 1.0, "scatter": 1.0}
     samples = pd.DataFrame(neutral | {"outlier": False}, names)
     no_studies, reasons = np.zeros((n_genes, 0), np.uint8), np.full(n_genes, _code("few_reads"))
-    noise = Noise(no_studies, reasons, 0.0, samples, np.zeros(2))
+    measured = Measured(*np.full((5, n_genes), np.nan))
+    noise = Noise(no_studies, reasons, 0.0, samples, np.zeros(2), measured=measured)
     return RobustResult(np.full(n_genes, np.nan), noise)
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from torch import Tensor
 
-from netfdr._differential.counts.depth import log_ratios, size_factors
+from netfdr._differential.counts.depth import log_ratios, size_factors, steepness
 from netfdr._differential.counts.null_means import expected_values
 from netfdr._differential.numerics.factors import split_factors
 from netfdr._differential.robust.ebayes import trend
@@ -25,6 +25,11 @@ class Transformed:
     expression: Expression
     size_factors: np.ndarray
     sample_weights: np.ndarray
+
+    def to_log2(self, pattern: np.ndarray) -> np.ndarray:
+        """Return the factor that turns each gene's difference along a pattern into log2 units."""
+        values, mean = self.expression.values, np.exp(self.expression.average)
+        return steepness(values, pattern, self.size_factors, mean) / np.log(2)
 
     def stabilised(self) -> np.ndarray:
         """Shrink the values of genes with few reads, whose noise would else swamp the others'."""

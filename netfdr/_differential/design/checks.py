@@ -1,5 +1,6 @@
-"""What the raw counts show of samples that are no replicates."""
+"""What the raw counts show of samples that are no replicates, and of genes that were picked."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from netfdr._utils.errors import examples
 
 MANY_SAMPLES, READS_IN_A_CELL = 100, 50_000
 FEWEST_GENES_TO_MATCH = 20  # small counts of fewer genes can be equal by chance
+VARIABLE = re.compile(r"(highly|vst|mvp|sct)[._ ]?variable$|^(is[._]?)?hvgs?$", re.IGNORECASE)
 
 
 def has_size_factor(counts: np.ndarray) -> np.ndarray:
@@ -19,6 +21,18 @@ def has_size_factor(counts: np.ndarray) -> np.ndarray:
 
 def check_counts(counts: np.ndarray, obs: pd.DataFrame) -> list[Doubt]:
     return [*_copied_samples(counts, obs.index), *_cells_as_samples(counts, obs)]
+
+
+def only_variable_genes(var: pd.DataFrame) -> Iterator[str]:
+    """Scanpy and Seurat flag the variable genes. If all have the flag, the rest were dropped."""
+    flags = (x for name, x in var.items() if VARIABLE.search(str(name)) and x.dtype.kind == "b")
+    if flag := next((str(x.name) for x in flags if x.all()), None):
+        yield (
+            f"All {len(var):,} genes are marked in {flag!r}, so they seem to have been cut down to"
+            " the variable ones. The normalisation, the variances and the pathways all need the"
+            " steady genes too, and without them the FDR may not hold. Give the raw counts of all"
+            " genes."
+        )
 
 
 def _copied_samples(counts: np.ndarray, names: pd.Index) -> Iterator[Doubt]:
