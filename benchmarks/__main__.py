@@ -11,7 +11,9 @@ from benchmarks.suites import (
     departures,
     designs,
     gene_sets,
+    labs,
     paper,
+    posterior,
     real_data,
     real_samples,
     screens,
@@ -25,6 +27,8 @@ from benchmarks.tables import PUBLISHED, RESULTS
 
 BENCHMARKS = {
     "real-samples": real_samples.real_samples,
+    "labs": labs.labs,
+    "posterior": posterior.posterior,
     "tools": tools.every_tool,
     "designs": designs.other_designs,
     "departures": departures.departures_from_the_textbook,

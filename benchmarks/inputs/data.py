@@ -10,7 +10,8 @@ import pandas as pd
 import netfdr as nf
 from benchmarks.tables import RESULTS
 
-FOLDERS = {"asd": "cells", "kang": "cells", "gid": "labs", "sorghum": "labs"}
+LABS = ("add3", "dlpc", "gid", "grn", "med16", "phf21a", "pth", "sorghum")
+FOLDERS = {"asd": "cells", "kang": "cells"} | dict.fromkeys(LABS, "labs")
 
 
 def data_path(name: str) -> Path:

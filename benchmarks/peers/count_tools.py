@@ -68,14 +68,18 @@ def _terms(adata: AnnData) -> list[str]:
     return [*adata.obs.columns.drop("label"), "label"]
 
 
-def qvalues(adata: AnnData, network, from_r: pd.DataFrame) -> dict[str, np.ndarray]:
-    """Annotate the study, and return every method's adjusted p-values."""
+def analysed(adata: AnnData, network) -> AnnData:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nf.NetfdrWarning)
         design = "~" + " + ".join(_terms(adata))
         nf.tl.deseq2(adata, design=design, contrast=("label", "b", "a"))
         nf.tl.netfdr(adata, network)
-    ours = nf.get.results(adata)
+    return adata
+
+
+def qvalues(adata: AnnData, network, from_r: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Annotate the study, and return every method's adjusted p-values."""
+    ours = nf.get.results(analysed(adata, network))
     found = {
         "netfdr": ours["qvalue"],
         "robust test, BH": ours["qvalue_bh"],

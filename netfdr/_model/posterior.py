@@ -1,13 +1,13 @@
 """Each test's chance of being null, before and after it is seen; from counts, its effect too."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, logit
 
 from netfdr._model.background import Background
 from netfdr._model.calibration import Calibrated, calibrate
-from netfdr._model.densities import log_shift_densities
+from netfdr._model.densities import TwoGroups, log_shift_densities
 from netfdr._model.direction import fit_lean, neighbours_directions
 from netfdr._model.effects import EffectModel, Estimates
 from netfdr._model.evidence import fit_odds
@@ -16,6 +16,7 @@ from netfdr._model.null_studies import UsualNoise
 from netfdr._model.selection import likeliest_kernels
 
 LARGEST_LOG_RATIO = 30  # in the fits of the prior
+FAINT_BY_CHANCE = 3  # over the root of the number of tests: about two standard errors of that share
 TAIL = 0.025  # on each side of an interval
 
 
@@ -33,22 +34,28 @@ class Beliefs:
 
 
 def from_pvalues(p: np.ndarray, fit: ModelFit) -> Beliefs:
-    """Count the faint shifts as signals, as far as correlated nulls cannot explain them."""
-    groups = fit.groups
-    real = (1 - groups.doubted) * groups.faint
+    prior_null, lfdr = _with_faint_signals(p, fit.groups, fit.prior)
+    prior_marginal, lfdr_marginal = _with_faint_signals(p, fit.groups, fit.groups.prior)
+    plain = _with_faint_signals(p, fit.plain, fit.plain.prior)[0]
+    return Beliefs(prior_null, prior_marginal, plain, lfdr, lfdr_marginal, fit.calibrated)
+
+
+def _with_faint_signals(
+    p: np.ndarray, groups: TwoGroups, prior: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the chances of the null, before and after.
+
+    Faint shifts count as signals as far as chance and correlated nulls cannot explain them. The
+    structure moves their odds as it has moved those of the firm ones, to `prior`.
+    """
+    beyond_chance = 1 - FAINT_BY_CHANCE / np.sqrt(len(p)) / groups.faint.mean()
+    real = max(beyond_chance, 0) * (1 - groups.doubted) * groups.faint
+    doubted = (groups.faint - real) / (1 - real)
+    real = expit(logit(real) + logit(prior) - logit(groups.prior))
+    groups = replace(groups, faint=real + (1 - real) * doubted)
     faint = np.exp(log_shift_densities(p, floor=1e-300)[:1])
-    before, after = (
-        1 - real,
-        (1 - groups.faint + (groups.faint - real) * faint[0]) / groups.null(faint),
-    )
-    return Beliefs(
-        prior_null=(1 - fit.prior) * before,
-        prior_null_marginal=(1 - groups.prior) * before,
-        prior_null_plain=(1 - fit.plain.prior) * (1 - (1 - groups.doubted) * fit.plain.faint),
-        lfdr=groups.lfdr(p, fit.prior) * after,
-        lfdr_marginal=groups.lfdr(p, groups.prior) * after,
-        calibrated=fit.calibrated,
-    )
+    null = (1 - real) * (1 + doubted * (faint[0] - 1))
+    return (1 - prior) * (1 - real), groups.lfdr(p, prior) * null / groups.null(faint)
 
 
 def from_estimates(estimates: Estimates, known: Background) -> Beliefs:

@@ -10,7 +10,7 @@ from scipy.special import ndtri_exp
 
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.robust.centre import FEWEST_GENES, Mode, find_mode
-from netfdr._differential.robust.ebayes import fit_prior
+from netfdr._differential.robust.ebayes import fit_prior, trend
 from netfdr._differential.robust.expression import Expression
 from netfdr._differential.robust.linear_model import Effects, LinearModel, span
 from netfdr._differential.robust.mixed_model import MixedModel
@@ -127,7 +127,10 @@ class RobustFit:
         """
         noise, share = self.noise, float(fitted.share.mean())
         total, df = noise.ss_left(removed * share), fitted.sandwich_df.clip(0.5, noise.df)
-        ss = df * fitted.sandwich_s2 * total / noise.plain.ss.clip(min=1e-30)
+        ratio = fitted.sandwich_s2 * noise.df / noise.plain.ss.clip(min=1e-30) + 1e-6
+        # Samples that the design fits exactly have no residuals, and would pass for steady ones.
+        ratio /= trend(self.expression.average, ratio).clip(max=1)
+        ss = df * ratio * total / noise.df
         prior = fit_prior(total, noise.df, self.expression.average)
         usual = prior.s2_post((total - ss).clip(min=0), noise.df - df)
         # Correlated genes know their common variance less well than it seems: about as if each had

@@ -15,7 +15,8 @@ from netfdr._model.null_studies import USUAL
 
 GENES_PER_COMPONENT, MOST_COMPONENTS = 100, 100
 STEEPNESS = 4  # with which less is taken out of a study that is not usual
-BELIEVED = 0.6  # the part of a fall in log variance, by denoising, that new samples bear out
+BELIEVED = 0.85  # the part of a fall in log variance, by denoising, that new samples bear out
+QUIET = 0.25  # the share of the axes that count as no quieter than the next
 BULK = 0.95  # the share of null genes that are not taken for clear signals
 CAUCHY = 2.385  # the usual constant of that loss, in standard deviations
 
@@ -109,22 +110,20 @@ class SharedNoise:
         """Return orthonormal columns over the residuals, that of the most shared noise first."""
         return self._whitener * np.sqrt(self._eigenvalues)
 
-    def _damping(self, removed: float) -> np.ndarray:
+    def kept(self, removed: float) -> np.ndarray:
         """Return the share of the variance along each principal axis that denoising leaves.
 
-        What the other residuals cannot predict of a direction a is `S^-1 a / (a' S^-1 a)`.
+        The shares are scaled so that a typical gene has the variance that `denoise` gives it.
         """
-        precisions = 1 / self._eigenvalues
-        return (1 - removed + removed * precisions / precisions.mean()) ** 2
-
-    def kept(self, removed: float) -> np.ndarray:
-        """Scale those shares, so that a typical gene has the variance that `denoise` gives it."""
-        shares, total = self._damping(removed), self._blend(removed, np.ones(1), np.ones(1))
+        shares = _damping(self._eigenvalues, removed)
+        total = self._blend(removed, np.ones(1), np.ones(1))
         return shares * total / (shares * self._eigenvalues).mean()
 
     def ss_left(self, removed: float) -> np.ndarray:
         """Return each gene's residual sum of squares, if those were denoised as its effect is."""
-        left = self._damping(removed) * self._eigenvalues
+        # A few quiet axes are those of an empty sample or of near copies. The effect is not quiet.
+        levelled = self._eigenvalues.clip(min=np.quantile(self._eigenvalues, QUIET))
+        left = _damping(levelled, removed) * self._eigenvalues
         left /= min(1, left.mean()) ** (1 - BELIEVED)
         return (self._whitened**2 @ left.astype(np.float32)).astype(float)
 
@@ -169,6 +168,12 @@ class SharedNoise:
         whole = self._blend(removed, self.plain.ss, self.white.ss).clip(min=1e-30)
         scale = (self.ss_left(removed) / whole).astype(np.float32)
         return ss_effect, scale * self._blend(removed, plain, white)
+
+
+def _damping(eigenvalues: np.ndarray, removed: float) -> np.ndarray:
+    """What the other residuals cannot predict of a direction a is `S^-1 a / (a' S^-1 a)`."""
+    precisions = 1 / eigenvalues
+    return (1 - removed + removed * precisions / precisions.mean()) ** 2
 
 
 def _rotations(count: int, length: int, width: int) -> np.ndarray:
