@@ -41,7 +41,7 @@ unnamed list of those. \code{\link{run}} tests them. For a table they only name 
 \item{qvalue}{The least FDR level at which the gene is called.}
 \item{significant}{Whether it is called at \code{fdr}.}
 \item{weight}{How much it was favoured; 1 is neutral.}
-\item{lfdr}{A cautious estimate of the chance that it has no effect.}
+\item{lfdr}{An estimate of the chance that it has no effect.}
 \item{versus_baseline}{Whether it is gained, lost or shared, against your own adjusted p-values.}
 \item{prior_null, lfdr_marginal}{That chance before its own p-value is seen, and without the network.}
 \item{in_network, network_gene}{Whether it has a link in the network, and its name there.}

@@ -68,6 +68,7 @@ NULLS = {
     "few reads": {"depth": [0.005] * 6 + [0.05] * 6},
     "3 deep against 30 with few reads": {"sizes": (3, 30), "depth": [0.1] * 3 + [0.001] * 30},
     "a failed sample": {"depth": [1e-3] + [1] * 11},
+    "1 against 8": {"sizes": (1, 8)},
     "a poor sample": {"spread": [4] + [1] * 11},
     "3 against 24 with outliers": {"sizes": (3, 24), "outliers": 0.02},
     "3 noisy against 24": {"sizes": (3, 24), "spread": [2.5] * 3 + [1] * 24},

@@ -10,7 +10,7 @@ from scipy.special import ndtri_exp
 
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.robust.centre import FEWEST_GENES, Mode, find_mode
-from netfdr._differential.robust.ebayes import fit_prior, trend
+from netfdr._differential.robust.ebayes import fit_prior
 from netfdr._differential.robust.expression import Expression
 from netfdr._differential.robust.linear_model import Effects, LinearModel, span
 from netfdr._differential.robust.mixed_model import MixedModel
@@ -127,10 +127,8 @@ class RobustFit:
         """
         noise, share = self.noise, float(fitted.share.mean())
         total, df = noise.ss_left(removed * share), fitted.sandwich_df.clip(0.5, noise.df)
-        ratio = fitted.sandwich_s2 * noise.df / noise.plain.ss.clip(min=1e-30) + 1e-6
-        # Samples that the design fits exactly have no residuals, and would pass for steady ones.
-        ratio /= trend(self.expression.average, ratio).clip(max=1)
-        ss = df * ratio * total / noise.df
+        ratio = fitted.sandwich_s2 * noise.df / noise.plain.ss.clip(min=1e-30)
+        ss = df * (fitted.share * ratio + 1 - fitted.share) * total / noise.df
         prior = fit_prior(total, noise.df, self.expression.average)
         usual = prior.s2_post((total - ss).clip(min=0), noise.df - df)
         # Correlated genes know their common variance less well than it seems: about as if each had
@@ -185,11 +183,12 @@ class RobustFit:
 
 
 def _skewness_correction(ss_effect: np.ndarray, fitted: Effects, denoised: Denoised) -> np.ndarray:
-    """Return the deviance over Pearson's chi-square, for shot noise at `1 + excess` of its mean.
+    """Return the deviance of shot noise over the chi-square, where a few samples make the effect.
 
-    The upper tail of a skewed statistic is far heavier than its z-score says.
+    Both tails are heavier than a z-score says: the upper one as for a count at `1 + x` of its mean,
+    and the lower as for the logarithm of a count at `exp(-x)` of it.
     """
-    direction = np.sign((denoised.effects * fitted.values).sum(1))
-    excess = np.sqrt(ss_effect / denoised.s2_post) * fitted.shot_cumulant * direction
-    excess = excess.clip(min=1e-4)
-    return 2 * ((1 + excess) * np.log1p(excess) - excess) / excess**2
+    skewness = fitted.shot_cumulant * np.sign((denoised.effects * fitted.values).sum(1))
+    x = (np.sqrt(ss_effect / denoised.s2_post) * abs(skewness)).clip(min=1e-4)
+    upper, lower = (1 + x) * np.log1p(x) - x, -np.expm1(-x) - x * np.exp(-x)
+    return 2 * np.where(skewness > 0, upper, lower) / x**2

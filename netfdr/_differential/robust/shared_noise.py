@@ -171,7 +171,7 @@ class SharedNoise:
 
 
 def _damping(eigenvalues: np.ndarray, removed: float) -> np.ndarray:
-    """What the other residuals cannot predict of a direction a is `S^-1 a / (a' S^-1 a)`."""
+    """Square what the other residuals leave of each axis a, which is `S^-1 a / (a' S^-1 a)`."""
     precisions = 1 / eigenvalues
     return (1 - removed + removed * precisions / precisions.mean()) ** 2
 
