@@ -107,6 +107,13 @@ def as_study(counts, **columns):
     return AnnData(counts, obs, pd.DataFrame(index=[f"g{i}" for i in range(counts.shape[1])]))
 
 
+def other_sign_study():
+    """The first gene falls tenfold in most samples of b, and the other five lift its mean."""
+    counts, _ = noisy_counts(0, (30, 30), 600, share=0.1)
+    counts[:, 0] = np.random.default_rng(0).poisson(np.repeat([500, 50, 5000], [30, 25, 5]))
+    return as_study(counts, group=np.repeat(["a", "b"], 30))
+
+
 def visits(seed, sizes=(2, 3, 4, 5) * 4, genes=2000, between=0.0, within=0.0, level=6):
     """People in two groups. Each gene has its own share of variance; a tenth get the effects."""
     rng, person = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)

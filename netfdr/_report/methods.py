@@ -32,6 +32,7 @@ REFERENCES = {
     " structured hypothesis spaces via reproducing kernels.",
     "Smyth 2004": "Smyth GK (2004). Linear models and empirical Bayes methods for assessing"
     " differential expression in microarray experiments. Stat Appl Genet Mol Biol.",
+    "Stephens": "Stephens M (2017). False discovery rates: a new deal. Biostatistics.",
     "Szklarczyk et al.": "Szklarczyk D et al. (2023). The STRING database in 2023. Nucleic Acids"
     " Res.",
     "Traag et al.": "Traag VA, Waltman L, van Eck NJ (2019). From Louvain to Leiden: guaranteeing"
@@ -95,6 +96,11 @@ def _tests(given: Mapping[str, Any], study: Mapping[str, Any]) -> Iterator[str]:
             if any(units):
                 model = f", with the design {fixed}" * (fixed != study["design"])
                 yield f"Fold changes were estimated by {pydeseq2}{model}."
+        if any(units):
+            yield (
+                "Shrunken fold changes and their 95% intervals come from an empirical Bayes"
+                " posterior of the tested effects (Stephens 2017)."
+            )
     elif "direction" in given.get("columns", {}):
         yield (
             f"Each gene's p-value was twice the smaller of its one-sided p-values from"

@@ -136,3 +136,13 @@ def test_stored_gene_sets_open_and_stored_residuals_serve_again():
         assert dict(zip(called["set"], called["direction"], strict=True)) == expected
     with pytest.raises(nf.InputError, match="earlier netfdr"):
         nf.tl.gene_sets(anndata.read_h5ad(HERE / "v3/questions.h5ad"), sets=sets)
+
+
+def test_the_effects_of_format_3_are_read_and_can_be_used_again():
+    adata = anndata.read_h5ad(HERE / "v3/effects.h5ad")
+    before = nf.get.results(adata, "b_vs_a")
+    assert before.loc["g0", ["direction", "lfc_disagrees"]].tolist() == ["down", True]
+    nf.tl.netfdr(adata)
+    after = nf.get.results(adata, "b_vs_a")
+    np.testing.assert_array_equal(after["z"], before["z"])
+    assert after["log2FoldChange_shrunk"].corr(before["log2FoldChange_shrunk"]) > 0.95

@@ -34,7 +34,8 @@ def test_two_groups_recover_the_true_lfdr_down_to_zero():
 def test_a_genes_own_pvalue_hardly_moves_its_prior_but_its_neighbours_do(network):
     p = module_draw(network).p
     before = nf.adjust(p, network).table["prior_null"].to_numpy()
-    gene = int(np.flatnonzero((before > 0.97) & (p > 0.5) & (network.adjacency.sum(1) > 8))[0])
+    quiet = (before > np.median(before)) & (p > 0.5)
+    gene = int(np.flatnonzero(quiet & (network.adjacency.sum(1) > 8))[0])
     own, near = p.copy(), p.copy()
     own.iloc[gene], near.iloc[network.adjacency[[gene]].indices] = 1e-30, 1e-30
     by_itself, by_neighbours = (

@@ -10,7 +10,14 @@ import netfdr as nf
 from benchmarks.browser import chromium, find_chromium, visit
 from netfdr import _report
 from netfdr._stored.read import read_stored
-from tests.studies import as_study, network_of_sets, noisy_counts, pathway_study, results_table
+from tests.studies import (
+    as_study,
+    network_of_sets,
+    noisy_counts,
+    other_sign_study,
+    pathway_study,
+    results_table,
+)
 
 pytestmark = pytest.mark.xdist_group("browser")
 HOSTILE = [
@@ -329,3 +336,18 @@ def test_a_theme_leads_to_its_sets_genes_picture_and_samples(cli, opened, tmp_pa
     np.testing.assert_allclose(shown, logs - logs.mean(), atol=0.05)
     page.click("#set button")
     assert set(listed(page)) == set(sets["block 1"][:12])
+
+
+def test_a_gene_whose_fold_change_has_the_other_sign_is_marked(cli, opened, tmp_path):
+    other_sign_study().write_h5ad(tmp_path / "in.h5ad")
+    cli("run", tmp_path / "in.h5ad", "--design=~group", "--network=none", "-o", tmp_path)
+    gene, page = pd.read_csv(tmp_path / "results.tsv", sep="\t", index_col=0).loc["g0"], opened()
+    page.select_option("#direction", "-1")
+    shown = downloaded(page)
+    assert shown["DESeq2's sign"].dropna().to_dict() == {"g0": "disagrees"}
+    assert (shown["log2 fold change"] < 0).all()
+    page.fill("#search", "g0")
+    page.locator("#genes tbody tr").first.click()
+    text = page.text_content("body")
+    assert f"shrunken log2 fold change is {gene['log2FoldChange_shrunk']:.3g}," in text
+    assert f"DESeq2's estimate, {gene['log2FoldChange']:.3g}, has the other sign" in text

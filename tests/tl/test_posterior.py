@@ -9,7 +9,13 @@ from scipy import integrate, stats
 
 import netfdr as nf
 from netfdr._model.effects import MIMICKED, EffectModel, Estimates
-from tests.studies import as_study, factorial_study, network_of_sets, pathway_study
+from tests.studies import (
+    as_study,
+    factorial_study,
+    network_of_sets,
+    other_sign_study,
+    pathway_study,
+)
 
 EFFECTS = ["z", "direction", "log2FoldChange_shrunk", "lfc_low", "lfc_high", "lfc_disagrees"]
 
@@ -99,18 +105,9 @@ def test_the_network_moves_the_prior_and_the_effect():
     assert errors[0] < 0.8 * errors[1]
 
 
-@pytest.fixture
-def other_sign():
-    """The first gene falls tenfold in most samples, and a few lift its mean."""
-    adata, _ = planted(size=30, genes=600)
-    levels = np.repeat([500, 50, 5000], [30, 25, 5])
-    adata.X[:, 0] = np.random.default_rng(0).poisson(levels)
-    return adata
-
-
 @pytest.mark.filterwarnings("ignore::netfdr.NetfdrWarning")
-def test_everything_follows_the_tested_direction(other_sign, cli, tmp_path):
-    other_sign.write_h5ad(tmp_path / "counts.h5ad")
+def test_everything_follows_the_tested_direction(cli, tmp_path):
+    other_sign_study().write_h5ad(tmp_path / "counts.h5ad")
     asked = "--contrast", "group", "b", "a", "--network", "none"
     printed = cli("run", tmp_path / "counts.h5ad", *asked, "-o", tmp_path / "out").out
     written = pd.read_csv(tmp_path / "out/results.tsv", sep="\t", index_col=0)

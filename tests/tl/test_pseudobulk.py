@@ -247,3 +247,26 @@ def test_donors_with_several_samples_are_pointed_out():
         nf.tl.deseq2(nf.tl.pseudobulk(cells, sample=["donor", "dose"]), term="dose")
     with pytest.raises(nf.InputError, match=r"no column 'dose'\. .*sample=\[donor, 'dose'\]"):
         nf.tl.deseq2(nf.tl.pseudobulk(cells, sample="donor"), term="dose")
+
+
+def test_small_sums_can_be_left_out_by_the_command(cells, cli, tmp_path):
+    sums = nf.tl.pseudobulk(cells, sample="donor", groupby="cell_type")
+    asked = "--groupby", "cell_type", "--network", "none", "-o", tmp_path / "out", "--min-cells"
+    for name, given in {"cells": cells, "sums": sums}.items():
+        given.write_h5ad(file := tmp_path / f"{name}.h5ad")
+        done = cli("run", file, "--sample-column", "donor", "--contrast", *CONTRAST, *asked, 10)
+        assert "1 sum of fewer than 10 cells" in done.err
+        assert anndata.read_h5ad(tmp_path / "out/annotated.h5ad").obs["n_cells"].min() == 10
+    assert "Lower --min-cells" in cli("run", file, *asked, 99).err
+    del sums.obs["n_cells"]
+    sums.write_h5ad(file)
+    assert "a column n_cells" in cli("run", file, *asked, 10).err
+
+
+def test_genes_that_were_cut_down_to_the_variable_ones_get_a_warning(cells):
+    cells.var["highly_variable"] = np.arange(cells.n_vars) % 2 == 0
+    sums = nf.tl.pseudobulk(cells, sample="donor")
+    nf.tl.deseq2(sums, contrast=CONTRAST)
+    assert not sums.uns["deseq2"]["warnings"]
+    with pytest.warns(nf.NetfdrWarning, match="cut down to the variable ones"):
+        nf.tl.deseq2(sums[:, sums.var["highly_variable"]].copy(), contrast=CONTRAST)

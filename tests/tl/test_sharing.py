@@ -79,10 +79,14 @@ def test_nor_does_it_with_hidden_factors(factors, seed, all_lend):
 
 @pytest.fixture(scope="module")
 def planted():
-    """B and T/NK share 400 changes. Ten genes change in B alone, and ten the other way in B."""
+    """B and T/NK share 400 changes. Ten genes change in B alone, and ten the other way in B.
+
+    Mono has twenty of its own.
+    """
     effects = np.zeros((3, GENES))
     effects[:2, :400] = np.resize([0.45, -0.45], 400)
     effects[0, 400:420], effects[1, 410:420] = 1.5, -1.5
+    effects[2, -20:] = 1.5
     adata = cell_types(effects, seed=1)
     nf.tl.deseq2(adata, sample="donor", **BY_TYPE)
     nf.tl.netfdr(adata, share=False, key_added="alone")
