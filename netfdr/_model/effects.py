@@ -17,7 +17,7 @@ from scipy.special import expit, log_ndtr, logit, logsumexp, ndtr, softmax
 from netfdr._model.null_studies import z_variances
 from netfdr._model.scoring import maximise
 
-# The narrowest spread, in errors of the better measured tests. A less one looks like shared noise.
+# The narrowest spread, in errors of the better measured tests. Less would look like shared noise.
 NARROWEST, WELL_MEASURED = 1.5, 0.25
 MOST_SPREADS = 8
 STRONGEST, MOST_FITTED = 500, 10_000  # tests; the others are thinned, to save time
@@ -67,7 +67,6 @@ class EffectModel:
         counts = np.where(np.arange(len(used)) < STRONGEST, 1.0, step)
         added = np.r_[0, spreads][:, None] ** 2 / estimates.error[used] ** 2
         squares, df, features = squares[used], estimates.df[used], line[:, used]
-
         centre, reach = _inflation_bounds(estimates)
 
         def likelihood(parameters: np.ndarray) -> tuple[float, Callable[[], np.ndarray]]:
@@ -81,27 +80,19 @@ class EffectModel:
             def scores() -> np.ndarray:
                 after = joint / total
                 slopes = ((df + 1) * squares / (df * variances + squares) - 1) / variances
-                of_null = null * (after * slopes).sum(0) / 2
-                return np.vstack(
-                    [
-                        (reach * (1 - bent**2))[:, None] * features * of_null,
-                        (after - chances[:, None])[1:],
-                    ]
-                )
+                of_null = features * null * (after * slopes).sum(0) / 2
+                of_null *= (reach * (1 - bent**2))[:, None]
+                return np.vstack([of_null, (after - chances[:, None])[1:]])
 
             return float((top + np.log(total)) @ counts), scores
 
+        # Weak normal priors: no inflation, and spreads that start out rare.
         mean = np.r_[0, 0, np.full(count, -5.0)]
         precision = np.r_[1, 1, np.full(count, 0.1)]
         found = maximise(likelihood, mean, mean, precision, counts)[0]
         share = float(expit(logsumexp(found[2:])))
-        return cls(
-            estimates,
-            spreads,
-            softmax(found[2:]),
-            share,
-            np.exp((centre + reach * np.tanh(found[:2])) @ line),
-        )
+        inflation = np.exp((centre + reach * np.tanh(found[:2])) @ line)
+        return cls(estimates, spreads, softmax(found[2:]), share, inflation)
 
     @cached_property
     def _within_spreads(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -139,9 +130,8 @@ class EffectModel:
         return prior * (1 - MIMICKED * self.estimates.shared)
 
     def prior_null(self, prior: np.ndarray) -> np.ndarray:
-        return 1 - self._real(prior) * (
-            self.weights @ (2 * ndtr(-self.estimates.threshold / self.spreads))
-        )
+        beyond = self.weights @ (2 * ndtr(-self.estimates.threshold / self.spreads))
+        return 1 - self._real(prior) * beyond
 
     def posterior(self, prior: np.ndarray, lean: np.ndarray | float = 0.0) -> Posterior:
         """Take each test's chance of a signal, and its `P(up) - P(down)` as one."""

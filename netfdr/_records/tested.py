@@ -60,7 +60,7 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True)
 class Noise:
-    """What the samples show of their own noise. Arrays have a row for each gene."""
+    """What the samples show of their noise, and of the effects. Arrays have a row for each gene."""
 
     null_studies: np.ndarray  # indices of `P_GRID`; no columns if there are too few residuals
     discordance: np.ndarray  # indices of `DISCORDANCE`

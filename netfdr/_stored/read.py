@@ -71,9 +71,8 @@ def read_stored(adata: AnnData | Result, key: str = "netfdr", group: Name = None
 
     table = pd.DataFrame({x: upgraded_column(x, read, info) for x in columns_of("adjustment")})
     place = adata.var if name is LONE else adata.varm
-    table = table.assign(
-        **{x: read(x).values for x in columns_of("effects") if f"{key}_{x}" in place}
-    )
+    effects = [x for x in columns_of("effects") if f"{key}_{x}" in place]
+    table = table.assign(**{x: read(x).values for x in effects})
     fit = shared["contrasts"][stored_name(name)]
     if "genes" in fit:
         extras = upgraded_extras(fit["genes"], shared["genes"], table["pvalue"])

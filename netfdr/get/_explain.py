@@ -152,10 +152,8 @@ def _lenders(adata: AnnData | Result, key: str, stored: Stored, row: int) -> pd.
     found[["effect", "pvalue"]] = np.nan
     for name in found.index.intersection(contrast_names(adata, key)):
         other = read_stored(adata, key, name)
-        found.loc[name, ["effect", "pvalue"]] = (
-            other.effects()[row],
-            other.table["pvalue"].iloc[row],
-        )
+        effect, p = other.effects()[row], other.table["pvalue"].iloc[row]
+        found.loc[name, ["effect", "pvalue"]] = effect, p
     return found
 
 

@@ -27,9 +27,9 @@ def results(
     Returns
     -------
     pandas.DataFrame
-        Indexed by gene, in the order of `.var`: the columns of `Result.table`, after `deseq2`
-        with `z`, `direction`, `log2FoldChange_shrunk`, `lfc_low`, `lfc_high` and `lfc_disagrees`;
-        then mean expression (`baseMean`) and `log2FoldChange` where they are known, and plain
+        Indexed by gene, in the order of `.var`: the columns of `Result.table`; after `deseq2`, `z`,
+        `direction`, `log2FoldChange_shrunk`, `lfc_low`, `lfc_high` and `lfc_disagrees`; mean
+        expression (`baseMean`) and `log2FoldChange` where they are known; and plain
         Benjamini-Hochberg as `qvalue_bh`.
     """
     names = contrast_names(adata, key)

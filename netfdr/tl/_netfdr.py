@@ -122,13 +122,13 @@ def check_contrasts(
             tests = with_mean_covariate(tests)
         if found.noise and share and source.is_robust:
             tests = replace(tests, cross_evidence=found.noise.cross_evidence)
+        if measured and not source.is_robust:
+            measured = _wald(measured, tests, error)
         return replace(
             tests.warned(source.warnings),
             robust=source.is_robust,
             noise=found.noise,
-            measured=_wald(measured, tests, error)
-            if measured and not source.is_robust
-            else measured,
+            measured=measured,
             description=found.description,
             spare_ids=spare,
         )

@@ -82,9 +82,8 @@ def fit_contrast(
             known = _background(tests, evidence, rows, covariates, layout, bool(sign.any()))
             if chance and tests.robust:
                 known = replace(known, noise=chance.usual)
-            study = Study(
-                p, diagnosis.lift, sign, known, rank[order], folds, estimates_of(tests, rows)
-            )
+            estimates = estimates_of(tests, rows)
+            study = Study(p, diagnosis.lift, sign, known, rank[order], folds, estimates)
             answer = _answer(settings, diagnosis)
             outcome = run_rules(study, answer, mask, settings.fdr, settings.gate, rng)
 

@@ -1,4 +1,4 @@
-"""The robust test's p-values: a moderated F-test of effects whose shared noise is taken out."""
+"""The robust test's p-values: moderated tests of effects whose shared noise is taken out."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -121,7 +121,7 @@ class RobustFit:
         return effects, replace(mode, location=shift, variance=variance), shift @ patterns
 
     def _variances(self, fitted: Effects, removed: float, added: np.ndarray) -> VarianceMixture:
-        """Take the variance of the compared samples, which may exceed the others'.
+        """Take the variance of the compared samples, which may differ from the others'.
 
         The others only say what is usual for the gene. That counts as far as it holds across genes.
         """
