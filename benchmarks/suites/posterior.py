@@ -28,14 +28,8 @@ write.csv(data.frame(mean = ashr::get_pm(fit)), file, row.names = FALSE)
 """
 
 
-def _tested(adata: anndata.AnnData) -> pd.DataFrame:
-    extra = adata.var[["change", "lfcSE"]]
-    return nf.get.results(adata).join(extra).dropna(subset=["pvalue", "log2FoldChange"])
-
-
-def against_truth(adata: anndata.AnnData) -> dict:
+def against_truth(genes: pd.DataFrame) -> dict:
     """Return sums over the genes of an analysed draw."""
-    genes = _tested(adata)
     truth, unsure, called = genes["change"], genes["lfdr"].between(0.2, 0.8), genes["significant"]
     return {
         "unsure": unsure.sum(),
@@ -48,32 +42,35 @@ def against_truth(adata: anndata.AnnData) -> dict:
     }
 
 
-def summary(runs: pd.DataFrame, by: str) -> pd.DataFrame:
-    groups = pd.concat([runs, runs.assign(**{by: "all"})]).groupby(by, sort=False)
-    total = groups[["unsure", "gap", "calls", "covered", "raw", "shrunk"]].sum()
+def summary(runs: pd.DataFrame) -> pd.DataFrame:
+    groups = pd.concat([runs, runs.assign(study="all")]).groupby("study", sort=False)
+    total = groups[["unsure", "gap", "calls", "covered", "raw", "shrunk", "ashr"]].sum()
     gaps = total["gap"] / total["unsure"]
     columns = {
         "lfdr of .2 to .8, less the share of nulls": gaps.map("{:+.2f}".format),
         "calls whose interval covers": (total["covered"] / total["calls"]).map("{:.0%}".format),
         "error over the raw one": np.sqrt(total["shrunk"] / total["raw"]).round(2),
+        "ashr's": np.sqrt(total["ashr"] / total["raw"]).round(2),
         "FDR: Rule 1": groups["gated"].agg(mean_and_error),
     }
     return pd.DataFrame(columns)
 
 
-def beside_ashr(setting: Setting, seed: int) -> list[dict]:
-    """Run ashr as DESeq2's lfcShrink does. ASHR_RSCRIPT may name an Rscript that has it."""
-    adata = cohorts.draw(setting, np.random.default_rng([seed, *str(setting).encode()]), 5000)
-    genes = _tested(analysed(adata, None))
+def by_ashr(genes: pd.DataFrame) -> np.ndarray:
+    """Run it as DESeq2's lfcShrink does. ASHR_RSCRIPT may name an Rscript that has it."""
     with tempfile.TemporaryDirectory() as folder:
         genes.to_csv(file := Path(folder) / "genes.csv")
         command = [os.environ.get("ASHR_RSCRIPT", "Rscript"), "-e", ASHR.strip(), file]
         subprocess.run(command, check=True, capture_output=True)
-        theirs = pd.read_csv(file)["mean"].to_numpy()
-    found = {"raw": genes["log2FoldChange"], "ashr": theirs}
-    found["netfdr"] = genes["log2FoldChange_shrunk"]
-    errors = {name: np.mean((x - genes["change"]) ** 2) for name, x in found.items()}
-    return [{"study": setting.cohort} | errors]
+        return pd.read_csv(file)["mean"].to_numpy()
+
+
+def planted(setting: Setting, seed: int) -> list[dict]:
+    adata = cohorts.draw(setting, np.random.default_rng([seed, *str(setting).encode()]), 5000)
+    genes = nf.get.results(analysed(adata, None)).join(adata.var[["change", "lfcSE"]])
+    genes = genes.dropna(subset=["pvalue", "log2FoldChange"])
+    theirs = ((by_ashr(genes) - genes["change"]) ** 2).mean()
+    return [{"study": setting.cohort, "ashr": theirs} | against_truth(genes)]
 
 
 def real_lists() -> pd.DataFrame:
@@ -95,7 +92,5 @@ def posterior(scale: float) -> Iterator[str]:
         for name in COHORTS
         for size, share in ((3, 0.4), (5, 0.1))
     ]
-    runs = gather(delayed(beside_ashr)(one, seed) for one in settings for seed in seeds(2, scale))
-    errors = pd.concat([runs, runs.assign(study="all")]).groupby("study", sort=False).mean()
-    ratios = np.sqrt(errors[["netfdr", "ashr"]].div(errors["raw"], axis=0)).round(2)
-    yield section("The fold changes' root mean squared error, over the raw ones'", ratios)
+    runs = gather(delayed(planted)(one, seed) for one in settings for seed in seeds(4, scale))
+    yield section("Planted signals", summary(runs))

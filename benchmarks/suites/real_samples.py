@@ -12,7 +12,6 @@ from benchmarks.inputs.cohorts import COHORTS, Setting
 from benchmarks.inputs.scenarios import t_tests
 from benchmarks.peers import classic, methods
 from benchmarks.peers.count_tools import in_r, qvalues
-from benchmarks.suites import posterior
 from benchmarks.suites.departures import departures_from_the_textbook
 from benchmarks.suites.designs import other_designs
 from benchmarks.suites.simulations import gather, seeds
@@ -31,7 +30,6 @@ REAL = [
     ("tb_dc", True, (3, 6)),
     ("bottomly", False, (3, 5)),
 ]
-SIGNS = {"netfdr": "netfdr_z", "padj": "log2FoldChange"}
 PEOPLE = {"liver_reperfusion": "patient", "tb_dc": "individual"}
 
 
@@ -50,7 +48,6 @@ def planted(setting: Setting, some_seeds: range, tools: str = "voom") -> list[di
             "groups": setting.groups,
             "setting": f"{setting.cohort}: {setting}",
             "share": setting.share,
-            **posterior.against_truth(adata),
         }
         rows += [shared | row for row in methods.score(calls, adata.var["is_signal"].to_numpy())]
     return rows
@@ -111,7 +108,7 @@ def real_contrast(name: str, paired: bool, size: int, some_seeds: range) -> list
         found = qvalues(adata, cohorts.network_of(name), theirs)
         confirmed = classic.bh(rest["pvalue"].fillna(1))[0.1]
         for method in MAIN:
-            effect = theirs["effect"] if "voom" in method else adata.var[SIGNS[method]]
+            effect = theirs["effect"] if "voom" in method else adata.var["log2FoldChange"]
             called, agreement = found[method] <= 0.1, (effect * rest["stat"]).to_numpy()
             rows.append(
                 {
@@ -147,9 +144,6 @@ def real_samples(scale: float) -> Iterator[str]:
     runs = gather(delayed(planted)(one, seeds(DRAWS[one.sizes[0]], scale)) for one in settings)
     yield section("Planted signals, by study", pooled(keep(runs, "real samples"), "study"))
     yield section("The same, by the sizes of the groups", pooled(runs, "groups"))
-    ours = runs.query("level == 0.1 and method == 'netfdr' and share > 0")
-    yield section("The posterior, by study", posterior.summary(ours, "study"))
-    yield section("The posterior, by the sizes of the groups", posterior.summary(ours, "groups"))
     yield section("Real contrasts, scored on the samples left out", real_contrasts(scale))
     yield section("netfdr's FDR in its worst settings", worst_again(runs, settings, scale))
     yield from other_designs(scale)

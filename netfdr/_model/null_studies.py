@@ -31,7 +31,7 @@ class UsualNoise:
 
 
 def p_bins(p: np.ndarray) -> np.ndarray:
-    return (-8 * np.log2(np.clip(p, P_GRID[-1], 1))).astype(np.uint8)
+    return np.searchsorted(-P_GRID[1:], -p, "right")
 
 
 def null_shares(studies: np.ndarray) -> np.ndarray:
@@ -55,7 +55,7 @@ def compare_clustering(
 
     What strata of expression share is left out, and so is what scattered signals give by chance.
     """
-    studies = np.c_[p_bins(p), studies]
+    studies = np.c_[p_bins(p).astype(np.uint8), studies]
     scores = _SCORES.astype(np.float32)[studies]
     for value in np.unique(stratum):
         scores[stratum == value] -= scores[stratum == value].mean(0)
