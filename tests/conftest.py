@@ -8,6 +8,7 @@ from hypothesis import settings
 
 import netfdr as nf
 from netfdr._cli import main
+from netfdr._differential.sharing.estimates import Estimate
 from netfdr.datasets import _download
 from tests.r_session import RSession
 from tests.server import Server
@@ -60,6 +61,12 @@ def network_file(network, tmp_path_factory):
         "".join(f"{a}\t{b}\t{w!r}\n" for a, b, w in network.to_networkx().edges(data="weight"))
     )
     return path
+
+
+@pytest.fixture
+def all_lend(monkeypatch):
+    """Let contrasts without a call lend too, so that null studies show what they would lend."""
+    monkeypatch.setattr(Estimate, "can_lend", True)
 
 
 @pytest.fixture

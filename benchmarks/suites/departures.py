@@ -181,10 +181,13 @@ def _spike_ins() -> pd.DataFrame:
         question = {"contrast": ("conditions", "controlpm", "controlam"), "size_factors": factors}
         found = tested(data.study("sorghum"), "~conditions", question)[0]
         nf.tl.netfdr(found, fdr=0.05)
-        var, sign = found.var, np.sign(found.var["log2FoldChange"])
+        var = found.var
+        signs = {"netfdr": var["netfdr_z"], "padj": var["log2FoldChange"]}
         calls = {"netfdr": var["netfdr_significant"], "padj": var["padj"] < 0.05}
-        ways = {"up": sign > 0, "down": sign < 0}
-        rows[name] = {f"{x}: {y}": (calls[x] & ways[y]).sum() for x in calls for y in ways}
+        ways = {"up": 1, "down": -1}
+        rows[name] = {
+            f"{x}: {y}": (calls[x] & (signs[x] * ways[y] > 0)).sum() for x in calls for y in ways
+        }
     return pd.DataFrame(rows).T.rename_axis("size factors")
 
 

@@ -30,6 +30,7 @@ REAL = [
     ("tb_dc", True, (3, 6)),
     ("bottomly", False, (3, 5)),
 ]
+SIGNS = {"netfdr": "netfdr_z", "padj": "log2FoldChange"}
 PEOPLE = {"liver_reperfusion": "patient", "tb_dc": "individual"}
 
 
@@ -108,7 +109,7 @@ def real_contrast(name: str, paired: bool, size: int, some_seeds: range) -> list
         found = qvalues(adata, cohorts.network_of(name), theirs)
         confirmed = classic.bh(rest["pvalue"].fillna(1))[0.1]
         for method in MAIN:
-            effect = theirs["effect"] if "voom" in method else adata.var["log2FoldChange"]
+            effect = theirs["effect"] if "voom" in method else adata.var[SIGNS[method]]
             called, agreement = found[method] <= 0.1, (effect * rest["stat"]).to_numpy()
             rows.append(
                 {

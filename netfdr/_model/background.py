@@ -29,6 +29,11 @@ class Background:
     noise: UsualNoise | None = None  # where the samples show it
 
     @property
+    def gain_by_noise(self) -> float:
+        """Return what the structure must gain, in nats, to show more than shared noise does."""
+        return self.noise.clustering if self.noise else 0.0
+
+    @property
     def parts(self) -> list[str]:
         """Name what there is, in the order in which gains are counted."""
         present = {

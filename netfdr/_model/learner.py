@@ -35,7 +35,7 @@ class Learner:
         self.selection: Selection | None = None
         self.used: set[str] = set()
 
-    def fit(self, densities: np.ndarray, with_structure: bool = True) -> ModelFit:
+    def fit_unstructured(self, densities: np.ndarray) -> ModelFit:
         """Fit to the likelihood of each shift (rows) for each test (columns)."""
         self._groups = fit_two_groups(densities, self._known.basis, self._groups)
         plain = self._known.with_guides(self._groups, densities)
@@ -43,14 +43,17 @@ class Learner:
         self.used.update(used)
         if groups.covariate_gain:
             self.used.add("covariates")
-        layout, unstructured = self._known.layout, ModelFit(groups, plain, groups.prior)
-        if layout is None:
-            return unstructured
-        ratio, base = groups.ratio(densities)[layout.inside], groups.prior[layout.inside]
-        if self.selection is None:
+        if self.selection is None and (layout := self._known.layout):
+            ratio, base = groups.ratio(densities)[layout.inside], groups.prior[layout.inside]
             self.selection = cross_validate(layout.candidates, ratio, 1 - base, layout.fold)
-        if self.selection.gain <= LEAST_GAIN or not with_structure:
+        return ModelFit(groups, plain, groups.prior)
+
+    def fit(self, densities: np.ndarray) -> ModelFit:
+        unstructured, layout = self.fit_unstructured(densities), self._known.layout
+        if layout is None or self.selection is None or self.selection.gain <= LEAST_GAIN:
             return unstructured
+        groups = unstructured.groups
+        ratio, base = groups.ratio(densities)[layout.inside], groups.prior[layout.inside]
         calibrated = calibrate(layout, self.selection.best_kernels, ratio, base, self.selection)
         if calibrated.gain <= LEAST_GAIN:
             return unstructured

@@ -26,12 +26,13 @@ class UsualNoise:
     """How much the noise alone can seem to show."""
 
     null_share: float  # the least estimate that is usual; at most 1
-    clustering: float = 0.0  # the largest usual gain from the structure, in nats
-    explains_clustering: bool = False  # the real study's small p-values cluster no more
+    # The largest usual gain from the structure, in nats. It is infinite if the real study's small
+    # p-values cluster no more than the null studies' do.
+    clustering: float = 0.0
 
 
 def p_bins(p: np.ndarray) -> np.ndarray:
-    return np.searchsorted(-P_GRID[1:], -p, "right")
+    return (-8 * np.log2(np.clip(p, P_GRID[-1], 1))).astype(np.uint8)
 
 
 def null_shares(studies: np.ndarray) -> np.ndarray:
@@ -55,7 +56,7 @@ def compare_clustering(
 
     What strata of expression share is left out, and so is what scattered signals give by chance.
     """
-    studies = np.c_[p_bins(p).astype(np.uint8), studies]
+    studies = np.c_[p_bins(p), studies]
     scores = _SCORES.astype(np.float32)[studies]
     for value in np.unique(stratum):
         scores[stratum == value] -= scores[stratum == value].mean(0)

@@ -9,10 +9,9 @@ from netfdr._model.background import Background
 from netfdr._model.calibration import Calibrated, calibrate
 from netfdr._model.densities import TwoGroups, log_shift_densities
 from netfdr._model.direction import fit_lean, neighbours_directions
-from netfdr._model.effects import EffectModel, Estimates
+from netfdr._model.effects import EffectModel, Estimates, Posterior
 from netfdr._model.evidence import fit_odds
 from netfdr._model.learner import LEAST_GAIN, ModelFit
-from netfdr._model.null_studies import UsualNoise
 from netfdr._model.selection import likeliest_kernels
 
 LARGEST_LOG_RATIO = 30  # in the fits of the prior
@@ -34,28 +33,30 @@ class Beliefs:
 
 
 def from_pvalues(p: np.ndarray, fit: ModelFit) -> Beliefs:
-    prior_null, lfdr = _with_faint_signals(p, fit.groups, fit.prior)
-    prior_marginal, lfdr_marginal = _with_faint_signals(p, fit.groups, fit.groups.prior)
-    plain = _with_faint_signals(p, fit.plain, fit.plain.prior)[0]
-    return Beliefs(prior_null, prior_marginal, plain, lfdr, lfdr_marginal, fit.calibrated)
+    groups, faint = fit.groups, np.exp(log_shift_densities(p, floor=1e-300)[:1])
+
+    def chances_of_null(prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        real, doubted = _faint_shifts(groups, prior)
+        moved = replace(groups, faint=real + (1 - real) * doubted)
+        null = (1 - real) * (1 + doubted * (faint[0] - 1))
+        return (1 - prior) * (1 - real), moved.lfdr(p, prior) * null / moved.null(faint)
+
+    marginal = chances_of_null(groups.prior)
+    prior_null, lfdr = chances_of_null(fit.prior) if fit.calibrated else marginal
+    plain = (1 - fit.plain.prior) * (1 - _faint_shifts(fit.plain, fit.plain.prior)[0])
+    return Beliefs(prior_null, marginal[0], plain, lfdr, marginal[1], fit.calibrated)
 
 
-def _with_faint_signals(
-    p: np.ndarray, groups: TwoGroups, prior: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the chances of the null, before and after.
+def _faint_shifts(groups: TwoGroups, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the share of the null that is faint signals, and that of the rest that seems so.
 
     Faint shifts count as signals as far as chance and correlated nulls cannot explain them. The
     structure moves their odds as it has moved those of the firm ones, to `prior`.
     """
-    beyond_chance = 1 - FAINT_BY_CHANCE / np.sqrt(len(p)) / groups.faint.mean()
+    beyond_chance = 1 - FAINT_BY_CHANCE / np.sqrt(len(prior)) / groups.faint.mean()
     real = max(beyond_chance, 0) * (1 - groups.doubted) * groups.faint
     doubted = (groups.faint - real) / (1 - real)
-    real = expit(logit(real) + logit(prior) - logit(groups.prior))
-    groups = replace(groups, faint=real + (1 - real) * doubted)
-    faint = np.exp(log_shift_densities(p, floor=1e-300)[:1])
-    null = (1 - real) * (1 + doubted * (faint[0] - 1))
-    return (1 - prior) * (1 - real), groups.lfdr(p, prior) * null / groups.null(faint)
+    return expit(logit(real) + logit(prior) - logit(groups.prior)), doubted
 
 
 def from_estimates(estimates: Estimates, known: Background) -> Beliefs:
@@ -68,32 +69,33 @@ def from_estimates(estimates: Estimates, known: Background) -> Beliefs:
     marginal = fit_odds(plain, ratio, known.evidence)[0] if known.evidence else plain
     calibrated, prior = _with_structure(known, ratio, marginal), marginal.copy()
     signs = {"direction": np.ones((1, len(ratio))), **known.evidence_signs}
-    lean = marginal_lean = _lean(model, marginal, signs)
+    found = without = model.posterior(marginal, _lean(model, marginal, signs))
     if calibrated and known.layout:
         prior[known.layout.inside] = calibrated.prior
         around = neighbours_directions(known.layout, _moves(model, prior))
-        lean = _lean(model, prior, signs | {"network": around})
-    found = model.posterior(prior, lean)
-    shrunk = [found.mean, found.quantile(TAIL), found.quantile(1 - TAIL)]
+        found = model.posterior(prior, _lean(model, prior, signs | {"network": around}))
     return Beliefs(
         prior_null=model.prior_null(prior),
         prior_null_marginal=model.prior_null(marginal),
         prior_null_plain=model.prior_null(plain),
         lfdr=found.lfdr,
-        lfdr_marginal=model.posterior(marginal, marginal_lean).lfdr,
+        lfdr_marginal=without.lfdr,
         calibrated=calibrated,
-        shrunk=np.array(shrunk) if estimates.is_signed else None,
+        shrunk=_with_interval(found) if estimates.is_signed else None,
     )
 
 
 def _with_structure(known: Background, ratio: np.ndarray, prior: np.ndarray) -> Calibrated | None:
     """Return None if the noise that tests share would predict as much."""
-    layout, noise = known.layout, known.noise or UsualNoise(1.0)
-    if layout is None or noise.explains_clustering:
+    if (layout := known.layout) is None or known.gain_by_noise == np.inf:
         return None
     ratio, prior = ratio[layout.inside], prior[layout.inside]
     found = calibrate(layout, likeliest_kernels(layout, ratio, prior), ratio, prior)
-    return found if found.gain > LEAST_GAIN + noise.clustering else None
+    return found if found.gain > LEAST_GAIN + known.gain_by_noise else None
+
+
+def _with_interval(found: Posterior) -> np.ndarray:
+    return np.array([found.mean, found.quantile(TAIL), found.quantile(1 - TAIL)])
 
 
 def _moves(model: EffectModel, prior: np.ndarray) -> np.ndarray:

@@ -113,8 +113,10 @@ def _papers_rules(
 
     # Rule 2 is settled. Only now does its learner see every p-value.
     densities = shift_densities(p)
-    fit = learner.fit(densities, with_structure=study.estimates is None)
-    beliefs = from_estimates(study.estimates, known) if study.estimates else from_pvalues(p, fit)
+    if study.estimates:
+        fit, beliefs = learner.fit_unstructured(densities), from_estimates(study.estimates, known)
+    else:
+        beliefs = from_pvalues(p, fit := learner.fit(densities))
     groups = fit.groups
     ratio = groups.ratio(densities)
     gated, gate = rule_one(ratio, groups.prior, beliefs, fdr, gate)

@@ -11,7 +11,6 @@ from netfdr._model.covariates import coarse_cells
 from netfdr._model.densities import TwoGroups, fit_shift, fit_two_groups, log_likelihood
 from netfdr._model.direction import fit_lean, neighbours_directions, null_centre
 from netfdr._model.evidence import with_evidence
-from netfdr._model.null_studies import UsualNoise
 from netfdr._model.selection import likeliest_kernels
 from netfdr._rules.censoring import CensoredView
 from netfdr._rules.expression import temper
@@ -135,8 +134,7 @@ def _with_kernel(
     known: Background, groups: TwoGroups, look: Look, centre: float
 ) -> TwoGroups | None:
     """Move the priors of the tests inside the structure; None if noise would predict as much."""
-    layout, noise = known.layout, known.noise or UsualNoise(1.0)
-    if layout is None or noise.explains_clustering:
+    if (layout := known.layout) is None or known.gain_by_noise == np.inf:
         return None
     inside, placed, first_limit = layout.inside, groups.of(layout.inside), look().first_limit
 
@@ -154,7 +152,7 @@ def _with_kernel(
     # The link may also move all priors alike, which is no merit of the structure.
     plain = expit(logit(placed.prior) + fit_shift(placed.prior, final := ratio()))
     gain = float((log_likelihood(prior, final) - log_likelihood(plain, final)).sum())
-    if not gain > LEAST_GAIN + noise.clustering:
+    if not gain > LEAST_GAIN + known.gain_by_noise:
         return None
     moved = groups.prior.copy()
     moved[inside] = prior

@@ -12,9 +12,9 @@ from netfdr._differential.design.resolve import formula_of
 from netfdr._io.count_matrix import IN_H5AD, TAKEN, counts_in, matrices_of
 from netfdr._io.counts.read import as_whole_counts, counts_of, unchecked_counts
 from netfdr._io.files.h5ad import matrices_on_disk
-from netfdr._io.files.notes import NOTES, note
+from netfdr._io.files.notes import NOTES
 from netfdr._io.input_file import InputFile
-from netfdr._utils.errors import InputError, amount, examples
+from netfdr._utils.errors import InputError
 from netfdr._utils.matrices import pieces
 from netfdr._workflow.request import Request
 from netfdr.tl._pseudobulk import Matrices, sum_cells
@@ -51,27 +51,6 @@ def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
     return request.choice.of(
         counts_of(file, None) if adata is None else as_whole_counts(adata), sample
     )
-
-
-def without_small_sums(sums: AnnData, min_cells: int) -> AnnData:
-    """Apply `--min-cells` to sums that came ready made."""
-    if min_cells == 1:
-        return sums
-    if "n_cells" not in sums.obs or sums.obs["n_cells"].dtype.kind not in "iuf":
-        raise InputError(
-            "--min-cells needs single cells with --sample-column, or sums with a column n_cells of"
-            " numbers in their sample table. Give those, or leave it out."
-        )
-    if (small := (sums.obs["n_cells"] < min_cells).to_numpy()).all():
-        raise InputError(f"No sum has {min_cells:,} cells. Lower --min-cells.")
-    if not small.any():
-        return sums
-    kept, names = sums[~small].copy(), examples(sums.obs_names[small], 10)
-    note(
-        kept.uns,
-        f"Left out: {amount(small.sum(), 'sum')} of fewer than {min_cells} cells, {names}.",
-    )
-    return kept
 
 
 @contextmanager

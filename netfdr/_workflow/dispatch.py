@@ -22,11 +22,12 @@ from netfdr._records.tested import LONE
 from netfdr._stored.write import in_their_types, run_record, stored_of
 from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import warn
-from netfdr._workflow.cells import read_sums, without_small_sums
+from netfdr._workflow.cells import read_sums
 from netfdr._workflow.from_anndata import analyse_anndata, analyse_counts
 from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_side, source_record
 from netfdr._workflow.request import Request
 from netfdr.datasets._portal import is_gdc_folder
+from netfdr.tl._pseudobulk import without_small_sums
 from netfdr.tl._sources import pvalue_sources
 
 

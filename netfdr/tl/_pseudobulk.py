@@ -113,10 +113,8 @@ def sum_cells(
     bulk.uns.update(found.record())
     for message in found.warnings():
         note(bulk.uns, message)
-    if len(dropped):
-        small = f"of fewer than {min_cells} cells or " * (min_cells > 1)
-        names = examples(dropped.index, 10)
-        note(bulk.uns, f"Left out: {amount(len(dropped), 'sum')} {small}without reads, {names}.")
+    small = f"of fewer than {min_cells} cells or " * (min_cells > 1)
+    _note_left_out(bulk, dropped.index, f"{small}without reads")
     if unlabelled := np.count_nonzero(~labelled & chosen):
         note(
             bulk.uns, f"{unlabelled:,} cells have no value in {examples(keys)}, and were left out."
@@ -124,6 +122,27 @@ def sum_cells(
     if corrected:
         note(bulk.uns, ROUNDED)
     return bulk
+
+
+def without_small_sums(sums: AnnData, min_cells: int) -> AnnData:
+    """Apply `--min-cells` to sums that came ready made."""
+    if min_cells == 1:
+        return sums
+    if "n_cells" not in sums.obs or sums.obs["n_cells"].dtype.kind not in "iuf":
+        raise InputError(
+            "--min-cells needs single cells with --sample-column, or sums with a column n_cells of"
+            " numbers in their sample table. Give those, or leave it out."
+        )
+    if (small := (sums.obs["n_cells"] < min_cells).to_numpy()).all():
+        raise InputError(f"No sum has {min_cells:,} cells. Lower --min-cells.")
+    bulk = sums[~small].copy() if small.any() else sums
+    _note_left_out(bulk, sums.obs_names[small], f"of fewer than {min_cells} cells")
+    return bulk
+
+
+def _note_left_out(bulk: AnnData, names: pd.Index, why: str) -> None:
+    if len(names):
+        note(bulk.uns, f"Left out: {amount(len(names), 'sum')} {why}, {examples(names, 10)}.")
 
 
 def _numbered_donors(obs: pd.DataFrame, samples: list[str]) -> str:

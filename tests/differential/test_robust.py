@@ -68,6 +68,7 @@ NULLS = {
     "few reads": {"depth": [0.005] * 6 + [0.05] * 6},
     "3 deep against 30 with few reads": {"sizes": (3, 30), "depth": [0.1] * 3 + [0.001] * 30},
     "a failed sample": {"depth": [1e-3] + [1] * 11},
+    "1 against 8": {"sizes": (1, 8)},
     "a poor sample": {"spread": [4] + [1] * 11},
     "3 against 24 with outliers": {"sizes": (3, 24), "outliers": 0.02},
     "3 noisy against 24": {"sizes": (3, 24), "spread": [2.5] * 3 + [1] * 24},
@@ -137,8 +138,8 @@ def test_null_studies_are_uniform_and_as_correlated_as_the_genes():
         logs = np.log(counts[:, counts.min(0) > 20])
         residuals = logs.T @ LinearModel(two_groups(6, 6), CPU).residual_basis
         noise = SharedNoise(residuals.astype(np.float32), np.sort(logs.mean(0)))
-        statistics, df = noise.null_studies(400, 1, 0.0)
-        small = stats.f.sf(statistics, 1, df) < 0.05
+        ss_effect, ss = noise.null_studies(400, 1, 0.0)
+        small = stats.f.sf(ss_effect / ss * 9, 1, 9) < 0.05
         assert 0.035 < small.mean() < 0.065
         spreads.append(small.mean(1).std())
     assert spreads[1] > 3 * spreads[0]

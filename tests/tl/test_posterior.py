@@ -134,3 +134,34 @@ def test_the_wald_test_has_its_own_effects_and_other_pvalues_leave_none_behind()
     adata.var["mine"] = adata.var["pvalue"]
     nf.tl.netfdr(adata, pvalues="mine")
     assert not set(EFFECTS) & set(nf.get.results(adata))
+
+
+def test_a_contrast_without_calls_changes_nothing():
+    adata, _ = planted(size=6, genes=2000)
+    adata.obs["group"] = list("aaacccbbbbbb")
+    found = [
+        analysed(adata, contrast=[("group", level, "a") for level in levels]).query(
+            "group == 'b_vs_a'"
+        )
+        for levels in ("b", "bc")
+    ]
+    assert not adata.varm["netfdr_significant"]["c_vs_a"].any()
+    assert found[0]["significant"].sum() > 100
+    pd.testing.assert_frame_equal(*found)
+
+
+def test_a_small_studys_null_studies_seldom_make_calls(data):
+    files = (data / f"labs/med16_{part}" for part in ("counts.tsv.gz", "samples.tsv"))
+    adata = nf.read_counts(*files)
+    genes = analysed(adata, contrast=("group", "treat", "untreat"))
+    assert genes["significant"].filter(like="ENSG00000175221", axis=0).item()
+    assert np.count_nonzero(adata.uns["netfdr"]["chance"]["null_calls"]) <= 15
+
+
+def test_the_gene_that_a_lab_raised_is_called(data):
+    files = (data / f"labs/add3_{part}" for part in ("counts.tsv.gz", "samples.tsv"))
+    with pytest.warns(nf.NetfdrWarning):
+        adata = nf.read_counts(*files)
+    gene = analysed(adata, contrast=("SAMPLE_TYPE", "add3++", "ctrl")).loc["ADD3"]
+    assert gene["significant"]
+    assert gene["log2FoldChange_shrunk"] > 6

@@ -29,7 +29,7 @@ def test_both_strata_are_tested_stored_and_permuted(tmp_path):
     assert permuted.iloc[1:].median() < 3 < 60 < permuted["real"]
 
 
-def test_contrasts_with_one_control_group_share_without_echoing_its_people():
+def test_contrasts_with_one_control_group_share_without_echoing_its_people(all_lend):
     calls = 0
     for seed in range(3):
         adata = visits(seed, (3,) * 15, 1500)

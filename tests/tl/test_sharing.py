@@ -51,7 +51,7 @@ def treatments(seed=0):
     ],
     ids=["donors", "unnamed donors", "donors under two names", "one control group"],
 )
-def test_what_is_lent_does_not_echo_a_null_genes_own_noise(study, options, other):
+def test_what_is_lent_does_not_echo_a_null_genes_own_noise(study, options, other, all_lend):
     nf.tl.deseq2(study, **options)
     own = study.varm["stat"].columns[0]
     assert np.corrcoef(study.varm["stat"][[own, other]].T)[0, 1] > 0.35
@@ -69,7 +69,7 @@ def test_what_is_lent_does_not_echo_a_null_genes_own_noise(study, options, other
 
 @pytest.mark.parametrize("factors", [1, 3], ids=["in common", "of each type"])
 @pytest.mark.parametrize("seed", [0, 1])
-def test_nor_does_it_with_hidden_factors(factors, seed):
+def test_nor_does_it_with_hidden_factors(factors, seed, all_lend):
     study = cell_types(np.zeros((3, GENES)), seed, 20, factors)
     nf.tl.deseq2(study, sample="donor", **BY_TYPE)
     for own, p in study.varm["pvalue_robust"].items():
@@ -79,10 +79,14 @@ def test_nor_does_it_with_hidden_factors(factors, seed):
 
 @pytest.fixture(scope="module")
 def planted():
-    """B and T/NK share 400 changes. Ten genes change in B alone, and ten the other way in B."""
+    """B and T/NK share 400 changes. Ten genes change in B alone, and ten the other way in B.
+
+    Mono has twenty of its own.
+    """
     effects = np.zeros((3, GENES))
     effects[:2, :400] = np.resize([0.45, -0.45], 400)
     effects[0, 400:420], effects[1, 410:420] = 1.5, -1.5
+    effects[2, -20:] = 1.5
     adata = cell_types(effects, seed=1)
     nf.tl.deseq2(adata, sample="donor", **BY_TYPE)
     nf.tl.netfdr(adata, share=False, key_added="alone")
@@ -168,7 +172,7 @@ def test_the_command_shares_among_sums_unless_told_not_to(planted, cli, tmp_path
     assert "other contrasts" not in cli(*command, "--no-share").out
 
 
-def test_strangers_with_a_hidden_factor_in_common_are_not_paired():
+def test_strangers_with_a_hidden_factor_in_common_are_not_paired(all_lend):
     obs = pd.DataFrame({"group": ["a", "b"] * 16, "cell_type": np.repeat(["x", "y"], 16)})
     rng = np.random.default_rng(0)
     factors = rng.normal(size=(8, 2, 2)) * [[0.2, 0.15]]

@@ -26,4 +26,4 @@ def find_chance(
         return Chance(studies, UsualNoise(share), None)
     inside, strata = layout.inside, expression_strata(mean)
     pvalue, gain = compare_clustering(layout.middle, p[inside], studies[inside], strata[inside])
-    return Chance(studies, UsualNoise(share, gain, pvalue > CLUSTERS), pvalue)
+    return Chance(studies, UsualNoise(share, gain if pvalue <= CLUSTERS else np.inf), pvalue)

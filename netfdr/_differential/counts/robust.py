@@ -139,13 +139,12 @@ def _measured(
     test: ModeratedTest, transformed: Transformed, model: LinearModel, hypothesis: Hypothesis
 ) -> np.ndarray:
     """Return the fields of `Measured`, as columns."""
-    biological = (1 - test.fitted.shot_s2 / test.denoised.s2_post).clip(min=0)
+    biological = (1 - test.fitted.shot_s2 / test.error**2).clip(min=0)
     if not hypothesis.has_direction:
-        return np.c_[abs(test.z), np.full((len(biological), 3), np.nan), biological]
+        return np.c_[abs(test.z), np.full((len(test.error), 3), np.nan), biological]
     to_log2 = transformed.to_log2(model.patterns(hypothesis.contrasts)[0])
     unit = to_log2 * test.fitted.unit / model.span_of(hypothesis.contrasts)
-    effect, df = test.denoised.effects[:, 0], test.denoised.df_total
-    return np.c_[test.z, effect * unit, test.error * unit, df, biological]
+    return np.c_[test.z, test.denoised.effects[:, 0] * unit, test.error * unit, test.df, biological]
 
 
 def _discordance(

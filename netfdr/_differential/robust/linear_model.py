@@ -218,8 +218,14 @@ class WeightedFit:
         ]
 
     def sandwich(self, influence: Tensor) -> tuple[Tensor, Tensor]:
-        """Return the HC2 variance of the effect with this unit influence, and its df."""
-        hc2 = influence**2 / (1 - self.leverage)
+        """Return the HC2 variance of the effect with this unit influence, and its df.
+
+        A sample that the design fits exactly has no residual, so all others stand in for it.
+        """
+        free = 1 - self.leverage
+        is_exact = free < 1e-4
+        unseen = (influence**2 * is_exact).sum(1, keepdim=True)
+        hc2 = (influence**2 / free + unseen / free.sum(1, keepdim=True)) * ~is_exact
         return (hc2 * self.residuals**2).sum(1), self._satterthwaite_df(hc2)
 
     def _satterthwaite_df(self, scale: Tensor) -> Tensor:

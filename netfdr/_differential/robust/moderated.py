@@ -1,13 +1,12 @@
-"""The robust test's p-values: a moderated F-test of effects whose shared noise is taken out."""
+"""The robust test's p-values: moderated tests of effects whose shared noise is taken out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
-from scipy import stats
 from scipy.linalg import null_space
-from scipy.special import chdtrc, fdtrc, stdtrit
+from scipy.special import ndtri_exp
 
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.robust.centre import FEWEST_GENES, Mode, find_mode
@@ -15,12 +14,13 @@ from netfdr._differential.robust.ebayes import fit_prior
 from netfdr._differential.robust.expression import Expression
 from netfdr._differential.robust.linear_model import Effects, LinearModel, span
 from netfdr._differential.robust.mixed_model import MixedModel
+from netfdr._differential.robust.mixture import Scatter, VarianceMixture
 from netfdr._differential.robust.shared_noise import Denoised, SharedNoise
-from netfdr._model.evidence import z_scores
-from netfdr._model.null_studies import P_GRID, STUDIES
+from netfdr._model.null_studies import STUDIES
 
 CENTRINGS = 2  # the noise hides the centre, and a wrong centre keeps the noise from being taken out
 MOST_SHOT_NOISE = 0.25  # as a log ratio. With fewer reads, null effects have their mode off 0.
+UNSEEN = 0.05  # the variance of the log of a common factor that no residuals can show
 UNSURE = 0.15  # the share of its shift by which faint one-way effects may still hold a centre off
 
 
@@ -28,8 +28,9 @@ UNSURE = 0.15  # the share of its shift by which faint one-way effects may still
 class ModeratedTest:
     """One hypothesis."""
 
-    pvalue: np.ndarray
-    plain_pvalue: np.ndarray  # against no change, even under a threshold
+    log_pvalue: np.ndarray
+    error: np.ndarray  # of each effect, in the t-test that comes nearest
+    df: np.ndarray  # likewise
     fitted: Effects
     denoised: Denoised  # the signed effects that were tested, with their variance
     retained: np.ndarray  # the share of each effect that is left after denoising
@@ -38,19 +39,13 @@ class ModeratedTest:
     offset: np.ndarray  # what that added to each sample's log level
 
     @property
-    def z(self) -> np.ndarray:
-        """Return normal scores, signed as the first effect. Past a float's range, F orders them."""
-        f = (self.denoised.effects**2).sum(1) / self.denoised.s2_post
-        size = z_scores(self.pvalue) + np.log1p(f) * (self.pvalue < 1e-300)
-        return np.copysign(size, self.denoised.effects[:, 0])
+    def pvalue(self) -> np.ndarray:
+        return np.exp(self.log_pvalue)
 
     @property
-    def error(self) -> np.ndarray:
-        """Return the error with which a t-test would give a lone effect its p-value."""
-        t = -stdtrit(self.denoised.df_total, self.plain_pvalue.clip(min=1e-100) / 2)
-        is_clear = (t > 0.01) & (self.plain_pvalue > 1e-100)
-        implied = abs(self.denoised.effects[:, 0]) / t.clip(min=0.01) * is_clear
-        return np.maximum(implied, np.sqrt(self.denoised.s2_post))
+    def z(self) -> np.ndarray:
+        """Return the normal score of each p-value, with the sign of the first effect."""
+        return np.copysign(ndtri_exp(self.log_pvalue - np.log(2)), self.denoised.effects[:, 0])
 
 
 class RobustFit:
@@ -83,13 +78,26 @@ class RobustFit:
             # A fit of very few reads can be far out, so it may only shrink an effect.
             origin *= (origin * (2 * fitted.values - origin)).sum(1, keepdims=True) > 0
         observed, centre, offset = self._centred(fitted.values - origin, fitted, hypothesis)
-        denoised = self._with_other_errors(self.noise.denoise(observed), fitted, centre)
-        pvalue = plain = self._pvalues((denoised.effects**2).sum(1), fitted, denoised)
+        of_centre = (centre.variance if centre else 0) / fitted.unit**2
+        denoised = self.noise.denoise(observed)
+        # The part of an effect that another stratum holds keeps its shared noise.
+        s2_post = fitted.share * denoised.s2_post + (1 - fitted.share) * self.noise.plain.s2_post
+        denoised = replace(denoised, s2_post=s2_post + of_centre)
+        variances = self._variances(fitted, denoised.removed, of_centre)
+
+        def log_tail(ss_effect: np.ndarray) -> np.ndarray:
+            ss_effect = ss_effect * _skewness_correction(ss_effect, fitted, denoised)
+            return variances.log_pvalues(ss_effect, observed.shape[1])
+
         if hypothesis.threshold:
-            pvalue = self._treat(hypothesis, fitted, denoised, origin)
+            log_p = self._treat(hypothesis, denoised.effects[:, 0], origin, log_tail)
+        else:
+            log_p = log_tail((denoised.effects**2).sum(1))
         retained = (denoised.effects * observed).sum(1) / (observed**2).sum(1).clip(min=1e-300)
-        studies = self._null_studies(denoised)
-        return ModeratedTest(pvalue, plain, fitted, denoised, retained, studies, centre, offset)
+        s2, df = variances.moderated()
+        error = np.sqrt(s2 / _skewness_correction((denoised.effects**2).sum(1), fitted, denoised))
+        studies = self._null_studies(fitted, denoised)
+        return ModeratedTest(log_p, error, df, fitted, denoised, retained, studies, centre, offset)
 
     def _centred(
         self, effects: np.ndarray, fitted: Effects, hypothesis: Hypothesis
@@ -113,64 +121,42 @@ class RobustFit:
         variance = mode.variance + UNSURE**2 * np.mean(shift**2)
         return effects, replace(mode, location=shift, variance=variance), shift @ patterns
 
-    def _with_other_errors(
-        self, denoised: Denoised, fitted: Effects, centre: Mode | None
-    ) -> Denoised:
-        """Allow for the centre's error, and for the part of an effect that another stratum holds.
+    def _variances(self, fitted: Effects, removed: float, added: np.ndarray) -> VarianceMixture:
+        """Take the variance of the compared samples, which may differ from the others'.
 
-        That part keeps its shared noise. It can only lower the df, to Satterthwaite's.
+        The others only say what is usual for the gene. That counts as far as it holds across genes.
         """
-        share, df = fitted.share, denoised.df_total
-        s2_post = share * denoised.s2_post + (1 - share) * self.noise.plain.s2_post
-        if centre:
-            s2_post += centre.variance / fitted.unit**2
-        df_both = 1 / (share**2 / df + (1 - share) ** 2 / self.expression.df_within)
-        return replace(denoised, s2_post=s2_post, df_total=np.minimum(df, df_both))
-
-    def _pvalues(self, ss_effect: np.ndarray, fitted: Effects, denoised: Denoised) -> np.ndarray:
-        """Test squared effects by the largest of three p-values, each against another variance."""
-        df_effect = denoised.effects.shape[1]
-        direction = np.sign((denoised.effects * fitted.values).sum(1))
-        excess = np.sqrt(ss_effect / denoised.s2_post) * fitted.shot_cumulant * direction
-        ss_effect = ss_effect * _skewness_correction(excess)
-        f = ss_effect / df_effect / denoised.s2_post
-
-        by_all_samples = fdtrc(df_effect, denoised.df_total, f)
-        pvalues = np.maximum(by_all_samples, self._sandwich_pvalues(f, df_effect, fitted))
-        if self.expression.shot_noise is None:
-            return pvalues
-        # The residuals of a faint signal can all be 0, which hides its shot noise.
-        return np.maximum(pvalues, chdtrc(df_effect, ss_effect / fitted.shot_s2))
-
-    def _sandwich_pvalues(self, f: np.ndarray, df_effect: int, fitted: Effects) -> np.ndarray:
-        """Test against the variance of the compared samples, which may exceed the others'.
-
-        The others give only a prior, which counts as far as it holds across genes.
-        """
-        pooled, df_residual = self.noise.plain, self.noise.df
-        df = fitted.sandwich_df.clip(0.5, df_residual)
-        ss = df * fitted.sandwich_s2
-        s2_others = pooled.prior.s2_post((pooled.ss - ss).clip(min=0), df_residual - df)
-        prior = fit_prior(ss, df, self.expression.average, s2_others)
-        return prior.mixture_pvalues(f * pooled.s2_post, df_effect, ss, df)
+        noise, share = self.noise, float(fitted.share.mean())
+        total, df = noise.ss_left(removed * share), fitted.sandwich_df.clip(0.5, noise.df)
+        ratio = fitted.sandwich_s2 * noise.df / noise.plain.ss.clip(min=1e-30)
+        ss = df * (fitted.share * ratio + 1 - fitted.share) * total / noise.df
+        prior = fit_prior(total, noise.df, self.expression.average)
+        usual = prior.s2_post((total - ss).clip(min=0), noise.df - df)
+        # Correlated genes know their common variance less well than it seems, the more so with few
+        # samples. So it is with the variance of another stratum's part.
+        common = UNSEEN + 1 / np.median(df) ** 2 + noise.variance_of_log(removed * share)
+        common += 2 * (1 - share) ** 2 / self.expression.df_within
+        return VarianceMixture(Scatter(ss, df, usual, fitted.shot_s2), common, added)
 
     def _treat(
-        self, hypothesis: Hypothesis, fitted: Effects, denoised: Denoised, origin: np.ndarray
+        self,
+        hypothesis: Hypothesis,
+        effect: np.ndarray,
+        origin: np.ndarray,
+        log_tail: Callable[[np.ndarray], np.ndarray],
     ) -> np.ndarray:
-        """Return `P(T > |e| - t) + P(T > |e| + t)` for an effect e and a threshold t.
+        """Return the log of `P(T > |e| - t) + P(T > |e| + t)` for an effect e and a threshold t.
 
-        That is limma's treat (McCarthy and Smyth 2009), here with the tails of `_pvalues`, and
-        with t on the scale of the values.
+        That is limma's treat (McCarthy and Smyth 2009), with t on the scale of the values.
         """
-        effect, threshold = denoised.effects[:, 0], np.zeros_like(origin)
+        threshold = np.zeros_like(origin)
         for sign in (-1, 1):
             genes = np.flatnonzero(np.sign(effect) == sign)
             shift = sign * hypothesis.threshold * np.log(2)
             threshold[genes] = self._null_effects(hypothesis, genes, shift)
         size, edge = abs(effect), abs(threshold - origin)[:, 0]
-        near = self._pvalues((size - edge) ** 2, fitted, denoised) / 2
-        far = self._pvalues((size + edge) ** 2, fitted, denoised) / 2
-        return (np.where(size > edge, near, 1 - near) + far).clip(max=1)
+        near, far = (log_tail((size + x) ** 2) - np.log(2) for x in (-edge, edge))
+        return np.logaddexp(np.where(size > edge, near, np.log1p(-np.exp(near))), far).clip(max=0)
 
     def _null_effects(self, hypothesis: Hypothesis, genes: np.ndarray, shift: float) -> np.ndarray:
         """Return the effects that these genes would show if `C b = shift` held for their logs."""
@@ -185,22 +171,25 @@ class RobustFit:
             values = offset[:, None]
         return self.model.effects(self.expression.weighing(values, genes), contrasts)
 
-    def _null_studies(self, denoised: Denoised) -> np.ndarray:
-        n_genes, df_effect = denoised.effects.shape
-        if self.noise.df <= df_effect:
+    def _null_studies(self, fitted: Effects, denoised: Denoised) -> np.ndarray:
+        (n_genes, df_effect), noise = denoised.effects.shape, self.noise
+        if noise.df <= df_effect:
             return np.zeros((n_genes, 0), np.uint8)
-        f, df = self.noise.null_studies(STUDIES, df_effect, denoised.removed)
-        # A table over the statistic's root, in fine steps, is far quicker than a search for each.
-        steps, last = 1024, 2**16 - 1
-        edges = steps * np.sqrt(stats.f.isf(P_GRID[1:], df_effect, df))
-        table = np.searchsorted(edges, np.arange(last + 1) + 0.5).astype(np.uint8)
-        return table[(steps * np.sqrt(f)).clip(max=last).astype(np.uint16)].T
+        total, df = noise.ss_left(denoised.removed), np.full(n_genes, noise.df)
+        usual = fit_prior(total, noise.df, self.expression.average).s2
+        scatter = Scatter(total, df, usual, fitted.shot_s2)
+        variances = VarianceMixture(scatter, noise.variance_of_log(denoised.removed))
+        ss_effect, ss = noise.null_studies(STUDIES, df_effect, denoised.removed)
+        return variances.binned_pvalues(ss_effect, df_effect, ss).T
 
 
-def _skewness_correction(excess: np.ndarray) -> np.ndarray:
-    """Return the deviance over Pearson's chi-square, for shot noise at `1 + excess` of its mean.
+def _skewness_correction(ss_effect: np.ndarray, fitted: Effects, denoised: Denoised) -> np.ndarray:
+    """Return the deviance of shot noise over the chi-square, where a few samples make the effect.
 
-    The upper tail of a skewed statistic is far heavier than its z-score says.
+    Both tails are heavier than a z-score says: the upper one as for a count at `1 + x` of its mean,
+    and the lower as for the logarithm of a count at `exp(-x)` of it.
     """
-    excess = excess.clip(min=1e-4)
-    return 2 * ((1 + excess) * np.log1p(excess) - excess) / excess**2
+    skewness = fitted.shot_cumulant * np.sign((denoised.effects * fitted.values).sum(1))
+    x = (np.sqrt(ss_effect / denoised.s2_post) * abs(skewness)).clip(min=1e-4)
+    upper, lower = (1 + x) * np.log1p(x) - x, -np.expm1(-x) - x * np.exp(-x)
+    return 2 * np.where(skewness > 0, upper, lower) / x**2

@@ -4,17 +4,20 @@ A null gene's effect is just one more of its residuals. So across genes the resi
 of the effects, and any rotation of them is a study with no signal and the true correlation.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 from scipy import stats
 
-from netfdr._differential.robust.ebayes import ByGene, Prior, fit_prior
+from netfdr._differential.robust.ebayes import Prior, fit_prior
 from netfdr._model.null_studies import USUAL
 
 GENES_PER_COMPONENT, MOST_COMPONENTS = 100, 100
 STEEPNESS = 4  # with which less is taken out of a study that is not usual
+BELIEVED = 0.6  # the part of a fall in log variance, by denoising, that is counted on
+UNUSUAL = 0.3  # standard deviations of the log variance, which a study that is not usual gains
+QUIET = 0.25  # the share of the axes that count as no quieter than the next
 BULK = 0.95  # the share of null genes that are not taken for clear signals
 CAUCHY = 2.385  # the usual constant of that loss, in standard deviations
 
@@ -40,7 +43,6 @@ class Denoised:
 
     effects: np.ndarray
     s2_post: np.ndarray
-    df_total: ByGene
     removed: float
     fully_denoised: np.ndarray  # the effects if that share were 1
     loadings: np.ndarray  # residuals x tested coefficients, which predict the noise
@@ -69,6 +71,8 @@ class SharedNoise:
         squares = _rotations(2000, self.df, 1)[..., 0] ** 2
         unexplained = 1 / (squares @ (1 / self._eigenvalues))
         explained = squares @ self._eigenvalues - unexplained
+        self._unexplained_variance = float(np.log(unexplained).var())
+        self._whole_deviation = float(np.log(unexplained + explained).std())
         self._usual_unexplained = float(np.quantile(unexplained, USUAL))
         self._usual_explained = float(np.quantile(explained, USUAL))
 
@@ -95,13 +99,9 @@ class SharedNoise:
         usual = min(1, self._usual_explained / explained, self._usual_unexplained / unexplained)
         removed = float(max(0, usual) ** STEEPNESS)
 
-        s2_post, df_prior = self._blend(removed, self.plain.s2_post, self.white.s2_post)
         return Denoised(
             effects=effects - removed * predicted,
-            s2_post=s2_post,
-            # Correlated genes know their common variance less well than the prior says. That costs
-            # about one degree of freedom, which matters only where there are few samples.
-            df_total=self.df - 1 + df_prior,
+            s2_post=self._blend(removed, self.plain.s2_post, self.white.s2_post),
             removed=removed,
             fully_denoised=effects - predicted,
             loadings=self._whitener[:, : self._rank] @ slopes,
@@ -115,13 +115,25 @@ class SharedNoise:
     def kept(self, removed: float) -> np.ndarray:
         """Return the share of the variance along each principal axis that denoising leaves.
 
-        What the other residuals cannot predict of a direction a is `S^-1 a / (a' S^-1 a)`. The
-        shares are scaled so that a typical gene has the variance that `denoise` gives it.
+        The shares are scaled so that a typical gene has the variance that `denoise` gives it.
         """
-        precisions = 1 / self._eigenvalues
-        shares = (1 - removed + removed * precisions / precisions.mean()) ** 2
-        total = self._blend(removed, np.ones(1), np.ones(1))[0]
+        shares = _damping(self._eigenvalues, removed)
+        total = self._blend(removed, np.ones(1), np.ones(1))
         return shares * total / (shares * self._eigenvalues).mean()
+
+    def ss_left(self, removed: float) -> np.ndarray:
+        """Return each gene's residual sum of squares, if those were denoised as its effect is."""
+        # A few quiet axes are those of an empty sample or of near copies. The effect is not quiet.
+        levelled = self._eigenvalues.clip(min=np.quantile(self._eigenvalues, QUIET))
+        left = _damping(levelled, removed) * self._eigenvalues
+        left /= min(1, left.mean()) ** (1 - BELIEVED)
+        # Little is removed where the effect is broad, but also where its noise is large.
+        left *= np.exp(UNUSUAL * (1 - removed) * self._whole_deviation)
+        return (self._whitened**2 @ left.astype(np.float32)).astype(float)
+
+    def variance_of_log(self, removed: float) -> float:
+        """Return how much the log of the noise that denoising leaves varies between studies."""
+        return removed * self._unexplained_variance
 
     def unshared(self, rows: np.ndarray) -> tuple[np.ndarray, float]:
         """Turn combinations of the residuals into what the other residuals cannot predict of each.
@@ -133,17 +145,16 @@ class SharedNoise:
         precisions = 1 / self._eigenvalues
         return unexplained, float(precisions.sum() ** 2 / (precisions**2).sum())
 
-    def _blend(
-        self, removed: float, plain: np.ndarray, white: np.ndarray
-    ) -> tuple[np.ndarray, float]:
-        """Return the variance of an effect that is denoised in part, and its prior's df."""
-        s2_post = removed * min(1, self._usual_unexplained) * white + (1 - removed) * plain
-        return s2_post, removed * self.white.prior.df + (1 - removed) * self.plain.prior.df
+    def _blend(self, removed: float, plain: np.ndarray, white: np.ndarray) -> np.ndarray:
+        """Return the variance that an effect usually stays under, if it is denoised in part."""
+        return removed * min(1, self._usual_unexplained) * white + (1 - removed) * plain
 
-    def null_studies(self, count: int, df_effect: int, removed: float) -> tuple[np.ndarray, float]:
-        """Return F statistics (studies x genes) and their df, denoised by the given share.
+    def null_studies(
+        self, count: int, df_effect: int, removed: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return studies x genes of sums of squares: of a rotation, and of the residuals it leaves.
 
-        A rotation is tested against the residuals that it leaves, of which there must be some.
+        Both are denoised by the given share.
         """
         rotations = _rotations(count, self.df, df_effect)
         root = np.sqrt(self._eigenvalues)[:, None]
@@ -155,16 +166,18 @@ class SharedNoise:
             each = np.ascontiguousarray(directions.transpose(2, 0, 1), np.float32)
             return reduce(np.add, ((one @ self._whitened.T) ** 2 for one in each))
 
-        def s2_without(variances: Variances, directions: np.ndarray) -> np.ndarray:
-            prior = replace(variances.prior, s2=variances.prior.s2.astype(np.float32))
-            ss = (variances.ss - ss_along(directions)).clip(min=0)
-            return prior.s2_post(ss, self.df - df_effect)
-
-        plain = s2_without(self.plain, rotations * root)
-        white = s2_without(self.white, white_rotations)
-        s2_post, df_prior = self._blend(removed, plain, white)
+        plain = self.plain.ss - ss_along(rotations * root)
+        white = self.white.ss - ss_along(white_rotations)
         ss_effect = ss_along(removed * unexplained + (1 - removed) * rotations * root)
-        return ss_effect / (df_effect * s2_post), self.df - df_effect + df_prior
+        whole = self._blend(removed, self.plain.ss, self.white.ss).clip(min=1e-30)
+        scale = (self.ss_left(removed) / whole).astype(np.float32)
+        return ss_effect, scale * self._blend(removed, plain, white)
+
+
+def _damping(eigenvalues: np.ndarray, removed: float) -> np.ndarray:
+    """Square what the other residuals leave of each axis a, which is `S^-1 a / (a' S^-1 a)`."""
+    precisions = 1 / eigenvalues
+    return (1 - removed + removed * precisions / precisions.mean()) ** 2
 
 
 def _rotations(count: int, length: int, width: int) -> np.ndarray:

@@ -36,8 +36,8 @@ def cross_evidence(comparisons: Mapping[Name, Comparison]) -> dict[Name, CrossEv
         genes = np.flatnonzero(~np.isnan(a.pvalue + b.pvalue))
         if len(genes) >= FEWEST_GENES and one.is_between == other.is_between:
             cov, overlap = covariance(one, other, genes)
-            scores[name_a][name_b] = _scores(a, b, genes, cov, overlap)
-            scores[name_b][name_a] = _scores(b, a, genes, cov, overlap)
+            scores[name_a] |= {name_b: _scores(a, b, genes, cov, overlap)} if b.can_lend else {}
+            scores[name_b] |= {name_a: _scores(b, a, genes, cov, overlap)} if a.can_lend else {}
     return {name: _combine(comparisons[name].estimate, some) for name, some in scores.items()}
 
 
@@ -88,6 +88,9 @@ def _concordance(own: Estimate, other: Estimate, z: np.ndarray) -> float:
 
 def _combine(own: Estimate, scores: Mapping[Name, Scores]) -> CrossEvidence:
     """Return Stouffer's weighted z-score, and the p-value of Cochran's Q without weights."""
+    if not scores:
+        unknown = np.full(len(own.sign), np.nan)
+        return CrossEvidence(own.sign, unknown, unknown, {})
     z, weights = np.array(list(scores.values()), float).transpose(1, 0, 2)
     count = np.count_nonzero(weights, axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):

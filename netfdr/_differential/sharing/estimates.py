@@ -48,6 +48,11 @@ class Estimate:
     def is_clear(self) -> np.ndarray:
         return bh_qvalues(self.pvalue) <= CLEAR
 
+    @property
+    def can_lend(self) -> bool:
+        """A contrast in which nothing is found must not change the others' lists."""
+        return bool(self.is_clear.any())
+
 
 def estimates(fit: RobustFit, genes: np.ndarray, n_genes: int) -> Iterator[Estimate | None]:
     """Yield one for each test that has a direction. The fit is of these among so many genes."""
