@@ -138,8 +138,8 @@ def test_null_studies_are_uniform_and_as_correlated_as_the_genes():
         logs = np.log(counts[:, counts.min(0) > 20])
         residuals = logs.T @ LinearModel(two_groups(6, 6), CPU).residual_basis
         noise = SharedNoise(residuals.astype(np.float32), np.sort(logs.mean(0)))
-        ss_effect, ss = noise.null_studies(400, 1, 0.0)
-        small = stats.f.sf(ss_effect / ss * 9, 1, 9) < 0.05
+        ss_effect, left = noise.null_studies(400, 1, 0.0)
+        small = stats.f.sf(ss_effect / (left * noise.plain.ss) * 9, 1, 9) < 0.05
         assert 0.035 < small.mean() < 0.065
         spreads.append(small.mean(1).std())
     assert spreads[1] > 3 * spreads[0]

@@ -179,8 +179,8 @@ class RobustFit:
         usual = fit_prior(total, noise.df, self.expression.average).s2
         scatter = Scatter(total, df, usual, fitted.shot_s2)
         variances = VarianceMixture(scatter, noise.variance_of_log(denoised.removed))
-        ss_effect, ss = noise.null_studies(STUDIES, df_effect, denoised.removed)
-        return variances.binned_pvalues(ss_effect, df_effect, ss).T
+        ss_effect, left = noise.null_studies(STUDIES, df_effect, denoised.removed)
+        return variances.binned_pvalues(ss_effect, df_effect, left * total.astype(np.float32)).T
 
 
 def _skewness_correction(ss_effect: np.ndarray, fitted: Effects, denoised: Denoised) -> np.ndarray:

@@ -152,7 +152,7 @@ class SharedNoise:
     def null_studies(
         self, count: int, df_effect: int, removed: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return studies x genes of sums of squares: of a rotation, and of the residuals it leaves.
+        """Return studies x genes: a rotation's sum of squares, and the share of all it leaves.
 
         Both are denoised by the given share.
         """
@@ -170,8 +170,7 @@ class SharedNoise:
         white = self.white.ss - ss_along(white_rotations)
         ss_effect = ss_along(removed * unexplained + (1 - removed) * rotations * root)
         whole = self._blend(removed, self.plain.ss, self.white.ss).clip(min=1e-30)
-        scale = (self.ss_left(removed) / whole).astype(np.float32)
-        return ss_effect, scale * self._blend(removed, plain, white)
+        return ss_effect, self._blend(removed, plain, white) / whole
 
 
 def _damping(eigenvalues: np.ndarray, removed: float) -> np.ndarray:
