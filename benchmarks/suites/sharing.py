@@ -89,7 +89,7 @@ def kang_halves(seed: int) -> list[dict]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nf.NetfdrWarning)
         nf.tl.deseq2(rest, **KANG)
-    agreement = half.varm["log2FoldChange"] * rest.varm["log2FoldChange"]
+    signs = {"padj": half.varm["log2FoldChange"]}
     alone, sharing = (found[name] <= 0.1 for name in ("alone", "sharing"))
     lists = {
         "padj": half.varm["padj"] <= 0.1,
@@ -109,6 +109,7 @@ def kang_halves(seed: int) -> list[dict]:
             "clear": (x & (agreement < 0) & (retested <= 0.2)).sum().sum(),
         }
         for name, x in lists.items()
+        for agreement in [signs.get(name, half.varm["netfdr_z"]) * rest.varm["log2FoldChange"]]
     ]
 
 

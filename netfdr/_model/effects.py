@@ -133,10 +133,17 @@ class EffectModel:
         beyond = self.weights @ (2 * ndtr(-self.estimates.threshold / self.spreads))
         return 1 - self._real(prior) * beyond
 
-    def posterior(self, prior: np.ndarray, lean: np.ndarray | float = 0.0) -> Posterior:
+    def shifts_into(self, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+        """Return what the log odds of a signal must gain for the plain local FDR to lie within."""
+        log_odds = logit(self._real(np.array(self.share))) + self.log_ratio
+        return log_odds.clip(-logit(most), -logit(least)) - log_odds
+
+    def posterior(
+        self, prior: np.ndarray, lean: np.ndarray | float = 0.0, shift: np.ndarray | float = 0.0
+    ) -> Posterior:
         """Take each test's chance of a signal, and its `P(up) - P(down)` as one."""
         times, (_, means, errors) = 1 + lean * self.direction, self._within_spreads
-        log_odds = logit(self._real(prior)) + self.log_ratio + np.log(times)
+        log_odds = logit(self._real(prior)) + self.log_ratio + np.log(times) + shift
         chances = expit(log_odds) * self._chances * (1 + SIDES * lean) / times
         centres = (SIDES * means / errors).clip(min=-8)
         return Posterior(expit(-log_odds), chances, centres, errors, self.estimates.threshold)

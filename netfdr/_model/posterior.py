@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 from scipy.special import expit, logit
+from scipy.stats import false_discovery_control
 
 from netfdr._model.background import Background
 from netfdr._model.calibration import Calibrated, calibrate
@@ -59,9 +61,12 @@ def _faint_shifts(groups: TwoGroups, prior: np.ndarray) -> tuple[np.ndarray, np.
     return expit(logit(real) + logit(prior) - logit(groups.prior)), doubted
 
 
-def from_estimates(estimates: Estimates, known: Background) -> Beliefs:
+def from_estimates(p: np.ndarray, estimates: Estimates, known: Background) -> Beliefs:
     """Let the covariates, the evidence and the structure move each test's chance of a signal."""
     model = EffectModel.fit(estimates)
+    least, most = _bounds(p, known.noise.null_share if known.noise else 1.0)
+    # A threshold's null holds real effects too, which must not be shrunk to 0.
+    shift = model.shifts_into(least * (not estimates.threshold), most)
     ratio = np.exp(model.log_ratio.clip(max=LARGEST_LOG_RATIO))
     plain = np.full(len(ratio), model.share)
     if len(known.basis):
@@ -69,11 +74,11 @@ def from_estimates(estimates: Estimates, known: Background) -> Beliefs:
     marginal = fit_odds(plain, ratio, known.evidence)[0] if known.evidence else plain
     calibrated, prior = _with_structure(known, ratio, marginal), marginal.copy()
     signs = {"direction": np.ones((1, len(ratio))), **known.evidence_signs}
-    found = without = model.posterior(marginal, _lean(model, marginal, signs))
+    found = without = model.posterior(marginal, _lean(model, marginal, signs), shift)
     if calibrated and known.layout:
         prior[known.layout.inside] = calibrated.prior
         around = neighbours_directions(known.layout, _moves(model, prior))
-        found = model.posterior(prior, _lean(model, prior, signs | {"network": around}))
+        found = model.posterior(prior, _lean(model, prior, signs | {"network": around}), shift)
     return Beliefs(
         prior_null=model.prior_null(prior),
         prior_null_marginal=model.prior_null(marginal),
@@ -83,6 +88,18 @@ def from_estimates(estimates: Estimates, known: Background) -> Beliefs:
         calibrated=calibrated,
         shrunk=_with_interval(found) if estimates.is_signed else None,
     )
+
+
+def _bounds(p: np.ndarray, discount: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least and the most local FDR that agree with the p-values' own list.
+
+    The least is the FDR of the list that ends at the test. The most is Grenander's estimate
+    (Soloff, Xiang and Fithian 2024), which needs no model, and so believes a lone strong signal.
+    """
+    order, most = np.argsort(p, kind="stable"), np.empty(len(p))
+    most[order] = isotonic_regression(len(p) * np.diff(p[order], prepend=0)).x
+    least = min(1, 2 * (p > 0.5).mean() / discount) * false_discovery_control(p)
+    return least.clip(max=1 - 1e-9), most.clip(least, 1).clip(min=1e-300)
 
 
 def _with_structure(known: Background, ratio: np.ndarray, prior: np.ndarray) -> Calibrated | None:

@@ -114,7 +114,8 @@ def _papers_rules(
     # Rule 2 is settled. Only now does its learner see every p-value.
     densities = shift_densities(p)
     if study.estimates:
-        fit, beliefs = learner.fit_unstructured(densities), from_estimates(study.estimates, known)
+        fit = learner.fit_unstructured(densities)
+        beliefs = from_estimates(p, study.estimates, known)
     else:
         beliefs = from_pvalues(p, fit := learner.fit(densities))
     groups = fit.groups

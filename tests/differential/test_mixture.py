@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from netfdr._differential.robust.mixture import Scatter, VarianceMixture
+from netfdr._differential.robust.mixture import CommonFactor, Scatter, VarianceMixture
 from netfdr._model.null_studies import P_GRID
 
 GENES = 20_000
 
 
-def mixture(variances, df, shot=0.0, common=0.0):
+def mixture(variances, df, shot=0.0):
     rng, ones = np.random.default_rng(df), np.ones(GENES)
     ss = variances * rng.chisquare(df, GENES)
-    return VarianceMixture(Scatter(ss, df * ones, ones, shot * ones), common), ss
+    return VarianceMixture(Scatter(ss, df * ones, ones, shot * ones), CommonFactor(0, 0)), ss
 
 
 @pytest.mark.parametrize(("df", "df_effect"), [(2, 1), (4, 1), (4, 3), (300, 1)])

@@ -16,7 +16,7 @@ from netfdr._differential.audit.groupings import (
     near_copies,
     of_columns,
 )
-from netfdr._differential.audit.spectrum import Alignment, Spectrum
+from netfdr._differential.audit.spectrum import FEWEST_RESIDUALS, Alignment, Spectrum
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design
 from netfdr._differential.robust.mixed_model import MixedModel
@@ -41,6 +41,12 @@ class _Suspect:
 
     def inflates(self, patterns: np.ndarray) -> bool:
         return self.alignment.inflation(patterns) >= LEAST_INFLATION
+
+    def may_inflate(self, patterns: np.ndarray) -> bool:
+        """Take a grouping that is known to be real. Too few residuals cannot measure its harm."""
+        if self.alignment.df < FEWEST_RESIDUALS:
+            return not np.allclose(patterns @ self.grouping.matrix, 0)
+        return self.goes_with(patterns) and self.inflates(patterns)
 
     def is_random(self, patterns: np.ndarray) -> bool:
         """Tell whether a plain term could not be fitted, or would take most of the effect."""
@@ -79,7 +85,7 @@ class Omissions:
     def _omitted(self, hypothesis: Hypothesis, patterns: np.ndarray, advice: Advice) -> list[Doubt]:
         copies = self._copies
         if not (found := self._harmful(hypothesis.columns, patterns)):
-            if copies and copies.goes_with(patterns) and copies.inflates(patterns):
+            if copies and copies.may_inflate(patterns):
                 return [advice.on_copies(copies.grouping)]
             return []
         grouping, alignment = found[0].grouping, found[0].alignment

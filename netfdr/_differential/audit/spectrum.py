@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 from scipy.linalg import null_space, orth
 
-TOLERANCE = 1e-6
+TOLERANCE, FEWEST_RESIDUALS = 1e-6, 3
 OWN_FACTOR = 2  # times the variance
 FLOOR = 0.05  # of the mean eigenvalue, under which they are not told apart
 
@@ -55,7 +55,7 @@ class Alignment:
     @property
     def is_visible(self) -> bool:
         """Tell whether Z sets some residuals apart from others."""
-        return self.df > 2 and self._spread > TOLERANCE
+        return self.df >= FEWEST_RESIDUALS and self._spread > TOLERANCE
 
     @property
     def is_nested(self) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 from scipy.special import digamma, exp1
+from scipy.stats import poisson
 
 POOL = 20  # reads that a pool of genes should have in the shallowest sample
 MOST_STRETCH = 1.6  # a count can stand for one at a greater depth, but from 2 on its noise explodes
@@ -71,15 +72,34 @@ def steepness(
 
     It is a secant between the two sides of a pattern, of which each gets half a read at least.
     """
-    depth, grid = _common_depth(sizes), np.linspace(-15, 30, 2000)
-    centre, slope = _mean_harmonic(depth * mean), -np.expm1(-depth * mean)
-    sides = np.array([pattern, -pattern]).clip(min=0) + 1e-9
-    sides /= sides.sum(1, keepdims=True)
+    depth, sides = _common_depth(sizes), _sides(pattern)
     least = _mean_harmonic(0.5 * depth * (sides**2 @ (1 / sizes)))[:, None]
-    levels = np.maximum(centre + slope * (sides.astype(np.float32) @ values), least)
+    levels = np.maximum(_levels(values, sides, depth * mean), least)
     low, high = levels.min(0), levels.max(0) + 0.01
-    low_log, high_log = np.interp([low, high], _mean_harmonic(np.exp(grid)), grid)
-    return slope * (high_log - low_log) / (high - low)
+    return -np.expm1(-depth * mean) * (_log_rate(high) - _log_rate(low)) / (high - low)
+
+
+def local_shot_noise(
+    values: np.ndarray, sizes: np.ndarray, mean: np.ndarray, patterns: np.ndarray
+) -> np.ndarray:
+    """Return the shot noise of the patterns' samples, over the `1 / reads` of the gene's mean.
+
+    A marker of another group may have thousands of reads on average, and next to none in these.
+    """
+    overall = _common_depth(sizes) * mean
+    local = np.exp(_log_rate(_levels(values, _sides(patterns), overall))).mean(0)
+    return (_harmonic_variance(local) * overall / np.expm1(-overall) ** 2).clip(min=1)
+
+
+def _sides(patterns: np.ndarray) -> np.ndarray:
+    """Return each sample's share in each side of each pattern."""
+    sides = np.vstack([patterns, -patterns]).clip(min=0) + 1e-9
+    return sides / sides.sum(1, keepdims=True)
+
+
+def _levels(values: np.ndarray, sides: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """Return each side's mean harmonic number, from `log_ratios` around the given rate."""
+    return _mean_harmonic(rate) - np.expm1(-rate) * (sides.astype(np.float32) @ values)
 
 
 def _common_depth(sizes: np.ndarray) -> float:
@@ -90,6 +110,19 @@ def _mean_harmonic(rate: np.ndarray) -> np.ndarray:
     """Return the mean harmonic number of a Poisson count, `gamma + log(rate) + E1(rate)`."""
     rate = rate.clip(min=1e-12)
     return np.euler_gamma + np.log(rate) + exp1(rate)
+
+
+def _harmonic_variance(rate: np.ndarray) -> np.ndarray:
+    """Return the variance of a Poisson count's harmonic number, which tends to `1 / rate`."""
+    grid, k = np.geomspace(1e-3, 200, 100), np.arange(400)
+    squares = (thinned_harmonic(k, 1) - _mean_harmonic(grid)[:, None]) ** 2
+    variances = (poisson.pmf(k, grid[:, None]) * squares).sum(1)
+    return np.interp(rate, grid, variances * (grid + 1 / grid)) / (rate + 1 / rate)
+
+
+def _log_rate(harmonic: np.ndarray) -> np.ndarray:
+    grid = np.linspace(-15, 30, 2000)
+    return np.interp(harmonic, _mean_harmonic(np.exp(grid)), grid)
 
 
 def _departures(

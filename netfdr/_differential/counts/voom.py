@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from torch import Tensor
 
-from netfdr._differential.counts.depth import log_ratios, size_factors, steepness
+from netfdr._differential.counts.depth import local_shot_noise, log_ratios, size_factors, steepness
 from netfdr._differential.counts.null_means import expected_values
 from netfdr._differential.numerics.factors import split_factors
 from netfdr._differential.robust.ebayes import trend
@@ -75,7 +75,8 @@ def transform(
     quality[repeated] = sample_weights(*judged, model.residual_basis[repeated])
     weights *= quality[:, None]
     expected = partial(expected_values, counts, sizes, own_mean, dispersion, model.batches)
-    expression = Expression(values, weights, average, shot_noise, expected, factors is None)
+    local = partial(local_shot_noise, values, sizes, mean)
+    expression = Expression(values, weights, average, shot_noise, local, expected, factors is None)
     return Transformed(expression, sizes, quality)
 
 

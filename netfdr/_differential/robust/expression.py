@@ -23,6 +23,9 @@ class Expression:
     shot_noise
         The part of each value's variance that the measurement alone is known to give. Its third
         cumulant is taken to be its square.
+    local_noise
+        It takes a hypothesis's patterns over the samples, and gives the factor by which each gene's
+        shot noise is larger at the level that it has in the compared ones.
     expected
         For values that are only nearly logarithms. It takes some genes, a design matrix and an
         offset for each sample, and gives the values' means if the true logarithms follow those.
@@ -37,6 +40,7 @@ class Expression:
     weights: np.ndarray
     average: np.ndarray
     shot_noise: np.ndarray | None = None
+    local_noise: Callable[[np.ndarray], np.ndarray] | None = None
     expected: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
     is_relative: bool = False
     cluster_variance: np.ndarray | None = None

@@ -15,11 +15,13 @@ from netfdr._differential.robust.ebayes import ByGene, log_bias
 from netfdr._model.null_studies import p_bins
 
 LOWEST, HIGHEST, WIDEST_STEP = -4, 12, 0.25  # of log tau
+FLOOR = 1.1  # times the shot noise, which is itself estimated, and from few reads roughly
 LEAST_BEYOND = 0.1  # the share of a usual variance that is taken not to be shot noise, at the least
 MOST_STRATA, FEWEST_PER_STRATUM = 10, 1000
 # So many imaginary genes join the fit of all genes, from a wide distribution, and that of each
 # stratum of expression, from the fit of all.
 WIDE, POOLED = 5, 20
+MOST_SHARED = 4  # of a tau. The rest is the gene's own, which its own degrees of freedom cover.
 STEPS = 40
 TABLE_STEP = 0.02
 _TABLE_SS, _TABLE_EFFECTS = np.arange(-5, 5, TABLE_STEP), np.arange(-8, 8, TABLE_STEP)
@@ -38,8 +40,9 @@ class Scatter:
         return Scatter(self.ss[rows], self.df[rows], self.usual[rows], self.shot[rows])
 
     def variances(self, log_tau: np.ndarray) -> np.ndarray:
-        beyond = np.maximum(self.usual - self.shot, LEAST_BEYOND * self.usual)
-        return self.shot[:, None] + np.outer(beyond, np.exp(log_tau))
+        least = FLOOR * self.shot
+        beyond = np.maximum(self.usual - least, LEAST_BEYOND * self.usual)
+        return least[:, None] + np.outer(beyond, np.exp(log_tau))
 
     def likelihood(self, log_tau: np.ndarray) -> np.ndarray:
         variances = self.variances(log_tau)
@@ -47,18 +50,28 @@ class Scatter:
         return np.exp((logs.min(1, keepdims=True) - logs) / 2)
 
 
+@dataclass(frozen=True)
+class CommonFactor:
+    """Genes share their noise, so all their taus may be off by one log-normal factor."""
+
+    mean: float  # of its logarithm
+    variance: float
+
+    def chances(self, log_tau: np.ndarray) -> np.ndarray:
+        """Return the chances that it takes each tau to each other one."""
+        shared = (MOST_SHARED * np.exp(-log_tau[:, None])).clip(max=1)
+        squares = (log_tau - log_tau[:, None] - shared * self.mean) ** 2
+        return softmax(-squares / (2 * shared * self.variance + 1e-12), axis=1)
+
+
 class VarianceMixture:
-    """Takes genes in the order of their expression.
+    """Takes genes in the order of their expression. An effect's variance is larger by `added`."""
 
-    Genes share their noise, so all their taus may be off by one factor. It has the mean 1, and
-    `common` is the variance of its logarithm. An effect's variance is larger still, by `added`.
-    """
-
-    def __init__(self, scatter: Scatter, common: float, added: ByGene = 0.0) -> None:
+    def __init__(self, scatter: Scatter, common: CommonFactor, added: ByGene = 0.0) -> None:
         self._scatter, self._added, size = scatter, np.reshape(added, (-1, 1)), len(scatter.ss)
         step = min(WIDEST_STEP, 2 / np.sqrt(scatter.df.max()))
         self._log_tau = grid = np.arange(LOWEST, HIGHEST, step)
-        self._blur = _blur(grid, common)
+        self._blur = common.chances(grid)
         count = int(np.clip(size // FEWEST_PER_STRATUM, 1, MOST_STRATA))
         self._strata = [slice(i * size // count, (i + 1) * size // count) for i in range(count)]
         self._likelihood = scatter.likelihood(grid)
@@ -121,11 +134,6 @@ def _fit(likelihood: np.ndarray, start: np.ndarray, imaginary: float) -> np.ndar
         chances = chances * (share @ likelihood) + imaginary * start
         chances /= chances.sum()
     return chances
-
-
-def _blur(grid: np.ndarray, variance: float) -> np.ndarray:
-    """Return the chances that a log-normal factor of mean 1 takes each tau to each other one."""
-    return softmax(-((grid - grid[:, None] + variance / 2) ** 2) / (2 * variance + 1e-12), axis=1)
 
 
 def _tail(chi2: np.ndarray, df: int) -> np.ndarray:

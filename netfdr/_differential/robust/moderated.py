@@ -14,13 +14,15 @@ from netfdr._differential.robust.ebayes import fit_prior
 from netfdr._differential.robust.expression import Expression
 from netfdr._differential.robust.linear_model import Effects, LinearModel, span
 from netfdr._differential.robust.mixed_model import MixedModel
-from netfdr._differential.robust.mixture import Scatter, VarianceMixture
+from netfdr._differential.robust.mixture import CommonFactor, Scatter, VarianceMixture
 from netfdr._differential.robust.shared_noise import Denoised, SharedNoise
 from netfdr._model.null_studies import STUDIES
 
 CENTRINGS = 2  # the noise hides the centre, and a wrong centre keeps the noise from being taken out
 MOST_SHOT_NOISE = 0.25  # as a log ratio. With fewer reads, null effects have their mode off 0.
-UNSEEN = 0.05  # the variance of the log of a common factor that no residuals can show
+# Correlated genes know their common variance less well than it seems. The variance of the log of its
+# error is the first of these, plus the second over the squared degrees of freedom.
+UNSEEN, UNSEEN_BY_FEW = 0.11, 0.4
 UNSURE = 0.15  # the share of its shift by which faint one-way effects may still hold a centre off
 
 
@@ -71,6 +73,7 @@ class RobustFit:
         self.tests = list(map(self._test, hypotheses, effects))
 
     def _test(self, hypothesis: Hypothesis, fitted: Effects) -> ModeratedTest:
+        fitted = self._with_local_noise(fitted, hypothesis)
         # Equal means are equal on any scale, but the lack of an interaction is a claim about logs.
         origin = np.zeros_like(fitted.values)
         if hypothesis.is_interaction and self.expression.expected:
@@ -98,6 +101,15 @@ class RobustFit:
         error = np.sqrt(s2 / _skewness_correction((denoised.effects**2).sum(1), fitted, denoised))
         studies = self._null_studies(fitted, denoised)
         return ModeratedTest(log_p, error, df, fitted, denoised, retained, studies, centre, offset)
+
+    def _with_local_noise(self, fitted: Effects, hypothesis: Hypothesis) -> Effects:
+        if self.expression.local_noise is None:
+            return fitted
+        times = self.expression.local_noise(self.model.patterns(hypothesis.contrasts))
+        # The weights make the usual variance about 1, and so the cumulant a skewness.
+        variance = 1 + (times - 1) * fitted.shot_s2
+        cumulant = fitted.shot_cumulant * times**2 / variance**1.5
+        return replace(fitted, shot_s2=times * fitted.shot_s2, shot_cumulant=cumulant)
 
     def _centred(
         self, effects: np.ndarray, fitted: Effects, hypothesis: Hypothesis
@@ -132,10 +144,11 @@ class RobustFit:
         ss = df * (fitted.share * ratio + 1 - fitted.share) * total / noise.df
         prior = fit_prior(total, noise.df, self.expression.average)
         usual = prior.s2_post((total - ss).clip(min=0), noise.df - df)
-        # Correlated genes know their common variance less well than it seems, the more so with few
-        # samples. So it is with the variance of another stratum's part.
-        common = UNSEEN + 1 / np.median(df) ** 2 + noise.variance_of_log(removed * share)
-        common += 2 * (1 - share) ** 2 / self.expression.df_within
+        doubt = UNSEEN + UNSEEN_BY_FEW / np.median(df) ** 2 + noise.variance_of_log(removed * share)
+        doubt += 2 * (1 - share) ** 2 / self.expression.df_within  # for another stratum's part
+        # The factor has the mean 1. But little is removed where the noise is large, just as where
+        # the effect is broad. So in such a study it is not counted on to be small: its median is 1.
+        common = CommonFactor(-removed * share * doubt / 2, doubt)
         return VarianceMixture(Scatter(ss, df, usual, fitted.shot_s2), common, added)
 
     def _treat(
@@ -178,7 +191,8 @@ class RobustFit:
         total, df = noise.ss_left(denoised.removed), np.full(n_genes, noise.df)
         usual = fit_prior(total, noise.df, self.expression.average).s2
         scatter = Scatter(total, df, usual, fitted.shot_s2)
-        variances = VarianceMixture(scatter, noise.variance_of_log(denoised.removed))
+        doubt = noise.variance_of_log(denoised.removed)
+        variances = VarianceMixture(scatter, CommonFactor(-doubt / 2, doubt))
         ss_effect, left = noise.null_studies(STUDIES, df_effect, denoised.removed)
         return variances.binned_pvalues(ss_effect, df_effect, left * total.astype(np.float32)).T
 

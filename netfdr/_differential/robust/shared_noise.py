@@ -16,7 +16,6 @@ from netfdr._model.null_studies import USUAL
 GENES_PER_COMPONENT, MOST_COMPONENTS = 100, 100
 STEEPNESS = 4  # with which less is taken out of a study that is not usual
 BELIEVED = 0.6  # the part of a fall in log variance, by denoising, that is counted on
-UNUSUAL = 0.3  # standard deviations of the log variance, which a study that is not usual gains
 QUIET = 0.25  # the share of the axes that count as no quieter than the next
 BULK = 0.95  # the share of null genes that are not taken for clear signals
 CAUCHY = 2.385  # the usual constant of that loss, in standard deviations
@@ -72,7 +71,6 @@ class SharedNoise:
         unexplained = 1 / (squares @ (1 / self._eigenvalues))
         explained = squares @ self._eigenvalues - unexplained
         self._unexplained_variance = float(np.log(unexplained).var())
-        self._whole_deviation = float(np.log(unexplained + explained).std())
         self._usual_unexplained = float(np.quantile(unexplained, USUAL))
         self._usual_explained = float(np.quantile(explained, USUAL))
 
@@ -127,8 +125,6 @@ class SharedNoise:
         levelled = self._eigenvalues.clip(min=np.quantile(self._eigenvalues, QUIET))
         left = _damping(levelled, removed) * self._eigenvalues
         left /= min(1, left.mean()) ** (1 - BELIEVED)
-        # Little is removed where the effect is broad, but also where its noise is large.
-        left *= np.exp(UNUSUAL * (1 - removed) * self._whole_deviation)
         return (self._whitened**2 @ left.astype(np.float32)).astype(float)
 
     def variance_of_log(self, removed: float) -> float:
