@@ -39,6 +39,14 @@ def test_a_few_wild_genes_get_valid_pvalues_and_cost_the_rest_little():
     assert np.median(found.log_pvalues(np.full(GENES, 4.0**2), 1)[~wild]) < np.log(0.002)
 
 
+def test_a_common_factor_widens_a_usual_genes_variance_and_hardly_a_wild_ones():
+    grid = np.arange(-4, 12, 0.25)
+    usual, wild = (CommonFactor(-0.1, 0.2).chances(grid)[np.searchsorted(grid, x)] for x in (0, 6))
+    assert usual @ np.exp(grid) == pytest.approx(1, rel=0.01)
+    assert usual @ (grid + 0.1) ** 2 == pytest.approx(0.2, rel=0.01)
+    assert wild @ (grid - 6) ** 2 < 0.01
+
+
 def test_no_gene_varies_less_than_its_shot_noise():
     found, _ = mixture(np.zeros(GENES), 6, shot=0.8)
     assert (found.log_pvalues(np.full(GENES, 9.0), 1) >= stats.chi2.logsf(9 / 0.8, 1)).all()

@@ -90,6 +90,24 @@ def test_a_quiet_third_group_does_not_vouch_for_two_noisy_ones():
     assert (p < 0.01).mean() < 0.015
 
 
+@pytest.mark.parametrize("size", [2, 3])
+def test_markers_of_a_third_group_keep_the_noise_of_their_few_reads(size):
+    rng, group = np.random.default_rng(size), np.arange(3 * size) // size
+    means = np.tile(rng.lognormal(4.5, 1.5, 12_000), (3 * size, 1))
+    means[:, :3000] = np.where(group[:, None] == 2, 3000, rng.uniform(0.3, 3, 3000))
+    counts = rng.poisson(rng.gamma(100, means / 100))
+    p = run(counts, np.c_[np.ones(3 * size), group == 2, group == 1]).pvalue[:3000]
+    assert 0.001 < (p < 0.01).mean() < 0.014
+
+
+@pytest.mark.parametrize("rate", [1e-4, 0.3, 3, 40, 5000])
+def test_the_shot_noise_is_the_variance_of_poisson_counts_values(rate):
+    k, one = np.arange(8000), np.ones(1)
+    values = depth.log_ratios(k[None], one, np.full(len(k), rate))[0].astype(float)
+    times = depth.local_shot_noise(np.zeros((2, 1)), np.ones(2), rate * one, np.array([[1, -1]]))
+    assert times / rate == pytest.approx(stats.poisson.pmf(k, rate) @ values**2, rel=0.01)
+
+
 def test_several_coefficients_are_tested_at_once_in_any_coding():
     counts, truth = noisy_counts(0, (8, 4), share=0.1, shared=0.2)
     matrix = np.eye(3)[np.arange(12) // 4]

@@ -170,6 +170,15 @@ def test_technical_replicates_are_seen_without_a_column(tmp_path):
     assert follow_the_advice(adata) == "~group + (1|mouse)"
 
 
+def test_so_are_two_halves_of_one_library_among_four_samples():
+    counts = noisy_counts(0, (2, 2), 1000, depth=10)[0]
+    adata = as_study(counts, group=list("aabb"))
+    assert not said(adata)
+    half = np.random.default_rng(0).binomial(counts[0].astype(int), 0.5)
+    adata.X[:2] = half, counts[0] - half
+    assert "2 samples are near copies" in said(adata)
+
+
 @pytest.mark.parametrize("design", ["~group", "~pair + group"])
 def test_swapped_samples_are_named(design):
     adata = two_groups(3, share=0.2, spread=0.5, depth=5)

@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 from scipy import integrate, stats
 
 import netfdr as nf
+from netfdr._model.background import Background
 from netfdr._model.effects import MIMICKED, EffectModel, Estimates
+from netfdr._model.posterior import from_estimates
 from tests.studies import (
     as_study,
     factorial_study,
@@ -75,6 +77,26 @@ def test_large_effects_stay_large_also_from_few_reads():
     shrunk = analysed(adata)["log2FoldChange_shrunk"]
     assert shrunk.iloc[:20].median() == pytest.approx(6, abs=1)
     assert shrunk.iloc[20:40].median() == pytest.approx(6, abs=0.15)
+
+
+@pytest.mark.parametrize("counts", [[2000, 2300, 1, 10], [2000, 2300, 1800, 10, 25, 60]])
+def test_a_lone_knock_out_is_believed_as_far_as_the_list_believes_it(counts):
+    rng, size = np.random.default_rng(0), len(counts) // 2
+    matrix = rng.poisson(rng.gamma(50, np.exp(rng.normal(0.6, 1.5, 4000)), (2 * size, 4000)))
+    matrix[:, 0] = counts
+    gene = analysed(as_study(matrix, group=np.repeat(["a", "b"], size))).iloc[0]
+    assert gene["significant"]
+    assert gene["lfdr"] == pytest.approx(gene["qvalue"], abs=0.03)
+    assert gene["log2FoldChange_shrunk"] == pytest.approx(gene["log2FoldChange"], rel=0.2)
+
+
+def test_noise_that_looks_like_signal_gives_no_lfdr_below_the_lists_own():
+    rng, ones = np.random.default_rng(0), np.ones(5000)
+    z = rng.normal(0, 1.8, 5000)
+    p = 2 * stats.norm.sf(abs(z) / 1.8)  # as from a test that allows for more noise than is seen
+    estimates = Estimates(z, ones, 50 * ones, ones, np.zeros((5000, 0)))
+    assert EffectModel.fit(estimates).posterior(0.5 * ones).lfdr.min() < 0.01
+    assert from_estimates(p, estimates, Background(np.empty((0, 5000)))).lfdr.min() > 0.2
 
 
 def test_under_a_threshold_a_small_change_is_null():

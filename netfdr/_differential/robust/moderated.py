@@ -20,8 +20,8 @@ from netfdr._model.null_studies import STUDIES
 
 CENTRINGS = 2  # the noise hides the centre, and a wrong centre keeps the noise from being taken out
 MOST_SHOT_NOISE = 0.25  # as a log ratio. With fewer reads, null effects have their mode off 0.
-# Correlated genes know their common variance less well than it seems. The variance of the log of its
-# error is the first of these, plus the second over the squared degrees of freedom.
+# Correlated genes know their common variance less well than it seems. The log of its error has the
+# first of these variances, plus the second over the squared degrees of freedom.
 UNSEEN, UNSEEN_BY_FEW = 0.11, 0.4
 UNSURE = 0.15  # the share of its shift by which faint one-way effects may still hold a centre off
 
