@@ -21,10 +21,11 @@ from benchmarks.suites.simulations import gather, seeds
 from benchmarks.tables import mean_and_error, section, short
 
 ASHR = """
-file <- commandArgs(TRUE)
-x <- read.csv(file)
-fit <- ashr::ash(x$log2FoldChange, x$lfcSE, mixcompdist = "normal", method = "shrink")
-write.csv(data.frame(mean = ashr::get_pm(fit)), file, row.names = FALSE)
+for (file in commandArgs(TRUE)) {
+  x <- read.csv(file)
+  fit <- ashr::ash(x$log2FoldChange, x$lfcSE, mixcompdist = "normal", method = "shrink")
+  write.csv(data.frame(mean = ashr::get_pm(fit)), file, row.names = FALSE)
+}
 """
 
 
@@ -46,8 +47,10 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
     groups = pd.concat([runs, runs.assign(study="all")]).groupby("study", sort=False)
     total = groups[["unsure", "gap", "calls", "covered", "raw", "shrunk", "ashr"]].sum()
     gaps = total["gap"] / total["unsure"]
+    strays = groups[["gap", "unsure"]].apply(lambda x: np.linalg.norm(x @ [1, -gaps[x.name]]))
     columns = {
         "lfdr of .2 to .8, less the share of nulls": gaps.map("{:+.2f}".format),
+        "its standard error": (strays / total["unsure"]).round(2),
         "calls whose interval covers": (total["covered"] / total["calls"]).map("{:.0%}".format),
         "error over the raw one": np.sqrt(total["shrunk"] / total["raw"]).round(2),
         "ashr's": np.sqrt(total["ashr"] / total["raw"]).round(2),
@@ -56,21 +59,30 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def by_ashr(genes: pd.DataFrame) -> np.ndarray:
+def by_ashr(tables: list[pd.DataFrame]) -> list[np.ndarray]:
     """Run it as DESeq2's lfcShrink does. ASHR_RSCRIPT may name an Rscript that has it."""
     with tempfile.TemporaryDirectory() as folder:
-        genes.to_csv(file := Path(folder) / "genes.csv")
-        command = [os.environ.get("ASHR_RSCRIPT", "Rscript"), "-e", ASHR.strip(), file]
+        files = [Path(folder) / f"{i}.csv" for i in range(len(tables))]
+        for file, genes in zip(files, tables, strict=True):
+            genes[["log2FoldChange", "lfcSE"]].to_csv(file)
+        command = [os.environ.get("ASHR_RSCRIPT", "Rscript"), "-e", ASHR.strip(), *files]
         subprocess.run(command, check=True, capture_output=True)
-        return pd.read_csv(file)["mean"].to_numpy()
+        return [pd.read_csv(file)["mean"].to_numpy() for file in files]
 
 
-def planted(setting: Setting, seed: int) -> list[dict]:
+def _tested(setting: Setting, seed: int) -> pd.DataFrame:
     adata = cohorts.draw(setting, np.random.default_rng([seed, *str(setting).encode()]), 5000)
     genes = nf.get.results(analysed(adata, None)).join(adata.var[["change", "lfcSE"]])
-    genes = genes.dropna(subset=["pvalue", "log2FoldChange"])
-    theirs = ((by_ashr(genes) - genes["change"]) ** 2).mean()
-    return [{"study": setting.cohort, "ashr": theirs} | against_truth(genes)]
+    return genes.dropna(subset=["pvalue", "log2FoldChange"])
+
+
+def planted(setting: Setting, some_seeds: range) -> list[dict]:
+    tables = [_tested(setting, seed) for seed in some_seeds]
+    return [
+        {"study": setting.cohort, "ashr": ((theirs - genes["change"]) ** 2).mean()}
+        | against_truth(genes)
+        for genes, theirs in zip(tables, by_ashr(tables), strict=True)
+    ]
 
 
 def real_lists() -> pd.DataFrame:
@@ -92,5 +104,5 @@ def posterior(scale: float) -> Iterator[str]:
         for name in COHORTS
         for size, share in ((3, 0.4), (5, 0.1))
     ]
-    runs = gather(delayed(planted)(one, seed) for one in settings for seed in seeds(4, scale))
+    runs = gather(delayed(planted)(one, seeds(20, scale)) for one in settings)
     yield section("Planted signals", summary(runs))

@@ -17,6 +17,7 @@ from benchmarks.tables import keep, mean_and_error, section
 from netfdr._rules.classic import bh_qvalues
 
 DRAWS = {"shared": 10, "unshared": 5, "no": 5}
+FRESH_DRAWS = 40
 KANG = {"design": "~donor + group", "contrast": ("group", "stim", "ctrl"), "groupby": "cell_type"}
 
 
@@ -65,6 +66,17 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
         for x in ("shared", "unshared")
     }
     return pd.DataFrame(table).loc[[*PANELS, "all"]]
+
+
+def small_sums(scale: float) -> pd.DataFrame:
+    """These lists hold a few genes, so their error rate takes many draws to measure."""
+    runs = gather(
+        delayed(planted)(panel, "unshared", seed + 1000)
+        for panel in ("kang, paired", "kang, one condition")
+        for seed in seeds(FRESH_DRAWS, scale)
+    )
+    draws = runs.groupby(["panel", "method", "seed"])["fdp"].mean()
+    return draws.groupby(["panel", "method"]).agg(mean_and_error).unstack()
 
 
 def kang_whole() -> pd.DataFrame:
@@ -135,3 +147,4 @@ def sharing(scale: float) -> Iterator[str]:
         for seed in seeds(count, scale)
     )
     yield section("Sharing, with planted signals", summary(keep(runs, "sharing")))
+    yield section("The FDR of Kang's small sums, unshared, on fresh draws", small_sums(scale))
