@@ -87,7 +87,10 @@ def local_shot_noise(
     A marker of another group may have thousands of reads on average, and next to none in these.
     """
     overall = _common_depth(sizes) * mean
-    local = np.exp(_log_rate(_levels(values, _sides(patterns), overall))).mean(0)
+    # Several patterns have no sides that are the same in any coding of them.
+    parts = np.linalg.norm(patterns, axis=0, keepdims=True)
+    sides = _sides(patterns) if len(patterns) == 1 else parts / parts.sum()
+    local = np.exp(_log_rate(_levels(values, sides, overall))).mean(0)
     return (_harmonic_variance(local) * overall / np.expm1(-overall) ** 2).clip(min=1)
 
 

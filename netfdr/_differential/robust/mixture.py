@@ -15,7 +15,7 @@ from netfdr._differential.robust.ebayes import ByGene, log_bias
 from netfdr._model.null_studies import p_bins
 
 LOWEST, HIGHEST, WIDEST_STEP = -4, 12, 0.25  # of log tau
-FLOOR = 1.1  # times the shot noise, which is itself estimated, and from few reads roughly
+FLOOR = 1.15  # times the shot noise, which is itself estimated, and from few reads roughly
 LEAST_BEYOND = 0.1  # the share of a usual variance that is taken not to be shot noise, at the least
 MOST_STRATA, FEWEST_PER_STRATUM = 10, 1000
 # So many imaginary genes join the fit of all genes, from a wide distribution, and that of each

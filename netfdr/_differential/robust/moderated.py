@@ -20,9 +20,6 @@ from netfdr._model.null_studies import STUDIES
 
 CENTRINGS = 2  # the noise hides the centre, and a wrong centre keeps the noise from being taken out
 MOST_SHOT_NOISE = 0.25  # as a log ratio. With fewer reads, null effects have their mode off 0.
-# Correlated genes know their common variance less well than it seems. The log of its error has the
-# first of these variances, plus the second over the squared degrees of freedom.
-UNSEEN, UNSEEN_BY_FEW = 0.11, 0.4
 UNSURE = 0.15  # the share of its shift by which faint one-way effects may still hold a centre off
 
 
@@ -144,7 +141,7 @@ class RobustFit:
         ss = df * (fitted.share * ratio + 1 - fitted.share) * total / noise.df
         prior = fit_prior(total, noise.df, self.expression.average)
         usual = prior.s2_post((total - ss).clip(min=0), noise.df - df)
-        doubt = UNSEEN + UNSEEN_BY_FEW / np.median(df) ** 2 + noise.variance_of_log(removed * share)
+        doubt = noise.variance_of_log(removed * share, float(np.median(df)))
         doubt += 2 * (1 - share) ** 2 / self.expression.df_within  # for another stratum's part
         # The factor has the mean 1. But little is removed where the noise is large, just as where
         # the effect is broad. So in such a study it is not counted on to be small: its median is 1.
@@ -191,7 +188,7 @@ class RobustFit:
         total, df = noise.ss_left(denoised.removed), np.full(n_genes, noise.df)
         usual = fit_prior(total, noise.df, self.expression.average).s2
         scatter = Scatter(total, df, usual, fitted.shot_s2)
-        doubt = noise.variance_of_log(denoised.removed)
+        doubt = noise.variance_of_log(denoised.removed, noise.df)
         variances = VarianceMixture(scatter, CommonFactor(-doubt / 2, doubt))
         ss_effect, left = noise.null_studies(STUDIES, df_effect, denoised.removed)
         return variances.binned_pvalues(ss_effect, df_effect, left * total.astype(np.float32)).T

@@ -16,6 +16,9 @@ from netfdr._model.null_studies import USUAL
 GENES_PER_COMPONENT, MOST_COMPONENTS = 100, 100
 STEEPNESS = 4  # with which less is taken out of a study that is not usual
 BELIEVED = 0.6  # the part of a fall in log variance, by denoising, that is counted on
+# Correlated genes know their common variance less well than it seems. The log of its error has the
+# first of these variances, which fades beyond so many degrees of freedom, and more if they are few.
+UNSEEN, MANY, BY_FEW = 0.11, 30, 0.4
 QUIET = 0.25  # the share of the axes that count as no quieter than the next
 BULK = 0.95  # the share of null genes that are not taken for clear signals
 CAUCHY = 2.385  # the usual constant of that loss, in standard deviations
@@ -127,9 +130,9 @@ class SharedNoise:
         left /= min(1, left.mean()) ** (1 - BELIEVED)
         return (self._whitened**2 @ left.astype(np.float32)).astype(float)
 
-    def variance_of_log(self, removed: float) -> float:
-        """Return how much the log of the noise that denoising leaves varies between studies."""
-        return removed * self._unexplained_variance
+    def variance_of_log(self, removed: float, df: float) -> float:
+        """Return how far the log of the noise that is left may be from what so many df show."""
+        return UNSEEN * min(1, MANY / df) + BY_FEW / df**2 + removed * self._unexplained_variance
 
     def unshared(self, rows: np.ndarray) -> tuple[np.ndarray, float]:
         """Turn combinations of the residuals into what the other residuals cannot predict of each.
