@@ -51,17 +51,28 @@ def in_r(studies: list[AnnData], tools: str) -> list[pd.DataFrame]:
 def through_r(
     script: str, option: str, studies: list[AnnData], designs: list[pd.DataFrame]
 ) -> list[pd.DataFrame]:
-    """Run a script that puts its results in place of each file of counts."""
+    """Run a script on each study's counts, with its design beside them."""
+    inputs = [
+        {"": pd.DataFrame(adata.X.T), ".design": design}
+        for adata, design in zip(studies, designs, strict=True)
+    ]
+    tables = on_files(script, [option], inputs)
+    return [table.set_axis(one.var_names) for table, one in zip(tables, studies, strict=True)]
+
+
+def on_files(
+    script: str, options: list[str], inputs: list[dict[str, pd.DataFrame]], program: str = "Rscript"
+) -> list[pd.DataFrame]:
+    """Write tables by their names' endings. The script replaces each one that has none."""
     with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder) / f"{i}.csv" for i in range(len(studies))]
-        for file, adata, design in zip(files, studies, designs, strict=True):
-            pd.DataFrame(adata.X.T).to_csv(file, index=False)
-            design.to_csv(f"{file}.design", index=False)
+        files = [Path(folder) / f"{i}.csv" for i in range(len(inputs))]
+        for file, tables in zip(files, inputs, strict=True):
+            for ending, table in tables.items():
+                table.to_csv(f"{file}{ending}", index=False)
         if files:
-            command = ["Rscript", "-e", script.strip(), option, *files]
+            command = [program, "-e", script.strip(), *options, *files]
             subprocess.run(command, check=True, capture_output=True)
-        tables = map(pd.read_csv, files)
-        return [table.set_axis(one.var_names) for table, one in zip(tables, studies, strict=True)]
+        return list(map(pd.read_csv, files))
 
 
 def _terms(adata: AnnData) -> list[str]:

@@ -1,10 +1,7 @@
 """The local FDR, the shrunken fold changes and their intervals, against planted truth."""
 
 import os
-import subprocess
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
 import anndata
 import numpy as np
@@ -15,7 +12,7 @@ import netfdr as nf
 from benchmarks.inputs import cohorts, data
 from benchmarks.inputs.cohorts import COHORTS, Setting
 from benchmarks.inputs.scenarios import errors_and_power
-from benchmarks.peers.count_tools import analysed
+from benchmarks.peers.count_tools import analysed, on_files
 from benchmarks.suites.sharing import KANG
 from benchmarks.suites.simulations import gather, seeds
 from benchmarks.tables import mean_and_error, section, short
@@ -61,13 +58,9 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
 
 def by_ashr(tables: list[pd.DataFrame]) -> list[np.ndarray]:
     """Run it as DESeq2's lfcShrink does. ASHR_RSCRIPT may name an Rscript that has it."""
-    with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder) / f"{i}.csv" for i in range(len(tables))]
-        for file, genes in zip(files, tables, strict=True):
-            genes[["log2FoldChange", "lfcSE"]].to_csv(file)
-        command = [os.environ.get("ASHR_RSCRIPT", "Rscript"), "-e", ASHR.strip(), *files]
-        subprocess.run(command, check=True, capture_output=True)
-        return [pd.read_csv(file)["mean"].to_numpy() for file in files]
+    inputs = [{"": genes[["log2FoldChange", "lfcSE"]]} for genes in tables]
+    found = on_files(ASHR, [], inputs, os.environ.get("ASHR_RSCRIPT", "Rscript"))
+    return [table["mean"].to_numpy() for table in found]
 
 
 def _tested(setting: Setting, seed: int) -> pd.DataFrame:

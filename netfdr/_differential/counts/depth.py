@@ -5,6 +5,7 @@ fewer reads. The values here have the same mean at every depth. Counts are sampl
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -117,15 +118,24 @@ def _mean_harmonic(rate: np.ndarray) -> np.ndarray:
 
 def _harmonic_variance(rate: np.ndarray) -> np.ndarray:
     """Return the variance of a Poisson count's harmonic number, which tends to `1 / rate`."""
-    grid, k = np.geomspace(1e-3, 200, 100), np.arange(400)
-    squares = (thinned_harmonic(k, 1) - _mean_harmonic(grid)[:, None]) ** 2
-    variances = (poisson.pmf(k, grid[:, None]) * squares).sum(1)
-    return np.interp(rate, grid, variances * (grid + 1 / grid)) / (rate + 1 / rate)
+    return np.interp(rate, *_scaled_variances()) / (rate + 1 / rate)
+
+
+@cache
+def _scaled_variances() -> tuple[np.ndarray, np.ndarray]:
+    rates, k = np.geomspace(1e-3, 200, 100), np.arange(400)
+    squares = (thinned_harmonic(k, 1) - _mean_harmonic(rates)[:, None]) ** 2
+    return rates, (poisson.pmf(k, rates[:, None]) * squares).sum(1) * (rates + 1 / rates)
 
 
 def _log_rate(harmonic: np.ndarray) -> np.ndarray:
-    grid = np.linspace(-15, 30, 2000)
-    return np.interp(harmonic, _mean_harmonic(np.exp(grid)), grid)
+    return np.interp(harmonic, *_log_rates())
+
+
+@cache
+def _log_rates() -> tuple[np.ndarray, np.ndarray]:
+    logs = np.linspace(-15, 30, 2000)
+    return _mean_harmonic(np.exp(logs)), logs
 
 
 def _departures(

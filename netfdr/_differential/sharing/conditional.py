@@ -34,10 +34,15 @@ def cross_evidence(comparisons: Mapping[Name, Comparison]) -> dict[Name, CrossEv
     for (name_a, one), (name_b, other) in combinations(comparisons.items(), 2):
         a, b = one.estimate, other.estimate
         genes = np.flatnonzero(~np.isnan(a.pvalue + b.pvalue))
-        if len(genes) >= FEWEST_GENES and one.is_between == other.is_between:
+        if len(genes) < FEWEST_GENES or one.is_between != other.is_between:
+            continue
+        to_a, to_b = scores[name_a], scores[name_b]
+        if a.can_lend or b.can_lend:
             cov, overlap = covariance(one, other, genes)
-            scores[name_a] |= {name_b: _scores(a, b, genes, cov, overlap)} if b.can_lend else {}
-            scores[name_b] |= {name_a: _scores(b, a, genes, cov, overlap)} if a.can_lend else {}
+        if b.can_lend:
+            to_a[name_b] = _scores(a, b, genes, cov, overlap)
+        if a.can_lend:
+            to_b[name_a] = _scores(b, a, genes, cov, overlap)
     return {name: _combine(comparisons[name].estimate, some) for name, some in scores.items()}
 
 
