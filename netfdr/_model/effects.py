@@ -17,15 +17,16 @@ from scipy.special import expit, log_ndtr, logit, logsumexp, ndtr, softmax
 from netfdr._model.null_studies import z_variances
 from netfdr._model.scoring import maximise
 
-# The narrowest spread, in errors of the better measured tests. Less would look like shared noise.
-NARROWEST, WELL_MEASURED = 1.5, 0.25
+# The narrowest spread, in what may be shared of the better measured tests' errors. Less would look
+# like shared noise. A tenth of each variance counts as such at the least.
+NARROWEST, WELL_MEASURED, LEAST_SHARED = 1.5, 0.25, 0.1
 MOST_SPREADS = 8
 STRONGEST, MOST_FITTED = 500, 10_000  # tests; the others are thinned, to save time
 # The log of the errors' inflation is bounded: for all noise, and for what may be shared. The second
 # bound also grows by so many standard deviations of the null studies.
 MOST_FOR_ALL, MOST_FOR_SHARED, REACH = 0.05, 0.4, 2
 # Noise that only some tests share looks like signal, and is taken to be this much of it.
-MIMICKED = 0.25
+MIMICKED = 1 / 3
 BISECTIONS = 20
 SIDES = np.array([1, -1])[:, None, None]
 
@@ -55,7 +56,8 @@ class EffectModel:
 
     @classmethod
     def fit(cls, estimates: Estimates) -> EffectModel:
-        least = NARROWEST * np.quantile(estimates.error, WELL_MEASURED)
+        shared_error = estimates.error * np.sqrt(estimates.shared.clip(min=LEAST_SHARED))
+        least = NARROWEST * np.quantile(shared_error, WELL_MEASURED)
         widest = max(abs(estimates.value).max(), 4 * least)
         count = min(int(np.log2(widest / least)) + 2, MOST_SPREADS)
         spreads = np.geomspace(least, widest, count)
@@ -158,8 +160,8 @@ def _inflation_bounds(estimates: Estimates) -> tuple[np.ndarray, np.ndarray]:
     """Return the centre and the reach of its logarithm: for all noise, and for the shared part."""
     studies = estimates.null_studies
     logs = np.log(z_variances(studies)) if studies.size else np.zeros(1)
-    seen = REACH * logs.std() / max(estimates.shared.mean(), 0.1)
-    return np.array([logs.mean(), 0]), np.array([MOST_FOR_ALL, np.hypot(seen, MOST_FOR_SHARED)])
+    for_shared = np.hypot(REACH * logs.std(), MOST_FOR_SHARED)
+    return np.array([logs.mean(), 0]), np.array([MOST_FOR_ALL, for_shared])
 
 
 @dataclass(frozen=True)

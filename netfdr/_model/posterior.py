@@ -64,7 +64,7 @@ def _faint_shifts(groups: TwoGroups, prior: np.ndarray) -> tuple[np.ndarray, np.
 def from_estimates(p: np.ndarray, estimates: Estimates, known: Background) -> Beliefs:
     """Let the covariates, the evidence and the structure move each test's chance of a signal."""
     model = EffectModel.fit(estimates)
-    least, most = _bounds(p, known.noise.null_share if known.noise else 1.0)
+    least, most = _bounds(p, float(model.prior_null(np.array(model.share)).mean()))
     # A threshold's null holds real effects too, which must not be shrunk to 0.
     shift = model.shifts_into(least * (not estimates.threshold), most)
     ratio = np.exp(model.log_ratio.clip(max=LARGEST_LOG_RATIO))
@@ -90,15 +90,17 @@ def from_estimates(p: np.ndarray, estimates: Estimates, known: Background) -> Be
     )
 
 
-def _bounds(p: np.ndarray, discount: float) -> tuple[np.ndarray, np.ndarray]:
+def _bounds(p: np.ndarray, fitted_share: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the least and the most local FDR that agree with the p-values' own list.
 
-    The least is the FDR of the list that ends at the test. The most is Grenander's estimate
-    (Soloff, Xiang and Fithian 2024), which needs no model, and so believes a lone strong signal.
+    The least is the FDR of the list that ends at the test. Its share of nulls lies halfway between
+    the fitted one, which noise can make too low, and Storey's, which faint signals make too high.
+    The most is Grenander's estimate (Soloff, Xiang and Fithian 2024), which needs no model, and so
+    believes a lone strong signal.
     """
     order, most = np.argsort(p, kind="stable"), np.empty(len(p))
     most[order] = isotonic_regression(len(p) * np.diff(p[order], prepend=0)).x
-    least = min(1, 2 * (p > 0.5).mean() / discount) * false_discovery_control(p)
+    least = (fitted_share + min(1, 2 * (p > 0.5).mean())) / 2 * false_discovery_control(p)
     return least.clip(max=1 - 1e-9), most.clip(least, 1).clip(min=1e-300)
 
 

@@ -13,7 +13,8 @@ GENES = 20_000
 def mixture(variances, df, shot=0.0):
     rng, ones = np.random.default_rng(df), np.ones(GENES)
     ss = variances * rng.chisquare(df, GENES)
-    return VarianceMixture(Scatter(ss, df * ones, ones, shot * ones), CommonFactor(0, 0)), ss
+    scatter = Scatter(ss, df * ones, ones, shot * ones, ones)
+    return VarianceMixture(scatter, CommonFactor(0, 0)), ss
 
 
 @pytest.mark.parametrize(("df", "df_effect"), [(2, 1), (4, 1), (4, 3), (300, 1)])

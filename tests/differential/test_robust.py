@@ -84,6 +84,17 @@ def test_null_pvalues_are_valid(name):
     assert (p < 0.001).sum() <= stats.poisson.ppf(0.99, 0.001 * len(p))
 
 
+def test_the_best_read_genes_of_shallow_samples_keep_their_biological_noise():
+    """In three pairs of small sums, nearly all other genes show the noise of counting alone."""
+    rng, matrix = np.random.default_rng(0), np.c_[np.tile(np.eye(3), (2, 1)), np.arange(6) >= 3]
+    p = []
+    for _ in range(40):
+        means, spreads = np.sort(rng.lognormal(0.5, 1.5, 4000)), rng.lognormal(-2.3, 0.5, 4000)
+        counts = rng.poisson(means * rng.lognormal(0, spreads, (6, 4000)))
+        p.extend(run(counts, matrix).pvalue[-30:])
+    assert 0 < (np.array(p) < 0.01).sum() <= stats.poisson.ppf(0.99, 0.01 * len(p))
+
+
 def test_a_quiet_third_group_does_not_vouch_for_two_noisy_ones():
     counts, _ = noisy_counts(0, (6, 30), genes=6000, spread=[3] * 6 + [1] * 30)
     p = run(counts, np.c_[two_groups(6, 30), np.arange(36) < 3]).pvalue

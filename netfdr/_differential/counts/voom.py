@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.stats import chi2
 from torch import Tensor
 
 from netfdr._differential.counts.depth import local_shot_noise, log_ratios, size_factors, steepness
@@ -81,10 +82,15 @@ def transform(
 
 
 def _moment_dispersions(model: LinearModel, values: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Solve `sum(r^2) = sum(w (1 - h) (dispersion + shot noise))`, for weighted residuals r."""
+    """Solve `sum(r^2) = m sum(w (1 - h) (dispersion + shot noise))`, for weighted residuals r.
+
+    With m, the median of a mean square, half of the genes fall below their true dispersion.
+    """
+    df = model.residual_basis.shape[1]
+    median = float(chi2.median(df) / df)
 
     def solve(fit: WeightedFit, shot_noise: Tensor) -> list[Tensor]:
         counted = fit.weights * (1 - fit.leverage)
-        return [(fit.residuals**2 - counted * shot_noise).sum(1) / counted.sum(1)]
+        return [(fit.residuals**2 / median - counted * shot_noise).sum(1) / counted.sum(1)]
 
     return model.map(solve, values, 1 / (FIRST_DISPERSION + noise), noise)[0]

@@ -5,7 +5,7 @@ of tau over a grid is learned from all genes, with no assumption on its shape. A
 chi-square tail, averaged over what the gene's own residuals leave possible.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,9 @@ from netfdr._model.null_studies import p_bins
 
 LOWEST, HIGHEST, WIDEST_STEP = -4, 12, 0.25  # of log tau
 FLOOR = 1.15  # times the shot noise, which is itself estimated, and from few reads roughly
-LEAST_BEYOND = 0.1  # the share of a usual variance that is taken not to be shot noise, at the least
+# The least share of a usual variance that is no shot noise, in a stratum's median gene. It grows
+# with a gene's precision, as a dispersion's part does, for a stratum can span 3 to 3,000 reads.
+LEAST_BEYOND = 0.2
 MOST_STRATA, FEWEST_PER_STRATUM = 10, 1000
 # So many imaginary genes join the fit of all genes, from a wide distribution, and that of each
 # stratum of expression, from the fit of all.
@@ -25,6 +27,7 @@ MOST_SHARED = 4  # of a tau. The rest is the gene's own, which its own degrees o
 STEPS = 40
 TABLE_STEP = 0.02
 _TABLE_SS, _TABLE_EFFECTS = np.arange(-5, 5, TABLE_STEP), np.arange(-8, 8, TABLE_STEP)
+_TABLE_SHOT = (0.2, 0.5, 0.75)  # the edges between tables, as shares of the variance
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,11 @@ class Scatter:
     df: np.ndarray
     usual: np.ndarray  # for such a gene
     shot: np.ndarray
-
-    def of(self, rows: slice) -> "Scatter":
-        return Scatter(self.ss[rows], self.df[rows], self.usual[rows], self.shot[rows])
+    precision: np.ndarray  # of its effect as a log ratio
 
     def variances(self, log_tau: np.ndarray) -> np.ndarray:
         least = FLOOR * self.shot
-        beyond = np.maximum(self.usual - least, LEAST_BEYOND * self.usual)
+        beyond = np.maximum(self.usual - least, LEAST_BEYOND * self.usual * self.precision)
         return least[:, None] + np.outer(beyond, np.exp(log_tau))
 
     def likelihood(self, log_tau: np.ndarray) -> np.ndarray:
@@ -68,13 +69,15 @@ class VarianceMixture:
     """Takes genes in the order of their expression. An effect's variance is larger by `added`."""
 
     def __init__(self, scatter: Scatter, common: CommonFactor, added: ByGene = 0.0) -> None:
-        self._scatter, self._added, size = scatter, np.reshape(added, (-1, 1)), len(scatter.ss)
+        self._added, size = np.reshape(added, (-1, 1)), len(scatter.ss)
         step = min(WIDEST_STEP, 2 / np.sqrt(scatter.df.max()))
         self._log_tau = grid = np.arange(LOWEST, HIGHEST, step)
         self._blur = common.chances(grid)
         count = int(np.clip(size // FEWEST_PER_STRATUM, 1, MOST_STRATA))
         self._strata = [slice(i * size // count, (i + 1) * size // count) for i in range(count)]
-        self._likelihood = scatter.likelihood(grid)
+        relative = [x / np.median(x) for x in (scatter.precision[rows] for rows in self._strata)]
+        self._scatter = replace(scatter, precision=np.concatenate(relative))
+        self._likelihood = self._scatter.likelihood(grid)
         rough = self._likelihood.clip(min=1e-20).astype(np.float32)
         overall = _fit(rough[::count], softmax(-abs(grid)), WIDE)
         self._priors = [_fit(rough[rows], overall, POOLED) for rows in self._strata]
@@ -110,20 +113,28 @@ class VarianceMixture:
     def binned_pvalues(self, ss_effect: np.ndarray, df_effect: int, ss: np.ndarray) -> np.ndarray:
         """Test studies x genes of effects that were taken from the residuals, which leaves `ss`.
 
-        It looks them up in a table for each stratum's typical gene, as indices of `P_GRID`.
+        It looks them up as indices of `P_GRID`, in tables by stratum and share of shot noise.
         """
-        found, ones = np.empty(ss.shape, np.uint8), np.ones(len(_TABLE_SS))
+        found, scatter = np.empty(ss.shape, np.uint8), self._scatter
+        usual = scatter.variances(np.zeros(1))[:, 0].astype(np.float32)
+        shot = FLOOR * scatter.shot / usual
+        kinds = np.digitize(shot, _TABLE_SHOT)
+        df = float(scatter.df[0] - df_effect)
         for prior, rows in zip(self._priors, self._strata, strict=True):
-            own = self._scatter.of(rows)
-            df, usual = own.df[0] - df_effect, own.usual.astype(np.float32)
-            shot = np.median(own.shot / own.usual)
-            typical = Scatter(df * np.exp(_TABLE_SS), df * ones, ones, shot * ones)
-            chi2 = np.outer(1 / typical.variances(self._log_tau)[0], np.exp(_TABLE_EFFECTS))
-            posterior = self._updated(prior, typical.likelihood(self._log_tau))
-            table = p_bins(posterior @ _tail(chi2, df_effect))
-            place = _place(ss[:, rows] / (float(df) * usual), _TABLE_SS)
-            found[:, rows] = table[place, _place(ss_effect[:, rows] / usual, _TABLE_EFFECTS)]
+            for kind in np.unique(kinds[rows]):
+                genes = rows.start + np.flatnonzero(kinds[rows] == kind)
+                table = self._table(prior, np.median(shot[genes]), df, df_effect)
+                place = _place(ss[:, genes] / (df * usual[genes]), _TABLE_SS)
+                effect = _place(ss_effect[:, genes] / usual[genes], _TABLE_EFFECTS)
+                found[:, genes] = table[place, effect]
         return found
+
+    def _table(self, prior: np.ndarray, shot: float, df: float, df_effect: int) -> np.ndarray:
+        ones = np.ones(len(_TABLE_SS))
+        typical = Scatter(df * np.exp(_TABLE_SS), df * ones, ones, shot / FLOOR * ones, 0 * ones)
+        chi2 = np.outer(1 / typical.variances(self._log_tau)[0], np.exp(_TABLE_EFFECTS))
+        posterior = self._updated(prior, typical.likelihood(self._log_tau))
+        return p_bins(posterior @ _tail(chi2, df_effect))
 
 
 def _fit(likelihood: np.ndarray, start: np.ndarray, imaginary: float) -> np.ndarray:

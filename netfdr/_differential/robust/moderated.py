@@ -146,7 +146,8 @@ class RobustFit:
         # The factor has the mean 1. But little is removed where the noise is large, just as where
         # the effect is broad. So in such a study it is not counted on to be small: its median is 1.
         common = CommonFactor(-removed * share * doubt / 2, doubt)
-        return VarianceMixture(Scatter(ss, df, usual, fitted.shot_s2), common, added)
+        scatter = Scatter(ss, df, usual, fitted.shot_s2, fitted.unit**-2)
+        return VarianceMixture(scatter, common, added)
 
     def _treat(
         self,
@@ -187,7 +188,7 @@ class RobustFit:
             return np.zeros((n_genes, 0), np.uint8)
         total, df = noise.ss_left(denoised.removed), np.full(n_genes, noise.df)
         usual = fit_prior(total, noise.df, self.expression.average).s2
-        scatter = Scatter(total, df, usual, fitted.shot_s2)
+        scatter = Scatter(total, df, usual, fitted.shot_s2, fitted.unit**-2)
         doubt = noise.variance_of_log(denoised.removed, noise.df)
         variances = VarianceMixture(scatter, CommonFactor(-doubt / 2, doubt))
         ss_effect, left = noise.null_studies(STUDIES, df_effect, denoised.removed)
