@@ -72,6 +72,14 @@ def run(
     samples: Annotated[
         Path | None, Option(metavar="FILE", help="For counts: a table with one row per sample.")
     ] = None,
+    tx2gene: Annotated[
+        Path | None,
+        Option(
+            "--tx2gene",
+            metavar="FILE",
+            help="For a folder from salmon or kallisto: each transcript's gene, as a table or GTF.",
+        ),
+    ] = None,
     design: Annotated[
         str | None,
         Option(help='For counts: such as "~batch + group" or "~group + (1|person)".'),
@@ -120,7 +128,11 @@ def run(
     ] = None,
     size_factors: Annotated[
         str | None,
-        Option(metavar="COLUMN", help="For counts: your own size factors, as from spike-ins."),
+        Option(
+            metavar="COLUMN",
+            help="For counts: your own size factors, as from spike-ins; 'none' leaves out an"
+            " object's factors and lengths.",
+        ),
     ] = None,
     test: Annotated[
         Test | None,
@@ -219,6 +231,7 @@ def run(
         columns={role: name for role, name in columns.items() if name is not None},
         contrast_column=contrast_column,
         samples=samples,
+        tx2gene=tx2gene,
         questions=asked,
         choice=Choice(cast(Any, tuple(keep or ())), cast(Any, tuple(drop or ())), samples),
         sample_column=sample_column,

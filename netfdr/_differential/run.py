@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netfdr._differential.counts.findings import LARGE_SHIFT, NOTABLE
+from netfdr._differential.counts.normalisation import Factors
 from netfdr._differential.counts.robust import RobustResult, Study, robust_test
 from netfdr._differential.deseq2.wald import Deseq2
 from netfdr._differential.design.hypotheses import Hypothesis
@@ -29,7 +30,7 @@ OFFSET_ADVICE = (
 
 def run_plan(
     counts: np.ndarray,
-    size_factors: np.ndarray | None,
+    size_factors: Factors | None,
     obs: pd.DataFrame,
     plan: Plan,
     deseq2: Deseq2,
@@ -42,7 +43,7 @@ def run_plan(
     table = obs.drop(columns=[asked.size_factors], errors="ignore")
     for model in plan.models:
         rows, hypotheses = model.rows, list(model.hypotheses.values())
-        factors = None if size_factors is None else size_factors[rows]
+        factors = size_factors and size_factors.of_samples(rows)
         study = Study(counts[rows], model.design, factors, table.iloc[rows], asked.subjects)
         tested = both_tests(study, hypotheses, deseq2, sharing)
         for (name, one), (columns, robust) in zip(model.hypotheses.items(), tested, strict=True):
@@ -69,7 +70,8 @@ def both_tests(
     study: Study, hypotheses: Sequence[Hypothesis], deseq2: Deseq2, sharing: bool = False
 ) -> list[tuple[pd.DataFrame, RobustResult]]:
     """Run the robust test meanwhile, since much of pydeseq2's work takes one core only."""
-    by_deseq2 = partial(deseq2, study.counts, study.design, hypotheses, study.size_factors)
+    factors = study.size_factors.for_deseq2(study.counts) if study.size_factors else None
+    by_deseq2 = partial(deseq2, study.counts, study.design, hypotheses, factors)
     one_thread = replace(deseq2.batches, threads=1)
     by_robust = partial(robust_test, study, hypotheses, one_thread, sharing)
     threads = deseq2.batches.threads if study.counts.size <= MOST_AT_ONCE else 1

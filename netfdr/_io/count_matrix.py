@@ -1,5 +1,6 @@
 """Which of an object's matrices holds the counts, and on what scale."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -9,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from netfdr._io.stated import BY_GENE, FROM_ABUNDANCE, LENGTHS
 from netfdr._utils.errors import InputError, examples
 from netfdr._utils.matrices import dense, pieces
 
@@ -20,6 +22,15 @@ COUNT_NAMES = ("counts", "raw_counts", "sum")
 X, RAW, LAYERS = "X", "raw/X", "layers/"  # as an h5ad names them
 IN_H5AD = (*(LAYERS + name for name in COUNT_NAMES), X, RAW)
 LARGEST_LOG = 15
+LENGTH_SCALED = re.compile(r"counts(_length)?_scaled")  # nf-core's counts that allow for lengths
+_TRANSFORMED = re.compile(
+    r"(?<![a-z])r?log|log(count|\d)|(?<!un)(?<!non)norm(?!al(?!i))|(?<!un)scale|[ct]pm|[fr]pkm|vst"
+    r"|abundance|resid"
+)
+NO_LENGTHS = (
+    " They came without the genes' lengths, so a gene that only switches its isoform may be called."
+    " To allow for that, give the tool's folder, or counts that were scaled by length."
+)
 
 # Whole numbers; estimates, as from salmon; cells less their ambient RNA; and anything else.
 Scale = Literal["whole", "estimated", "corrected", "other"]
@@ -51,10 +62,15 @@ class CountMatrix:
         ]
 
 
+def is_transformed(name: str) -> bool:
+    """Tell whether a matrix is named as logarithms or as scaled values."""
+    return bool(_TRANSFORMED.search(LENGTH_SCALED.sub("", name).lower()))
+
+
 def likely_counts(names: Iterable[str]) -> list[str]:
     """List the matrices of an h5ad, or the assays of an R object, that may hold the counts."""
     names = list(names)
-    assays = [name for name in names if not name.startswith(LAYERS)]
+    assays = [name for name in names if not name.startswith(LAYERS) and not is_transformed(name)]
     ranked = [*IN_H5AD, *COUNT_NAMES, "unstranded", *(x for x in assays if "count" in x.lower())]
     return [name for name in dict.fromkeys(ranked) if name in names]
 
@@ -73,18 +89,46 @@ def find_counts(
     if not names:
         raise InputError("There is no matrix of counts here. Save the object with its raw counts.")
     ranked = sorted(likely_counts(names) or names[:1], key=lambda name: name != first)
-    scales = ((name, _scale_of(_start(read(name)), estimated)) for name in ranked)
+    scales = ((name, _scale_of(name, _start(read(name)), estimated)) for name in ranked)
     name, scale = next((one for one in scales if one[1] != "other"), (ranked[0], "other"))
     # A name tells assays apart. X has none, so it may be meant as well as a layer.
     rivals = [x for x in ranked if x != name and {x, name} & {X, first} and RAW not in (x, name)]
     rival = next((x for x in rivals if _are_other_counts(read(x), read(name))), None)
-    return CountMatrix(name, scale, [x for x in names if x != name], rival)
+    others = [x for x in names if x != name and x.removeprefix(LAYERS) not in (*LENGTHS, *BY_GENE)]
+    return CountMatrix(name, scale, others, rival)
 
 
 def counts_in(adata: AnnData, first: str | None = None) -> CountMatrix:
     """Choose among X and the layers."""
     matrices = matrices_of(adata)
-    return find_counts(matrices, matrices.get, first, adata.uns.get(ESTIMATED, False))
+    return find_counts(matrices, matrices.get, first, declares_estimates(adata))
+
+
+def whole_counts(adata: AnnData, name: str, matrix: Any) -> tuple[Any, list[str]]:
+    """Round the object's matrix of this name if it holds estimates, with a warning on that.
+
+    Refuse anything else that is not a count.
+    """
+    warnings = []
+    if _scale_of(name, _start(matrix), declares_estimates(adata)) == "estimated":
+        values = matrix.data if sparse.issparse(matrix) else matrix
+        warnings.append(
+            f"{np.count_nonzero(values % 1):,} counts are estimates with fractions, as from salmon"
+            f" or RSEM. They were rounded to whole numbers.{NO_LENGTHS * _lacks_lengths(adata)}"
+        )
+        matrix = matrix.rint() if sparse.issparse(matrix) else np.rint(matrix)
+    require_counts(matrix, adata.obs_names, adata.var_names)
+    return matrix, warnings
+
+
+def _lacks_lengths(adata: AnnData) -> bool:
+    is_scaled = adata.uns.get(FROM_ABUNDANCE) not in (None, "no")
+    return not (is_scaled or "pseudobulk" in adata.uns or {*LENGTHS} & {*adata.layers, *adata.obsm})
+
+
+def declares_estimates(adata: AnnData) -> bool:
+    by_pytximport = FROM_ABUNDANCE in adata.uns or {"length", "abundance"} <= set(adata.obsm)
+    return bool(adata.uns.get(ESTIMATED, by_pytximport))
 
 
 def matrices_of(adata: AnnData) -> dict[str, Any]:
@@ -96,10 +140,16 @@ def _start(matrix: Any) -> Any:
     return next((piece for _, _, piece in pieces(matrix)), np.zeros((0, 0)))
 
 
-def _scale_of(matrix: Any, estimated: bool) -> Scale:
+def _is_whole(matrix: Any) -> bool:
     values = matrix.data if sparse.issparse(matrix) else matrix
-    if values.dtype.kind != "f" or not np.any(values != np.rint(values)):
+    return values.dtype.kind != "f" or not np.any(values != np.rint(values))
+
+
+def _scale_of(name: str, matrix: Any, estimated: bool) -> Scale:
+    if _is_whole(matrix):
         return "whole"
+    if is_transformed(name):
+        return "other"
     if _are_estimates(matrix, estimated):
         return "estimated"
     return "corrected" if _are_corrected(matrix) else "other"
@@ -107,7 +157,7 @@ def _scale_of(matrix: Any, estimated: bool) -> Scale:
 
 def _are_other_counts(matrix: Any, taken: Any) -> bool:
     one, other = (dense(x[:100]) for x in (matrix, taken))
-    return _scale_of(one, False) == "whole" and not np.array_equal(one, other)
+    return _is_whole(one) and not np.array_equal(one, other)
 
 
 def _are_estimates(matrix: Any, declared: bool) -> bool:
@@ -116,7 +166,7 @@ def _are_estimates(matrix: Any, declared: bool) -> bool:
     Reads are split only between genes that share sequence, so many estimates are whole numbers.
     """
     values = matrix.data if sparse.issparse(matrix) else np.asarray(matrix)
-    if not np.isfinite(values).all():
+    if not np.isfinite(values).all() or values.max() <= 2 * LARGEST_LOG:
         return False
     if values.min() < 0 or np.allclose(np.asarray(matrix.sum(axis=1)), 1e6, rtol=0.01):  # TPM, CPM
         return False
@@ -157,8 +207,8 @@ def require_counts(
     values = matrix.data if is_sparse else np.asarray(matrix)
     normalised = (
         "These look normalised or log-transformed (TPM, FPKM, CPM, vst), and the test models the"
-        " noise of raw counts. Give raw counts; if these are estimates from salmon, kallisto or"
-        " RSEM, round them."
+        " noise of raw counts. Give raw counts, or the folder of salmon, kallisto or RSEM. Rounding"
+        " does not make counts of them; for such values, run limma and give its table."
         " If 1.234 means 1234, save the table without thousands separators."
     )
     gaps = "Drop those genes or samples, or fill in true zeros."

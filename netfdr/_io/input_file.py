@@ -19,7 +19,7 @@ from netfdr._utils.errors import InputError, OptionError, examples, without_opti
 if TYPE_CHECKING:
     from netfdr._io.r.objects import RFile
 
-Format = Literal["h5ad", "parquet", "r", "workbook", "text"]
+Format = Literal["folder", "h5ad", "parquet", "r", "workbook", "text"]
 # Only a matrix of counts has reason to be wider.
 MOST_NAMED_COLUMNS = 10_000
 
@@ -33,7 +33,16 @@ class InputFile:
 
     @cached_property
     def kind(self) -> Format:
-        return file_format(self.path)
+        return "folder" if self.path.is_dir() else file_format(self.path)
+
+    @property
+    def is_object(self) -> bool:
+        """Tell a container of counts, whose genes have names of their own, from a table."""
+        return self.kind == "h5ad" or (self.kind == "r" and self.r.holds_counts)
+
+    @property
+    def has_parts(self) -> bool:
+        return self.kind in ("r", "workbook")
 
     @cached_property
     def r(self) -> RFile:

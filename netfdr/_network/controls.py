@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from netfdr._utils.names import squeeze
+from netfdr._utils.names import id_columns, squeeze
 
 # Matched against an id's letters, with 0 for any number, so that all of it must say "control".
 _FILLER = r"(neg(ative)?|control|ctrl|sg|sh|si|g?rna|guide|gene|for|human|mouse|ing|ed?|0)*"
@@ -24,6 +24,24 @@ _POSITIVE = re.compile(r".*(pos(?!t)|(?<!non)(?<!non.)essential|lethal).*", re.I
 _OLFACTORY = re.compile(r"(OR\d+[A-Z]\d+|Olfr\d+|Or\d+[a-z]+\d+[a-z]?)([_:].*)?")  # human, mouse
 _HINT = re.compile("targ|scram|safe|control|ctrl|nt|site")  # a quick first look
 FEWEST_NAMED = 10
+# What htseq-count and STAR add below or above the genes, and a spreadsheet's last row.
+SUMMARY_ROW = re.compile(
+    r"__\w+|N_(unmapped|multimapping|noFeature|ambiguous)|no_feature|ambiguous|too_low_aQual"
+    r"|not_aligned|alignment_not_unique|(?i:totals?|sum)"
+)
+_PROBE = re.compile(
+    r"(?i:(.*[\W_])?ERCC[\W_]?\d{5}(\D.*)?|SIRV\d+.*|(.*[\W_]|g)?spike[\W_]?ins?([\W_\d].*)?"
+    r"|(POS|NEG)[\W_][A-H](\W.*)?|LIG_(POS|NEG)_.*|AFFX[\W_].*|(BLANK|Negative)[\W_]?\d+"
+    r"|(Neg(ative)?[\W_]?(Probe|Prb|Control)|(Unassigned|Deprecated)Codeword|SystemControl|FalseCode).*)"
+    rf"|{SUMMARY_ROW.pattern}"
+)
+_CLASSES = re.compile(
+    r"(code|probe|target)class|classname|(feature|probe|gene)(bio)?types?|biotype"
+)
+_CLASS = re.compile(
+    r"(positive|negative|binding|purification|ligation)\d*|ercc|.*(spike|control|codeword).*",
+    re.IGNORECASE,
+)
 
 
 def find_controls(genes: pd.Index, guides: pd.Series | None) -> np.ndarray:
@@ -63,3 +81,17 @@ def olfactory_receptors(ids: pd.Index | pd.Series) -> np.ndarray:
 
 def _matches(pattern: re.Pattern[str], ids: pd.Index | pd.Series) -> np.ndarray:
     return np.array([bool(pattern.fullmatch(str(one))) for one in ids.tolist()], bool)
+
+
+def control_probes(var: pd.DataFrame) -> np.ndarray:
+    """Find the rows of counts that measure the assay: spike-ins, control probes, and tallies.
+
+    A row tells by its name, in any column of ids, or by its class.
+    """
+    found = np.zeros(len(var), bool)
+    for ids in [var.index, *(var[name] for name in id_columns(var))]:
+        found |= _matches(_PROBE, ids)
+    for name, column in var.items():
+        if _CLASSES.fullmatch(squeeze(name)):
+            found |= _matches(_CLASS, column)
+    return found

@@ -32,6 +32,8 @@ REFERENCES = {
     " structured hypothesis spaces via reproducing kernels.",
     "Smyth 2004": "Smyth GK (2004). Linear models and empirical Bayes methods for assessing"
     " differential expression in microarray experiments. Stat Appl Genet Mol Biol.",
+    "Soneson et al.": "Soneson C, Love MI, Robinson MD (2015). Differential analyses for RNA-seq:"
+    " transcript-level estimates improve gene-level inferences. F1000Research.",
     "Stephens": "Stephens M (2017). False discovery rates: a new deal. Biostatistics.",
     "Szklarczyk et al.": "Szklarczyk D et al. (2023). The STRING database in 2023. Nucleic Acids"
     " Res.",
@@ -72,6 +74,11 @@ def _tests(given: Mapping[str, Any], study: Mapping[str, Any]) -> Iterator[str]:
             f"Differential expression was tested with {test} under the design"
             f" {study['design']}{apart}. The test was of {_subjects(study)}."
         )
+        if study["by_length"]:
+            yield (
+                "Differences between the samples in the genes' average transcript lengths were"
+                " allowed for by an offset (Soneson et al. 2015)."
+            )
         units = study["units"].values()
         if robust:
             kind = "t" if all(units) else "t- or F" if any(units) else "F"
@@ -81,7 +88,7 @@ def _tests(given: Mapping[str, Any], study: Mapping[str, Any]) -> Iterator[str]:
                 f" for noise shared by genes. Genes with under {FEWEST_READS} reads in all were not"
                 " tested."
             )
-            if study["size_factors"]:
+            if study["has_fixed_factors"]:
                 yield f"The size factors were given ({study['size_factors']})."
             else:
                 yield "Effects were centred on their mode, where enough genes had ample reads."

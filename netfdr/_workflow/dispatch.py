@@ -1,17 +1,17 @@
 """From whatever file to an analysis of its contrasts."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr import datasets
 from netfdr._adjust.many import adjust_all, check_table, messages
-from netfdr._io.counts.read import as_whole_counts, counts_of
+from netfdr._io.counts.read import as_whole_counts
 from netfdr._io.files.h5ad import read_h5ad
-from netfdr._io.files.notes import DERIVED
+from netfdr._io.files.notes import DERIVED, note
 from netfdr._io.files.unpack import existing_file
 from netfdr._io.input_file import InputFile
 from netfdr._io.results.contrasts import split_contrasts
@@ -22,11 +22,11 @@ from netfdr._records.tested import LONE
 from netfdr._stored.write import in_their_types, run_record, stored_of
 from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import warn
-from netfdr._workflow.cells import read_sums
+from netfdr._workflow.counts import read_sums, requested_counts
 from netfdr._workflow.from_anndata import analyse_anndata, analyse_counts
 from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_side, source_record
 from netfdr._workflow.request import Request
-from netfdr.datasets._portal import is_gdc_folder
+from netfdr._workflow.unused import Kind, unused_options
 from netfdr.tl._pseudobulk import without_small_sums
 from netfdr.tl._sources import pvalue_sources
 
@@ -34,28 +34,30 @@ from netfdr.tl._sources import pvalue_sources
 def analyse_file(request: Request) -> Analysis:
     """Read the input first, and only then the network, which may have to be downloaded."""
     resolve_device(request.settings.device)
-    data, are_counts = _read(request)
+    path = request.file.expanduser()
+    file = InputFile(path if path.is_dir() else existing_file(request.file), request.part)
+    data, are_counts = _read(file, request)
+    kind: Kind = "table" if isinstance(data, pd.DataFrame) else "counts" if are_counts else "h5ad"
+    for message in unused_options(request, file, kind):
+        note(data.attrs if kind == "table" else data.uns, message)
     sides = SideInformation.of(request.evidence, request.controls)
     if isinstance(data, pd.DataFrame):
         return _analyse_table(data, request, sides)
-    if are_counts:
-        return analyse_counts(without_small_sums(data, request.min_cells), request, sides)
-    pvalues = request.columns.get("pvalue")
-    return analyse_anndata(data, request.network.load(), request, sides, pvalues)
+    if not are_counts:
+        pvalues = request.columns.get("pvalue")
+        return analyse_anndata(data, request.network.load(), request, sides, pvalues)
+    if not file.is_object:  # the named ids have become the genes' names
+        request = replace(request, columns={x: y for x, y in request.columns.items() if x != "id"})
+    return analyse_counts(without_small_sums(data, request.min_cells), request, sides)
 
 
-def _read(request: Request) -> tuple[pd.DataFrame | AnnData, bool]:
+def _read(file: InputFile, request: Request) -> tuple[pd.DataFrame | AnnData, bool]:
     """Return the input, and whether it is counts that have yet to be tested."""
-    chosen = request.choice.of
-    if (folder := request.file.expanduser()).is_dir():
-        if is_gdc_folder(folder):
-            return chosen(datasets.read_gdc(folder, request.samples)), True
-        return chosen(counts_of(InputFile(folder), request.samples)), True
-    file = InputFile(existing_file(request.file), request.part)
     if request.sample_column:
         return read_sums(file, request, request.sample_column), True
-    if request.asks_for_counts or (file.kind == "r" and file.r.holds_only_counts):
-        return chosen(counts_of(file, request.samples, request.questions.size_factors)), True
+    holds_counts = file.kind == "folder" or (file.kind == "r" and file.r.holds_only_counts)
+    if request.asks_for_counts or holds_counts:
+        return request.choice.of(as_whole_counts(requested_counts(file, request))), True
     if file.kind != "h5ad":
         return results_of(file, request.columns), False
     adata = read_h5ad(file.path)

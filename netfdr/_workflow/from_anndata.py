@@ -10,9 +10,7 @@ from netfdr import tl
 from netfdr._adjust.checks.covariates import own_covariates
 from netfdr._adjust.checks.structure import Structure
 from netfdr._adjust.many import adjust_all
-from netfdr._differential.design.parser import parse_formula
 from netfdr._differential.design.plan import plan_models
-from netfdr._differential.design.questions import Questions
 from netfdr._io.count_matrix import TAKEN, counts_in
 from netfdr._io.files.notes import note
 from netfdr._io.results.evidence import SideInformation
@@ -26,8 +24,9 @@ from netfdr._utils.errors import InputError, warn
 from netfdr._utils.names import free_name, storable
 from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_side, source_record
 from netfdr._workflow.request import Request
-from netfdr.tl._deseq2 import run_tests, with_pseudobulks_defaults
+from netfdr.tl._deseq2 import run_tests, set_up
 from netfdr.tl._netfdr import check_contrasts, store
+from netfdr.tl._own_design import Setup
 from netfdr.tl._sources import NO_RANDOM, find_source, gene_ids
 
 
@@ -39,8 +38,8 @@ def analyse_counts(
             "Counts need their samples described. Give --samples FILE and --contrast COLUMN TESTED"
             " REFERENCE."
         )
-    asked = _questions(adata, request)
-    plan = plan_models(adata.obs, asked)  # to refuse it before any download
+    setup = _set_up(adata, request)
+    plan = plan_models(setup.obs, setup.asked)  # to refuse it before any download
     if request.test == "wald" and plan.whole.design.formula.random:
         raise InputError(NO_RANDOM)
     structure = structure or request.network.load()
@@ -53,7 +52,7 @@ def analyse_counts(
     for message in found.warnings():
         note(adata.uns, message)
     device = request.settings.device
-    run_tests(adata, asked, found.layer, device=device, n_jobs=request.jobs).write(adata)
+    run_tests(adata, setup, found.layer, device=device, n_jobs=request.jobs).write(adata)
     pvalues = "pvalue" if request.test == "wald" else "pvalue_robust"
     study = StudyRecord.of_pvalues(adata, pvalues)
     analysis = analyse_anndata(adata, structure, request, sides, pvalues, study)
@@ -63,18 +62,11 @@ def analyse_counts(
     return analysis
 
 
-def _questions(adata: AnnData, request: Request) -> Questions:
-    """Add what the object itself says: its design, and how its cells were summed."""
-    asked, own = request.questions, adata.uns.get("design")
-    if not asked.design and isinstance(own, str) and own:
-        try:
-            asked = replace(asked, design=parse_formula(own))
-        except InputError as error:
-            raise InputError(f"{error} It is the object's own; --design takes its place.") from None
-    asked = with_pseudobulks_defaults(asked, adata)
-    if request.sample_column and request.sample_column not in asked.subjects:
-        return replace(asked, subjects=(request.sample_column,))
-    return asked
+def _set_up(adata: AnnData, request: Request) -> Setup:
+    setup, donors = set_up(adata, request.questions), request.sample_column
+    if donors and donors not in setup.asked.subjects:
+        setup.asked = replace(setup.asked, subjects=(donors,))
+    return setup
 
 
 def _permuted(
@@ -120,6 +112,8 @@ def analyse_anndata(
         record["input"]["columns"] = {"pvalue": record["pvalues"]}
     else:
         record["input"] |= {study.key: dict(study.settings), "test": request.test or "robust"}
+        if "id" in request.columns:
+            record["input"]["ids"] = request.columns["id"]
         if TAKEN in adata.uns:
             record["input"]["matrix"] = adata.uns[TAKEN]
     if "dropped" in (summed := adata.uns.get("pseudobulk", {})) and request.sample_column:

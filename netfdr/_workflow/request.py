@@ -54,6 +54,7 @@ class Request:
     contrast_column: str | None = None
     # For counts:
     samples: Path | None = None
+    tx2gene: Path | None = None
     questions: Questions = field(default_factory=Questions)
     choice: Choice = field(default_factory=Choice)
     sample_column: str | None = None  # names the donors; single cells are summed by it
@@ -65,9 +66,15 @@ class Request:
     @property
     def asks_for_counts(self) -> bool:
         options = self.samples, self.permutations, self.test, self.choice, self.min_cells > 1
-        return any(options) or self.questions != Questions()
+        return any([*options, self.tx2gene]) or self.questions != Questions()
 
     @property
     def inputs(self) -> list[Path]:
-        sides = (self.network.file, *map(Path, self.gene_sets), self.controls, *self.evidence)
+        sides = (
+            self.tx2gene,
+            self.network.file,
+            *map(Path, self.gene_sets),
+            self.controls,
+            *self.evidence,
+        )
         return [path.expanduser() for path in (self.file, self.samples, *sides) if path]

@@ -1,15 +1,21 @@
 """Reading the caller's AnnData, whether plain, a view, backed or lazily read."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
-from netfdr._io.count_matrix import require_counts
+from netfdr._io.count_matrix import X, whole_counts
 from netfdr._io.files.unpack import MOST_CELLS
-from netfdr._utils.errors import InputError, examples
+from netfdr._network.controls import control_probes
+from netfdr._utils.errors import InputError, amount, examples
 from netfdr._utils.matrices import dense, with_tables_read
+
+
+class Counts(NamedTuple):
+    values: np.ndarray  # samples x genes, with 0 for the controls
+    is_control: np.ndarray
+    warnings: list[str]
 
 
 def readable(adata: object) -> AnnData:
@@ -35,36 +41,20 @@ def matrix_of(adata: AnnData, layer: str | None) -> Any:
     return adata.layers[layer or "sum"]
 
 
-def dense_counts(adata: AnnData, layer: str | None) -> np.ndarray:
+def counts_to_test(adata: AnnData, layer: str | None) -> Counts:
     if adata.n_obs * adata.n_vars > MOST_CELLS:
         raise InputError(
             f"The counts have {adata.n_obs:,} samples of {adata.n_vars:,} genes, past the limit of"
             f" {MOST_CELLS:,} cells. If the samples are single cells, sum them first"
             " (netfdr.tl.pseudobulk, or --sample-column)."
         )
-    counts = dense(matrix_of(adata, layer))
-    require_counts(counts, adata.obs_names, adata.var_names)
-    return counts
-
-
-def given_size_factors(adata: AnnData, name: str | None) -> np.ndarray | None:
-    """Return those of a column of `.obs`, or of a layer."""
-    if name is None:
-        return None
-    if name in adata.obs:
-        factors = pd.to_numeric(adata.obs[name].astype(object), errors="coerce").to_numpy(float)
-    elif name in adata.layers:
-        factors = np.asarray(dense(adata.layers[name]), float)
-    else:
-        raise InputError(
-            f"There are no size factors {name!r}. Name a column of the samples, among"
-            f" {examples(adata.obs.columns, 20)}, or a layer."
-        )
-    is_bad = ~(np.isfinite(factors) & (factors > 0)).reshape(len(factors), -1).all(1)
-    if is_bad.any():
-        raise InputError(
-            f"The size factors {name!r} are not all positive numbers for the samples"
-            f" {examples(adata.obs_names[is_bad])}. Give the factors that the counts are to be"
-            " divided by, and not their logarithms."
-        )
-    return factors
+    values, warnings = whole_counts(adata, layer or X, dense(matrix_of(adata, layer)))
+    is_control = control_probes(adata.var)
+    if is_control.all() or not is_control.any():
+        return Counts(values, np.zeros_like(is_control), warnings)
+    warnings.append(
+        f"Left out, as spike-ins or other controls: {amount(int(is_control.sum()), 'row')},"
+        f" {examples(adata.var_names[is_control])}. They are not tested, and take no part in the"
+        " normalisation."
+    )
+    return Counts(values * ~is_control, is_control, warnings)

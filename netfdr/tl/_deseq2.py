@@ -5,6 +5,7 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 from anndata import AnnData
 
 from netfdr._differential.deseq2.wald import Deseq2, Inference
@@ -20,7 +21,9 @@ from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import warn
 from netfdr._utils.process import computing
 from netfdr._utils.progress import progress
-from netfdr.tl._anndata import dense_counts, given_size_factors, readable
+from netfdr.tl._anndata import counts_to_test, readable
+from netfdr.tl._own_design import Setup, with_own_design
+from netfdr.tl._size_factors import normalisation
 
 
 def deseq2(
@@ -49,9 +52,11 @@ def deseq2(
     Parameters
     ----------
     adata
-        Samples x genes of raw counts, dense or sparse.
+        Samples x genes of raw counts, dense or sparse. Estimates, as from salmon, are rounded.
+        Spike-ins and control probes are not tested.
     design
-        A formula over `.obs`, such as `"~batch + group"`. The default holds just what is tested.
+        A formula over `.obs`, such as `"~batch + group"`. The default is the object's own, in
+        `.uns["design"]` or `.obsm["design_matrix"]`; failing that, it holds just what is tested.
         It may hold one random effect, such as `(1|person)`, which the robust test alone fits:
         pydeseq2's columns then come from the other terms.
     contrast
@@ -77,7 +82,9 @@ def deseq2(
         how alike their noise is.
     size_factors
         Your own, for both tests: a column of `.obs`, or a layer with one for each sample and gene.
-        By default, the robust test takes the commonest change among the genes to be none.
+        By default, those that `read_counts` found in the object are used, and so are lengths in a
+        layer "avgTxLength" or "length"; `"none"` leaves both out. Without any, the robust test
+        takes the commonest change among the genes to be none.
     layer
         Where the counts are. The default is `.X`, or the layer "sum" from `scanpy.get.aggregate`.
         If that holds no counts, it is the layer "counts" or "raw_counts".
@@ -111,9 +118,9 @@ def deseq2(
     """
     read = readable(adata)
     asked = Questions.of(design, contrast, reference, term, min_lfc, groupby, sample, size_factors)
-    asked = with_pseudobulks_defaults(asked, read, sample is None)
+    setup = set_up(read, asked, sample is None)
     layer = layer or layer_with_counts(read)
-    return run_tests(read, asked, layer, inference, device, n_jobs, key_added).write(adata, copy)
+    return run_tests(read, setup, layer, inference, device, n_jobs, key_added).write(adata, copy)
 
 
 def layer_with_counts(adata: AnnData) -> str | None:
@@ -125,7 +132,13 @@ def layer_with_counts(adata: AnnData) -> str | None:
     return found.layer
 
 
-def with_pseudobulks_defaults(asked: Questions, adata: AnnData, donors: bool = True) -> Questions:
+def set_up(adata: AnnData, asked: Questions, donors: bool = True) -> Setup:
+    """Add what the object itself says: its design, and how its cells were summed."""
+    setup = with_own_design(adata, asked)
+    return replace(setup, asked=_with_pseudobulks_defaults(setup.asked, adata, donors))
+
+
+def _with_pseudobulks_defaults(asked: Questions, adata: AnnData, donors: bool) -> Questions:
     """Take the donors of the sums. Test muscat's cell types apart, unless told otherwise."""
     summed = adata.uns.get("pseudobulk", {})
     if donors:
@@ -140,7 +153,7 @@ def with_pseudobulks_defaults(asked: Questions, adata: AnnData, donors: bool = T
 
 def run_tests(
     adata: AnnData,
-    asked: Questions,
+    setup: Setup,
     layer: str | None,
     inference: Inference = "batched",
     device: str = "auto",
@@ -150,19 +163,32 @@ def run_tests(
     batches = Batches(resolve_device(device), n_jobs if n_jobs and n_jobs > 0 else None)
     engine, summed = Deseq2(batches, inference), adata.uns.get("pseudobulk", {})
     with computing():
-        counts = dense_counts(adata, layer)
-        plan = plan_models(adata.obs, asked, counts)
+        counts, is_control, warnings = counts_to_test(adata, layer)
+        scaling = normalisation(adata, counts, setup.asked.size_factors)
+        asked = replace(setup.asked, size_factors=scaling.name)
+        plan = plan_models(setup.obs, asked, counts)
         if summed.get("groupby") == asked.groupby:
             lost = dict.fromkeys(summed.get("lost_groups", ()), "All of its sums were too small.")
             plan = replace(plan, left_out=lost | plan.left_out)
-        factors = given_size_factors(adata, asked.size_factors)
-        plan = replace(plan, doubts=[*plan.doubts, *check_counts(counts, adata.obs)])
-        warnings = [*plan.warnings, *(doubt.message for doubt in plan.doubts)]
-        warnings += only_variable_genes(adata.var)
+        plan = replace(plan, doubts=[*plan.doubts, *check_counts(counts, setup.obs)])
+        warnings += [*setup.warnings, *scaling.warnings, *plan.warnings]
+        warnings += [*(doubt.message for doubt in plan.doubts), *only_variable_genes(adata.var)]
         warn(*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items()))
         with progress("Testing the counts", len(plan.models) if asked.groupby else None) as advance:
-            tables, findings, later = run_plan(counts, factors, adata.obs, plan, engine, advance)
+            tables, findings, later = run_plan(
+                counts, scaling.factors, setup.obs, plan, engine, advance
+            )
         warn(*later)
-    settings = {"layer": layer or "", "warnings": warnings + later, "inference": inference}
-    settings["pydeseq2"] = version("pydeseq2")
+    for table in tables.values():
+        table.loc[is_control] = np.nan
+    settings = {
+        "layer": layer or "",
+        "warnings": warnings + later,
+        "inference": inference,
+        "pydeseq2": version("pydeseq2"),
+        "own_design": " ".join(setup.remarks),
+        "normalisation": " ".join(scaling.remarks),
+        "has_fixed_factors": bool(scaling.factors and scaling.factors.is_fixed),
+        "by_length": scaling.by_length,
+    }
     return study_annotations(key_added, plan, tables, findings, settings)

@@ -31,9 +31,11 @@ from netfdr._utils.formats import RESULT_FORMAT
 from netfdr._utils.names import ROBUST
 from netfdr._utils.process import computing
 from netfdr._utils.progress import progress
-from netfdr.tl._anndata import dense_counts, given_size_factors, readable
+from netfdr.tl._anndata import counts_to_test, readable
 from netfdr.tl._deseq2 import layer_with_counts
 from netfdr.tl._netfdr import NO_WALD, check_contrasts
+from netfdr.tl._own_design import with_own_design
+from netfdr.tl._size_factors import normalisation
 from netfdr.tl._sources import Roles, Source
 
 Test = Literal["auto", "robust", "deseq2", "linear"]
@@ -109,11 +111,12 @@ def permutation_check(
         warn(*study.warnings())
     if test == "auto":
         test = "robust" if origin.endswith(ROBUST) else "deseq2"
-    counts = dense_counts(adata, study.layer if study else layer_with_counts(adata))
+    counts = counts_to_test(adata, study.layer if study else layer_with_counts(adata)).values
+    named = study.settings.get("size_factors") if study else None
+    factors = normalisation(adata, counts, named or None).factors
     model, name = _chosen(adata, counts, study, design, contrast, group)
     counts, obs, tested = counts[model.rows], adata.obs.iloc[model.rows], model.hypotheses[name]
-    factors = given_size_factors(adata, (study and study.settings.get("size_factors")) or None)
-    factors = None if factors is None else factors[model.rows]
+    factors = factors and factors.of_samples(model.rows)
     structure, genes, settings = _as_before(adata, structure, key, fdr)
     if test == "deseq2" and not tested.has_direction:
         raise InputError(NO_WALD)
@@ -173,6 +176,9 @@ def _chosen(
         obs, asked = adata.obs, replace(asked, design=given.design or asked.design)
     if contrast is not None:
         asked = replace(given, design=asked.design, min_lfc=asked.min_lfc, groupby=asked.groupby)
+    if obs is adata.obs:
+        setup = with_own_design(adata, asked)
+        obs, asked = setup.obs, setup.asked
     models = plan_models(obs, asked, counts).by_name
     name = choose_contrast(list(models), group or None)
     return models[name], name

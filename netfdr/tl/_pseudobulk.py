@@ -1,6 +1,7 @@
 """Sum single cells by sample and cell type."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,16 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from netfdr._io.count_matrix import IN_H5AD, LAYERS, RAW, find_counts, matrices_of, require_counts
+from netfdr._io import stated
+from netfdr._io.count_matrix import (
+    IN_H5AD,
+    LAYERS,
+    RAW,
+    declares_estimates,
+    find_counts,
+    matrices_of,
+    require_counts,
+)
 from netfdr._io.files.notes import note
 from netfdr._io.files.unpack import check_shape
 from netfdr._utils.errors import InputError, amount, examples
@@ -18,10 +28,14 @@ from netfdr._utils.progress import progress
 from netfdr.tl._anndata import matrix_of, readable
 
 Matrices = Mapping[str, tuple[Any, pd.DataFrame]]  # each with its genes, by where it lies
-ROUNDED = (
-    "The counts have fractions, as after a correction for ambient RNA. Their sums were rounded to"
-    " whole numbers. If they are normalised values, give the raw counts instead."
-)
+ROUNDED = {
+    scale: f"The counts have fractions, as {cause}. Their sums were rounded to whole numbers. If"
+    " they are normalised values, give the raw counts instead."
+    for scale, cause in [
+        ("corrected", "after a correction for ambient RNA"),
+        ("estimated", "from salmon, or after a correction for ambient RNA"),
+    ]
+}
 
 
 def pseudobulk(
@@ -60,7 +74,7 @@ def pseudobulk(
     """
     adata = readable(adata)
     samples = [sample] if isinstance(sample, str) else list(sample)
-    return sum_cells(_matrices(adata, layer), adata.obs, samples, groupby, min_cells)
+    return sum_cells(_matrices(adata, layer), adata, samples, groupby, min_cells)
 
 
 def _matrices(adata: AnnData, layer: str | None) -> Matrices:
@@ -72,14 +86,15 @@ def _matrices(adata: AnnData, layer: str | None) -> Matrices:
 
 def sum_cells(
     matrices: Matrices,
-    obs: pd.DataFrame,
+    cells: AnnData,
     samples: list[str],
     groupby: str | None,
     min_cells: int = 1,
     chosen: np.ndarray | bool = True,
     donors: str | None = None,
 ) -> AnnData:
-    keys = list(dict.fromkeys([*samples, *([groupby] if groupby else [])]))
+    """`cells` describes the rows of the matrices. It need not hold any of them."""
+    obs, keys = cells.obs, list(dict.fromkeys([*samples, *([groupby] if groupby else [])]))
     if missing := [name for name in keys if name not in obs] if samples else ["(none given)"]:
         raise InputError(
             f".obs has no column {examples(missing)}. It has {examples(obs.columns, 20)}."
@@ -94,11 +109,11 @@ def sum_cells(
             f"No sample has {least} cells of one type. Check that {examples(samples)} names the"
             " samples, and not the cells."
         )
-    found = find_counts(matrices, lambda name: matrices[name][0])
+    found = find_counts(matrices, lambda name: matrices[name][0], None, declares_estimates(cells))
     matrix, var = matrices[found.name]
-    corrected = found.scale in ("corrected", "estimated")
+    corrected = found.scale in ROUNDED
     check_shape("The pseudobulk", len(rows), len(var))
-    sums = _sums(matrix, row, obs.index, var.index, corrected)
+    sums, depths = _sums(matrix, row, obs.index, var.index, corrected)
     kept = (rows["n_cells"] >= min_cells).to_numpy() & sums.any(1)
     bulk, dropped = AnnData(sums[kept], rows[kept].copy(), var.copy()), rows[~kept]
     lost = {*dropped[groupby]} - {*bulk.obs[groupby]} if groupby else ()
@@ -111,6 +126,7 @@ def sum_cells(
         "lost_groups": sorted(map(str, lost)),
     }
     bulk.uns.update(found.record())
+    _carry_over(cells, bulk, _members(row, depths)[kept])
     for message in found.warnings():
         note(bulk.uns, message)
     small = f"of fewer than {min_cells} cells or " * (min_cells > 1)
@@ -120,8 +136,24 @@ def sum_cells(
             bulk.uns, f"{unlabelled:,} cells have no value in {examples(keys)}, and were left out."
         )
     if corrected:
-        note(bulk.uns, ROUNDED)
+        note(bulk.uns, ROUNDED[found.scale])
     return bulk
+
+
+def _carry_over(cells: AnnData, bulk: AnnData, depths: sparse.csr_array) -> None:
+    """Hand on what the object says about the analysis. `depths` are the reads of sums x cells."""
+    kept = (stated.DESIGN, stated.CODINGS, stated.FROM_ABUNDANCE)
+    bulk.uns.update({name: deepcopy(cells.uns[name]) for name in kept if name in cells.uns})
+    if (lengths := stated.lengths_of(cells)) is not None and cells.n_vars == bulk.n_vars:
+        bulk.layers[stated.LENGTHS[0]] = depths @ lengths / depths.sum(1)[:, None]
+    has_matrix = stated.MODEL_MATRIX in cells.obsm and stated.DESIGN not in cells.uns
+    lost = ["model matrix"] * has_matrix + ["size factors"] * bool(stated.own_factors(cells))
+    for what in lost:
+        note(
+            bulk.uns,
+            f"The object's {what} could not be carried over to the sums, and so took no part. If"
+            " its rows are libraries, keep them apart, with (1|sample) in the design.",
+        )
 
 
 def without_small_sums(sums: AnnData, min_cells: int) -> AnnData:
@@ -168,17 +200,24 @@ def _describe(
     return rows.set_axis(names.astype(object))
 
 
+def _members(row: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+    """Return rows x cells; a cell of row -1 is left out."""
+    labelled = np.flatnonzero(row >= 0)
+    entries = weights[labelled], (row[labelled], labelled)
+    return sparse.csr_array(entries, (row.max() + 1, len(row)))
+
+
 def _sums(
     matrix: Any, row: np.ndarray, cells: pd.Index, genes: pd.Index, fractions: bool
-) -> np.ndarray:
-    """Add up the cells of each row; a cell of row -1 is left out."""
-    labelled, sums = np.flatnonzero(row >= 0), np.zeros((row.max() + 1, len(genes)))
-    entries = np.ones(len(labelled)), (row[labelled], labelled)
-    members = sparse.csc_array(entries, (len(sums), len(row)))
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add up the cells of each row, and the reads of each cell."""
+    members, depths = _members(row, np.ones(len(row))).tocsc(), np.zeros(len(row))
+    sums = np.zeros((members.shape[0], len(genes)))
     with progress("Summing cells", len(cells) * len(genes)) as advance:
         for some_cells, some_genes, piece in pieces(matrix):
             require_counts(piece, cells[some_cells], genes[some_genes], fractions)
             present = np.unique(members[:, some_cells].indices)
             sums[present, some_genes] += dense(members[:, some_cells].tocsr()[present] @ piece)
+            depths[some_cells] += np.asarray(piece.sum(axis=1)).ravel()
             advance(piece.shape[0] * piece.shape[1])
-    return np.rint(sums, out=sums).astype(np.int64)
+    return np.rint(sums, out=sums).astype(np.int64), depths

@@ -34,9 +34,12 @@ def _of_counts(given: Mapping[str, Any], run: Mapping[str, Any]) -> str:
         given.get("matrix"),
         summed and describe_sums(summed),
         f"The design was {run['design']}{', for each ' * bool(run['groupby'])}{run['groupby']}.",
+        run["own_design"],
         "The p-values are those of " + ("netfdr's robust test." if robust else "pydeseq2."),
         "Fold changes and padj are pydeseq2's." * (robust and any(run["units"].values())),
-        run.get("size_factors") and f"Both tests took the size factors {run['size_factors']!r}.",
+        "Both tests allowed for the genes' lengths in each sample." * bool(run["by_length"]),
+        run["normalisation"],
+        given.get("ids") and f"Genes were matched by their ids in {given['ids']!r}.",
     ]
     return " ".join(filter(None, sentences))
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from netfdr._differential.audit.check import Audit
 from netfdr._differential.counts import findings
+from netfdr._differential.counts.normalisation import Factors
 from netfdr._differential.counts.voom import Transformed, testable_genes, transform
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design
@@ -30,7 +31,7 @@ class Study:
 
     counts: np.ndarray  # samples x genes
     design: Design
-    size_factors: np.ndarray | None = None  # the user's own: by sample, or like the counts
+    size_factors: Factors | None = None
     obs: pd.DataFrame | None = None  # the whole sample table, if the design is to be checked
     declared: Sequence[str] = ()  # its columns that are known to name people
 
@@ -101,8 +102,7 @@ def _fit_strata(
 ) -> tuple[Transformed, dict[bool, RobustFit]]:
     """Fit the samples, and if need be the clusters. The key is that of `Hypothesis.is_between`."""
     strata, factors = study.design.strata, study.size_factors
-    if factors is not None and factors.ndim == 2:
-        factors = factors[:, genes]
+    factors = factors and factors.of_genes(genes)
     if strata is None:
         transformed = transform(counts, fixed, factors, np.ones(len(counts), bool))
         return transformed, {False: RobustFit(transformed.expression, fixed, hypotheses, sharing)}

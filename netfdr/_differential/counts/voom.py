@@ -8,6 +8,7 @@ from scipy.stats import chi2
 from torch import Tensor
 
 from netfdr._differential.counts.depth import local_shot_noise, log_ratios, size_factors, steepness
+from netfdr._differential.counts.normalisation import Factors
 from netfdr._differential.counts.null_means import expected_values
 from netfdr._differential.numerics.factors import split_factors
 from netfdr._differential.robust.ebayes import trend
@@ -47,7 +48,7 @@ def testable_genes(counts: np.ndarray) -> np.ndarray:
 
 
 def transform(
-    counts: np.ndarray, model: LinearModel, factors: np.ndarray | None, repeated: np.ndarray
+    counts: np.ndarray, model: LinearModel, factors: Factors | None, repeated: np.ndarray
 ) -> Transformed:
     """Take samples x `testable_genes`, any size factors of the user's, and the samples to weigh.
 
@@ -55,7 +56,10 @@ def transform(
     mean over all samples and the dispersions' trend over that. Under a random effect, the only
     sample of a person is not `repeated`: its own noise cannot be told from the person's.
     """
-    sizes, ratios = (size_factors(counts), None) if factors is None else split_factors(factors)
+    sizes, ratios = (None, None) if factors is None else split_factors(factors.values)
+    is_relative = factors is None or not factors.is_fixed
+    if sizes is None or is_relative:
+        sizes = size_factors(counts if ratios is None else counts / ratios)
     reads = counts.sum(0)
     mean = own_mean = reads / sizes.sum()
     if ratios is not None:
@@ -77,7 +81,7 @@ def transform(
     weights *= quality[:, None]
     expected = partial(expected_values, counts, sizes, own_mean, dispersion, model.batches)
     local = partial(local_shot_noise, values, sizes, mean)
-    expression = Expression(values, weights, average, shot_noise, local, expected, factors is None)
+    expression = Expression(values, weights, average, shot_noise, local, expected, is_relative)
     return Transformed(expression, sizes, quality)
 
 

@@ -44,7 +44,8 @@ class Deseq2:
 
         if ratios is not None and not self._batched:
             raise InputError(
-                "pydeseq2's own code takes no size factors by gene. Use inference='batched'."
+                "pydeseq2's own code takes no lengths or size factors by gene. Use"
+                " inference='batched'."
             )
         if ratios is not None:
             return factors.FactorsByGene, factors.RatioInference(self.batches, ratios)

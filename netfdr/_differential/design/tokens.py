@@ -1,7 +1,7 @@
 """Cut a formula into tokens, and take its random effect out of them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from typing import NamedTuple, NoReturn
 
@@ -85,3 +85,22 @@ def _summands(tokens: list[Token]) -> list[list[Token]]:
             parts.append([])
         parts[-1].append(token)
     return parts
+
+
+def recoded(text: str, calls: Mapping[str, str]) -> str:
+    """Put a call in place of each of these columns, except within a call or a random effect."""
+    tokens, parts = [PLUS, *tokenise(text), PLUS], ["~"]
+    is_inside = [False]  # for each open bracket
+    for i, match in enumerate(_TOKEN.finditer(text, 1), start=1):
+        token, spelled = tokens[i], match[0]
+        if token.kind == "sign" and token.word in "({":
+            is_call = tokens[i - 1].kind == "name" or token.word == "{"
+            is_inside.append(is_inside[-1] or is_call or BAR in tokens[i : i + 3])
+        elif token.kind == "sign" and token.word in ")}":
+            is_inside.pop()
+        elif (
+            token.is_column and not is_inside[-1] and tokens[i + 1] != OPEN and token.word in calls
+        ):
+            spelled = spelled.replace(spelled.lstrip(), calls[token.word])
+        parts.append(spelled)
+    return "".join(parts)

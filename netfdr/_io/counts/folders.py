@@ -1,54 +1,95 @@
-"""Folders with a file of counts for each sample."""
+"""Folders with a file of counts for each sample, which are read one at a time."""
 
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from netfdr._io.count_matrix import ESTIMATED
-from netfdr._io.counts.samples import find_samples
+from netfdr._io.counts.quantifications import Quantification, read_quantification
+from netfdr._io.counts.sample_files import sample_files
+from netfdr._io.counts.samples import require_all_samples
+from netfdr._io.counts.transcripts import GeneMap, map_transcripts, read_tx2gene
 from netfdr._io.files.notes import note
-from netfdr._io.files.numbers import require_numbers
-from netfdr._io.input_file import read_table
-from netfdr._utils.errors import InputError, examples
-from netfdr._utils.names import IDS, named, squeeze
+from netfdr._io.files.unpack import PathLike, check_shape
+from netfdr._io.stated import LENGTHS, filled_lengths
+from netfdr._utils.errors import InputError, amount, examples
+from netfdr._utils.progress import progress
 
-SUMMARY_ROW = re.compile(
-    r"__\w+|N_(unmapped|multimapping|noFeature|ambiguous)|no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique|(?i:totals?|sum)"
-)
-DEEPEST = 3
-# A tool's gene-level files end like this. What comes before, or else the folder, names the sample.
-_GENE_LEVEL = re.compile(
-    r"[._-]*(ReadsPerGene(\.out)?(\.tab)?|genes\.results|(quant\.)?genes\.sf)(\.txt|\.tsv)?(\.gz)?$"
-)
-_TRANSCRIPT_LEVEL = re.compile(r"(quant\.sf|isoforms\.results|abundance\.(tsv|h5))(\.gz)?$")
-ESTIMATE_COLUMNS = ("expectedcount", "numreads")  # of RSEM and salmon
 STRANDS = ("unstranded", "forward-stranded", "reverse-stranded")  # STAR's columns 2 to 4
+MOST_UNMAPPED = 0.5  # of the reads, in transcripts that have no gene
 
 
-@dataclass(frozen=True)
-class _Sample:
-    counts: pd.DataFrame  # one column, or STAR's three
-    estimated: bool
-
-
-def read_folder(folder: Path, sheet: pd.DataFrame | None) -> AnnData:
-    """Read htseq-count, STAR, RSEM or salmon files, joined by gene."""
-    samples = {name: _read_sample(file) for name, file in _sample_files(folder, sheet).items()}
-    if len({one.counts.shape[1] for one in samples.values()}) > 1:
-        raise InputError(f"{folder} holds the files of several tools. Keep those of one.")
-    tables = pd.concat({name: one.counts for name, one in samples.items()}, axis=1)
-    if (short := tables.columns[tables.isna().any()].unique(0)).size:
-        raise InputError(
-            f"The files {examples(short)} lack genes that others have. Count all samples with one"
-            " annotation."
+def read_folder(
+    folder: Path, sheet: pd.DataFrame | None, tx2gene: PathLike | pd.DataFrame | None
+) -> AnnData:
+    files, unlisted = sample_files(folder, sheet, tx2gene is not None)
+    obs = pd.DataFrame(index=list(files))
+    if sheet is not None:
+        require_all_samples(sheet, obs.index)
+    with progress("Reading the samples", len(files)) as advance:
+        table = None if tx2gene is None else read_tx2gene(tx2gene)
+        samples = _lined_up(folder, list(files.values()))
+        first = next(samples)
+        samples = (advance(1) or one for one in chain([first], samples))
+        if table is None:
+            adata = _of_genes(samples, first, obs)
+        else:
+            adata = _of_transcripts(samples, first, obs, map_transcripts(first.ids, *table))
+    adata.uns[ESTIMATED] = first.is_estimated
+    if unlisted:
+        names = examples(file.relative_to(folder) for file in unlisted)
+        note(
+            adata.uns,
+            f"Left out, as not in the sample table: {amount(len(unlisted), 'file')}, {names}.",
         )
-    totals = tables.sum().groupby(level=1).sum().to_numpy()
+    return adata
+
+
+def _lined_up(folder: Path, files: list[Path]) -> Iterator[Quantification]:
+    """Yield each file's rows in the order of the first one's."""
+    names = [str(file.relative_to(folder)) for file in files]
+    first = read_quantification(files[0], names[0])
+    check_shape(str(folder), len(first.ids), len(files))
+    yield first
+    for file, name in zip(files[1:], names[1:], strict=True):
+        sample = read_quantification(file, name)
+        if sample.layout != first.layout:
+            raise InputError(
+                f"{folder} holds the files of several tools, such as {names[0]} and {name}. Keep"
+                " those of one."
+            )
+        if sample.ids.equals(first.ids):
+            yield sample
+            continue
+        for short, own, full, other in [
+            (name, sample, names[0], first),
+            (names[0], first, name, sample),
+        ]:
+            if len(lacking := other.ids.difference(own.ids)):
+                raise InputError(
+                    f"{short} lacks {amount(len(lacking), 'row')} that {full} has:"
+                    f" {examples(lacking)}. If it is cut off, copy it again. Otherwise, count all"
+                    " samples with one annotation."
+                )
+        yield sample.rows(sample.ids.get_indexer(first.ids))
+
+
+def _of_genes(
+    samples: Iterator[Quantification], first: Quantification, obs: pd.DataFrame
+) -> AnnData:
+    columns, lengths = zip(*((one.counts, one.lengths) for one in samples), strict=True)
+    totals = np.sum([one.sum(0) for one in columns], axis=0)
     strand = _strand(*totals[1:]) if len(totals) == len(STRANDS) else 0
-    adata = AnnData(tables.xs(strand, axis=1, level=1).T.copy())
+    counts = np.array([one[:, strand] for one in columns])
+    if not first.is_estimated and not np.any(counts % 1):
+        counts = counts.astype(np.int64)
+    adata = AnnData(counts, obs, first.annotation.set_axis(first.ids))
+    if first.lengths is not None:
+        adata.layers[LENGTHS[0]] = filled_lengths(np.array(lengths))
     if len(totals) == len(STRANDS):
         share = totals[1] / max(totals[1:].sum(), 1)
         note(
@@ -56,7 +97,6 @@ def read_folder(folder: Path, sheet: pd.DataFrame | None) -> AnnData:
             f"Took STAR's {STRANDS[strand]} counts (column {strand + 2}), since {share:.0%} of the"
             " reads lie on their gene's forward strand.",
         )
-    adata.uns[ESTIMATED] = all(one.estimated for one in samples.values())
     return adata
 
 
@@ -64,64 +104,30 @@ def _strand(forward: float, reverse: float) -> int:
     return 1 if forward > 3 * reverse else 2 if reverse > 3 * forward else 0
 
 
-def _files(folder: Path, depth: int = DEEPEST) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):
-            continue
-        if path.is_file():
-            yield path
-        elif path.is_dir() and depth > 1:
-            yield from _files(path, depth - 1)
-
-
-def _sample_files(folder: Path, sheet: pd.DataFrame | None) -> dict[str, Path]:
-    files = list(_files(folder))
-    gene_level = (file for file in files if _GENE_LEVEL.search(file.name))
-    found = [(_GENE_LEVEL.sub("", file.name) or file.parent.name, file) for file in gene_level]
-    if not found and (transcripts := [f for f in files if _TRANSCRIPT_LEVEL.search(f.name)]):
+def _of_transcripts(
+    samples: Iterator[Quantification], first: Quantification, obs: pd.DataFrame, genes: GeneMap
+) -> AnnData:
+    if first.lengths is None:
         raise InputError(
-            f"{folder} holds counts of transcripts ({transcripts[0].name}), not of genes. Run"
-            " salmon with --geneMap, or sum them with tximport and save its result."
+            "The transcripts' files have no effective lengths. Give them as their tool wrote them."
         )
-    found = found or [(file.name, file) for file in files if file.parent == folder]
-    if sheet is not None:
-        found = [pair for pair in found if find_samples(sheet, pd.Index(pair[:1]))[1]]
-    if not found:
-        raise InputError(
-            f"{folder} holds no count file for these samples: it has"
-            f" {examples(file.relative_to(folder) for file in files)}. Name each file after its"
-            " sample."
+    counts, lengths = np.empty((2, len(obs), len(genes.var)))
+    reads, of_transcripts = 0.0, np.zeros(len(first.ids))
+    for row, sample in enumerate(samples):
+        counts[row], lengths[row] = genes.summed(sample)
+        reads += sample.counts.sum()
+        of_transcripts += sample.lengths / len(obs)  # type: ignore[operator]
+    adata = AnnData(counts, obs, genes.var)
+    unread = genes.sums(of_transcripts) / genes.sums(np.ones(len(first.ids)))
+    adata.layers[LENGTHS[0]] = filled_lengths(lengths, unread.clip(min=1e-3))
+    if len(lost := first.ids[genes.genes < 0]):
+        share = max(1 - counts.sum() / max(reads, 1), 0)
+        cause = (
+            f"{genes.name} has no gene for {len(lost):,} of the {len(first.ids):,} transcripts, with"
+            f" {share:.1%} of the reads: {examples(lost)}."
         )
-    if len(dict(found)) < len(found):
-        names = pd.Index([name for name, _ in found])
-        twice = (
-            file.relative_to(folder) for name, file in found if name in names[names.duplicated()]
-        )
-        raise InputError(
-            f"{folder} holds a sample twice: {examples(twice)}. Keep one tool's files."
-        )
-    return dict(found)
-
-
-def _read_sample(file: Path) -> _Sample:
-    table = read_table(file, lambda cells: squeeze(cells[0]) in IDS, headless=True)
-    genes = pd.Index(table.iloc[:, 0].fillna("").to_numpy())
-    if estimates := named(table, ESTIMATE_COLUMNS):
-        counts = table[estimates[:1]]
-    elif table.shape[1] == 4 and (genes[0] == "N_unmapped" or "ReadsPerGene" in file.name):
-        counts = table.iloc[:, 1:]
-    elif table.shape[1] in (2, 3):
-        counts = table.iloc[:, -1:]
-    else:
-        raise InputError(
-            f"{file.name} has {table.shape[1]} columns, and is not a file of htseq-count, STAR,"
-            " RSEM or salmon. Move it out of the folder."
-        )
-    if genes.has_duplicates:
-        raise InputError(
-            f"{file.name} lists {examples(genes[genes.duplicated()])} twice. Give one count for"
-            " each gene."
-        )
-    numbers = [require_numbers(column.rename(file.name), False) for _, column in counts.items()]
-    table = pd.concat(numbers, axis=1, ignore_index=True).set_axis(genes)
-    return _Sample(table.drop(list(filter(SUMMARY_ROW.fullmatch, genes))), bool(estimates))
+        remedy = "the whole annotation that the index was made from."
+        if share > MOST_UNMAPPED:
+            raise InputError(f"{cause} Give {remedy}")
+        note(adata.uns, f"{cause} They were left out. To keep them, give {remedy}")
+    return adata

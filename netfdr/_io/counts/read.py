@@ -2,45 +2,51 @@
 
 import re
 from pathlib import Path
+from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
-from netfdr._io.count_matrix import ESTIMATED, counts_in, likely_counts, matrices_of, require_counts
+from netfdr._io.count_matrix import (
+    ESTIMATED,
+    LENGTH_SCALED,
+    counts_in,
+    likely_counts,
+    matrices_of,
+    whole_counts,
+)
 from netfdr._io.counts.assays import stacked
-from netfdr._io.counts.folders import SUMMARY_ROW, read_folder
-from netfdr._io.counts.samples import attach_samples, find_samples, read_samples
+from netfdr._io.counts.folders import read_folder
+from netfdr._io.counts.samples import attach_samples, read_samples
+from netfdr._io.counts.tables import as_ids, from_table
 from netfdr._io.files.h5ad import read_h5ad
 from netfdr._io.files.notes import note
-from netfdr._io.files.numbers import has_decimal_comma, parse_numbers, require_numbers
-from netfdr._io.files.unpack import MOST_COLUMNS, PathLike, check_shape, existing_file
-from netfdr._io.input_file import MOST_NAMED_COLUMNS, InputFile
-from netfdr._network.matching import are_row_numbers
-from netfdr._utils.errors import InputError, examples
-from netfdr._utils.names import IDS, is_raw_pvalue, squeeze
+from netfdr._io.files.unpack import MOST_COLUMNS, PathLike, existing_file
+from netfdr._io.input_file import InputFile
+from netfdr._io.stated import FROM_ABUNDANCE, LENGTHS
+from netfdr._utils.errors import InputError
+from netfdr._utils.names import free_name, lookup
 
-# What featureCounts and its kin write between the gene id and the samples.
-ANNOTATION = (
-    *IDS,
-    *("chr", "chrom", "start", "end", "strand", "length", "genelength"),
-    *("genetype", "genebiotype", "description"),
-)
+Table: TypeAlias = PathLike | pd.DataFrame
+_NF_CORE = re.compile(r"gene_counts(?=\.tsv)")  # its lengths lie beside it, as gene_lengths
 
 
 def read_counts(
-    path: PathLike, samples: PathLike | pd.DataFrame | None = None, *, part: str | None = None
+    path: PathLike,
+    samples: Table | None = None,
+    *,
+    part: str | None = None,
+    tx2gene: Table | None = None,
 ) -> AnnData:
     """Read raw counts.
 
     Parameters
     ----------
     path
-        A matrix in any table format, featureCounts output, a folder of htseq-count, STAR, RSEM or
-        salmon files, an h5ad, or an rds or rda file with a DESeqDataSet, SummarizedExperiment,
-        SingleCellExperiment, DGEList or tximport list. Estimated counts are rounded, with a
-        warning.
+        A matrix in any table format; a folder with each sample's file from salmon, kallisto, RSEM,
+        STAR, featureCounts, htseq-count or nCounter; an h5ad; or an rds or rda file with a
+        DESeqDataSet, SummarizedExperiment, SingleCellExperiment, DGEList, Seurat object or
+        tximport list. Estimated counts are rounded, with a warning.
     samples
         A table with one row per sample, as a file or DataFrame. Samples are matched by name, and
         their names also show which way round the matrix is. Without it, genes are taken to lie
@@ -48,30 +54,46 @@ def read_counts(
     part
         The sheet of a workbook, the object in an rda file, or the assay, where several could be
         meant.
+    tx2gene
+        For a folder of transcripts' counts: a table of each transcript's gene, as a file or
+        DataFrame, or a GTF. The transcripts are summed to genes, as by tximport.
 
     Returns
     -------
     anndata.AnnData
         Samples x genes, with the sample table (or colData) in `.obs`, and any gene annotation
-        (or rowData) in `.var`. muscat's sums get a row for each sample and cell type.
+        (or rowData) in `.var`. muscat's sums get a row for each sample and cell type. The genes'
+        lengths are the layer "avgTxLength". An R object's design, codings and size factors come
+        along too, and `netfdr.tl.deseq2` uses all of these.
     """
     source = Path(path).expanduser()
-    return counts_of(InputFile(source if source.is_dir() else existing_file(path), part), samples)
-
-
-def counts_of(
-    file: InputFile, samples: PathLike | pd.DataFrame | None, factors: str | None = None
-) -> AnnData:
-    return as_whole_counts(unchecked_counts(file, samples, factors))
+    file = InputFile(source if source.is_dir() else existing_file(path), part)
+    adata = as_whole_counts(unchecked_counts(file, samples, tx2gene))
+    if part is not None and not file.has_parts:
+        note(adata.uns, f"part={part!r} was not used: only workbooks and R files have parts.")
+    return adata
 
 
 def unchecked_counts(
-    file: InputFile, samples: PathLike | pd.DataFrame | None, factors: str | None = None
+    file: InputFile,
+    samples: Table | None,
+    tx2gene: Table | None = None,
+    ids: str | None = None,
+    factors: str | None = None,
 ) -> AnnData:
-    """`factors` may name an R object's assay of size factors, which then becomes a layer."""
+    """Read a matrix that may yet hold anything.
+
+    `ids` names the column of gene ids, in a table or a folder's files. `factors` may name an R
+    object's assay of size factors, which then becomes a layer.
+    """
     sheet = None if samples is None else read_samples(samples)
-    if file.path.is_dir():
-        adata = read_folder(file.path, sheet)
+    if file.kind == "folder":
+        adata = under_ids(read_folder(file.path, sheet, tx2gene), ids)
+    elif tx2gene is not None:
+        raise InputError(
+            f"--tx2gene is for a folder of salmon, kallisto or RSEM files, and {file.path.name} is"
+            " none. Give that folder, or leave the option out."
+        )
     elif file.kind == "h5ad":
         adata = read_h5ad(file.path)
     elif file.kind == "r" and (container := file.r.counts()) is not None:
@@ -79,11 +101,40 @@ def unchecked_counts(
         if factors and (assay := file.r.assay(factors)) is not None:
             adata.layers[factors] = assay
     else:
-        adata = _from_table(file.table(most_columns=MOST_COLUMNS), sheet)
-    # nf-core scales these by gene length, which leaves no whole number.
-    if re.search("gene_counts(_length)?_scaled", file.path.name):
-        adata.uns[ESTIMATED] = True
+        adata = from_table(file.table(most_columns=MOST_COLUMNS), sheet, ids)
+        _add_lengths_beside(adata, file.path, sheet, ids)
+    if LENGTH_SCALED.search(file.path.name):  # that leaves no whole number
+        adata.uns.update({ESTIMATED: True, FROM_ABUNDANCE: "scaled"})
     return stacked(adata if sheet is None else attach_samples(adata, sheet))
+
+
+def under_ids(adata: AnnData, ids: str | None) -> AnnData:
+    """Name the genes by this column, which may be the one that names them now."""
+    if ids is not None:
+        var = adata.var.rename_axis(
+            free_name(adata.var_names.name or "gene_id", adata.var)
+        ).reset_index()
+        column = lookup(var, ids)
+        adata.var = var.drop(columns=column).set_axis(as_ids(var[column]))
+    adata.var.index.name = None
+    return adata
+
+
+def _add_lengths_beside(
+    adata: AnnData, path: Path, sheet: pd.DataFrame | None, ids: str | None
+) -> None:
+    beside = path.with_name(_NF_CORE.sub("gene_lengths", path.name))
+    if beside == path or not beside.is_file():
+        return
+    try:
+        lengths = from_table(InputFile(beside).table(most_columns=MOST_COLUMNS), sheet, ids)
+    except InputError as error:
+        raise InputError(f"{beside.name}, which holds the genes' lengths: {error}") from None
+    if lengths.var_names.equals(adata.var_names) and set(adata.obs_names) <= {*lengths.obs_names}:
+        adata.layers[LENGTHS[0]] = lengths[adata.obs_names].X.astype(float)
+        adata.uns[ESTIMATED] = True
+    else:
+        note(adata.uns, f"{beside.name} was left out, since its genes or samples are not the same.")
 
 
 def as_whole_counts(adata: AnnData) -> AnnData:
@@ -91,81 +142,12 @@ def as_whole_counts(adata: AnnData) -> AnnData:
     if adata.X is None and not likely_counts(matrices_of(adata)):
         raise InputError("This AnnData has neither p-values nor counts. Give one that has either.")
     found = counts_in(adata)
-    layer, matrix = found.layer, matrices_of(adata)[found.name]
+    matrix, warnings = whole_counts(adata, found.name, matrices_of(adata)[found.name])
     adata.uns.pop(ESTIMATED, None)
-    if found.scale == "estimated":
-        values = matrix.data if sparse.issparse(matrix) else matrix
-        note(
-            adata.uns,
-            f"{np.count_nonzero(values % 1):,} counts are estimates with fractions, as from salmon"
-            " or RSEM. They were rounded to whole numbers.",
-        )
-        matrix = matrix.rint() if sparse.issparse(matrix) else np.rint(matrix)
-        if layer is None:
-            adata.X = matrix
-        else:
-            adata.layers[layer] = matrix
-    require_counts(matrix, adata.obs_names, adata.var_names)
+    for message in warnings:
+        note(adata.uns, message)
+    if warnings and found.layer is None:
+        adata.X = matrix
+    elif warnings:
+        adata.layers[found.layer] = matrix
     return adata
-
-
-def _from_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> AnnData:
-    if table.shape[1] < 2:
-        raise InputError(
-            f"The counts have one column ({examples(table.columns)}). Give a matrix of genes and"
-            " samples."
-        )
-    for name, column in table.select_dtypes("float").items():
-        if is_raw_pvalue(name) and 0 < column.max() <= 1:
-            raise InputError(
-                f"This is a table of results, with p-values in {name!r}, and not counts. Give the"
-                " raw counts, or leave out the options for counts, such as --min-lfc."
-            )
-    called = [i for i, name in enumerate(table.columns) if squeeze(name) in IDS]
-    if called and table.columns[0] == "" and are_row_numbers(table.iloc[:, 0]):
-        table = table.iloc[:, 1:]
-    elif called and table.columns[0] != "" and not _is_text(table.iloc[:, 0]):
-        table = table.iloc[:, [called[0], *(i for i in range(table.shape[1]) if i != called[0])]]
-    if table.iloc[:, 0].isna().all():
-        raise InputError(
-            f"The counts have no ids: the column {table.columns[0]!r} is empty. Fill it in."
-        )
-    has_values = table.iloc[:, 1:].notna().any(axis=1)
-    table = table[has_values | ~table.iloc[:, 0].astype(str).str.contains(" ")]
-    names = pd.Index(table.iloc[:, 0].astype(object).fillna("").astype(str).to_numpy())
-    body = table.iloc[:, 1:].set_axis(names)
-    if sheet is None:
-        genes_in_rows = len(body) >= body.shape[1]
-    else:
-        across = find_samples(sheet, body.columns)[1]
-        genes_in_rows = across == len(sheet) or across >= find_samples(sheet, names)[1]
-    first_is_a_sample = sheet is not None and find_samples(sheet, table.columns[:1])[1]
-    if genes_in_rows and table.columns[0] != "" and first_is_a_sample:
-        raise InputError(
-            f"The counts have no gene ids: the first column, {table.columns[0]!r}, holds"
-            f" {examples(names)}. Save them with their row names."
-        )
-
-    is_note = np.array([squeeze(name) in ANNOTATION for name in body.columns])
-    unparsed = np.flatnonzero([not pd.api.types.is_numeric_dtype(kind) for kind in body.dtypes])
-    check_shape("The text part of the counts", 0, len(unparsed), MOST_NAMED_COLUMNS)
-    is_note[unparsed] |= np.array([_is_text(body.iloc[:, i]) for i in unparsed], bool)
-    notes, body = body.loc[:, is_note], body.loc[:, ~is_note]
-    if len(unparsed) > is_note[unparsed].sum():
-        decimal_comma = has_decimal_comma(body)
-        matrix = np.array([require_numbers(column, decimal_comma) for _, column in body.items()])
-    else:
-        matrix = body.to_numpy(None if (body.dtypes == np.int64).all() else float).T.copy()
-    others = pd.DataFrame(index=body.columns.astype(str))
-    adata = AnnData(matrix, others, notes) if genes_in_rows else AnnData(matrix.T, notes, others)
-    return _without_summary_rows(adata)
-
-
-def _is_text(column: pd.Series) -> bool:
-    start = column.head(100)
-    return all(len(parse_numbers(start, comma)[1]) > len(start) / 2 for comma in (False, True))
-
-
-def _without_summary_rows(adata: AnnData) -> AnnData:
-    genes = np.array([not SUMMARY_ROW.fullmatch(name) for name in adata.var_names], bool)
-    return adata if genes.all() else adata[:, genes].copy()

@@ -49,9 +49,9 @@ def parse_table(
     start, header = find_header(rows, is_header, headless, name)
     width = most_common([len(cells) for n, cells in rows.items() if n >= start] or [len(header)])
     if header and len(header) < width:
-        body = [cells for n, cells in rows.items() if n >= start]
-        # One cell short is R's header, unless the rows only end in a spare separator.
-        if len(header) == width - 1 and any(len(cells) == width and cells[-1] for cells in body):
+        # One cell short is R's header. Spare separators at the ends of the rows do not count.
+        body = (cells for n, cells in rows.items() if n >= start and len(cells) == width)
+        if max((i for cells in body for i, x in enumerate(cells) if x), default=0) == len(header):
             header = ["", *header]
     width = max(width, len(header))
     check_shape(name, len(lines), width, most_columns)

@@ -27,9 +27,9 @@ def read_h5ad(path: Path, backed: bool = False) -> AnnData:
 
 @contextmanager
 def matrices_on_disk(
-    path: Path, names: Iterable[str]
-) -> Iterator[tuple[pd.DataFrame, dict[str, tuple[Any, pd.DataFrame]]]]:
-    """Yield `.obs`, and each matrix that exists, unread, with its `.var`."""
+    path: Path, names: Iterable[str], beside: Iterable[str]
+) -> Iterator[tuple[AnnData, dict[str, tuple[Any, pd.DataFrame]]]]:
+    """Yield `.obs` with the elements `beside` it, and each matrix, unread, with its `.var`."""
     with _opened(path, streamed=True) as file:
         found = {}
         for name in filter(file.__contains__, names):
@@ -39,7 +39,11 @@ def matrices_on_disk(
                 matrix,
                 anndata.io.read_elem(file["raw/var" if name == "raw/X" else "var"]),
             )
-        yield anndata.io.read_elem(file["obs"]), found
+        described = AnnData(None, *(anndata.io.read_elem(file[axis]) for axis in ("obs", "var")))
+        for name in filter(file.__contains__, beside):
+            slot, _, key = name.partition("/")
+            getattr(described, slot)[key] = anndata.io.read_elem(file[name])
+        yield described, found
 
 
 @contextmanager

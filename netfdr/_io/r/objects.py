@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._io.r.counts import assays_of, counts_reader, from_experiment
+from netfdr._io.r.counts import assays_of, counts_reader
 from netfdr._io.r.format import Value, read_r
 from netfdr._io.r.tables import as_matrix, as_table
 from netfdr._utils.errors import InputError, OptionError, examples
@@ -60,8 +60,12 @@ class RFile:
         return {name: value for name, value in _members(self._objects) if counts_reader(value)}
 
     @property
+    def holds_counts(self) -> bool:
+        return bool(self._containers)
+
+    @property
     def holds_only_counts(self) -> bool:
-        return bool(self._containers) and not self._results
+        return self.holds_counts and not self._results
 
     def results(self) -> dict[str, pd.DataFrame]:
         """Return the one table of results, or each of a list of them."""
@@ -81,9 +85,7 @@ class RFile:
         if not self._containers:
             return None
         value = self._only(self._containers, "set of counts")
-        if self._assay:
-            return from_experiment(value, self._assay)
-        return counts_reader(value)(value)  # type: ignore[misc]
+        return counts_reader(value)(value, self._assay)  # type: ignore[misc]
 
     def _only(self, found: dict[str, T], what: str) -> T:
         if len(found) > 1:
