@@ -18,12 +18,15 @@ install_netfdr <- function(source, python = NULL, ask = interactive()) {
 
   # An environment cannot be moved. So each is built in its own place, and then made current.
   dir.create(home(), showWarnings = FALSE, recursive = TRUE)
-  fresh <- tempfile("env-", home())
+  # The path is spelt as current_environment() spells it. On Windows, tempfile() puts a backslash.
+  fresh <- file.path(home(), basename(tempfile("env-", home())))
   on.exit(if (!identical(current_environment(), fresh)) unlink(fresh, recursive = TRUE), add = TRUE)
   build_environment(fresh, python, index, source, folder)
   earlier <- current_environment()
   writeLines(basename(fresh), pointer <- file.path(fresh, "name"))
-  file.rename(pointer, file.path(home(), "current"))
+  if (!suppressWarnings(file.rename(pointer, file.path(home(), "current")))) {
+    fail("The file 'current' in ", home(), " could not be replaced. Delete it, and install again.")
+  }
   unlink(earlier, recursive = TRUE)
   message("netfdr is installed.")
   invisible(private_netfdr())
@@ -31,6 +34,7 @@ install_netfdr <- function(source, python = NULL, ask = interactive()) {
 
 home <- function() normalizePath(tools::R_user_dir("netfdr", "data"), "/", mustWork = FALSE)
 is_linux <- function() Sys.info()[["sysname"]] == "Linux"
+is_windows <- function() .Platform$OS.type == "windows"
 
 current_environment <- function() {
   pointer <- file.path(home(), "current")
@@ -39,7 +43,7 @@ current_environment <- function() {
 }
 
 program_in <- function(environment, name) {
-  windows <- .Platform$OS.type == "windows"
+  windows <- is_windows()
   file.path(environment, if (windows) "Scripts" else "bin", paste0(name, if (windows) ".exe"))
 }
 
@@ -60,8 +64,9 @@ as_requirement <- function(source) {
 }
 
 find_python <- function(python, folder) {
-  names <- if (is.null(python)) c("python3", "python", paste0("python3.", 13:11)) else python
-  for (found in Filter(nzchar, Sys.which(path.expand(names)))) {
+  # By default, python.org's installer for Windows puts only its launcher, py, on the PATH.
+  usual <- c("python3", "python", if (is_windows()) "py", paste0("python3.", 13:11))
+  for (found in Filter(nzchar, Sys.which(if (is.null(python)) usual else path.expand(python)))) {
     check <- c("-c", "import sys; sys.exit(sys.version_info < (3, 11))")
     if (execute(found, check, folder)$status == 0) return(found)
   }

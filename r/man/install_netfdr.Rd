@@ -11,7 +11,8 @@ install_netfdr(source, python = NULL, ask = interactive())
 }
 \arguments{
 \item{source}{The folder of a clone of netfdr, a wheel, or a git URL.}
-\item{python}{A Python of version 3.11 or later. The default is the first on the PATH.}
+\item{python}{A Python of version 3.11 or later. The default is the first on the PATH, which on
+Windows may be the launcher \command{py}. Windows is untested.}
 \item{ask}{Whether to ask before the download.}
 }
 \details{

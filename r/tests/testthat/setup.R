@@ -46,3 +46,22 @@ local_program <- function(name, script, frame = parent.frame()) {
   withr::local_path(folder, .local_envir = frame)
   invisible(file)
 }
+
+# A Python that logs its calls and installs nothing. Return it, in an empty home without a GPU.
+local_python <- function(name = "python3", on_pip = "", frame = parent.frame()) {
+  withr::local_envvar(
+    R_USER_DATA_DIR = withr::local_tempdir(.local_envir = frame), TORCH_INDEX = NA,
+    LOG = withr::local_tempfile(.local_envir = frame), .local_envir = frame
+  )
+  local_program("nvidia-smi", "exit 1", frame)
+  local_program(name, frame = frame, c(
+    'echo "$*" >> "$LOG"',
+    paste('case "$*" in *broken*) exit 1;; "-m pip"*)', on_pip, ';; "-m venv"*)'),
+    '  mkdir -p "$3/bin"; cp "$0" "$3/bin/python"; cp "$0" "$3/bin/netfdr";; esac'
+  ))
+}
+
+# A copy of a function that finds these bindings first.
+mocked <- function(fun, ...) {
+  `environment<-`(fun, list2env(list(...), parent = environment(fun)))
+}

@@ -33,14 +33,8 @@ test_that("what is missing or wrong gets its remedy", {
 
 test_that("installing asks first, takes the CPU build, and keeps what works until the new does", {
   skip_if_not(is_linux())
-  log <- withr::local_tempfile()
-  withr::local_envvar(R_USER_DATA_DIR = withr::local_tempdir(), TORCH_INDEX = NA, LOG = log)
-  local_program("nvidia-smi", "exit 1")
-  local_program("python3", c(
-    'echo "$*" >> "$LOG"',
-    'case "$*" in *broken*) exit 1;; "-m venv"*)',
-    '  mkdir -p "$3/bin"; cp "$0" "$3/bin/python"; cp "$0" "$3/bin/netfdr";; esac'
-  ))
+  local_python()
+  log <- Sys.getenv("LOG")
   install <- function(source, ...) suppressMessages(install_netfdr(source, ...))
   withr::with_options(list(askYesNo = function(...) FALSE), {
     expect_error(install("file:///clone", ask = TRUE), "Nothing was installed")
@@ -53,4 +47,28 @@ test_that("installing asks first, takes the CPU build, and keeps what works unti
   expect_identical(find_netfdr(), first)
   second <- install("file:///clone", ask = FALSE)
   expect_setequal(list.files(home()), c("current", basename(dirname(dirname(second)))))
+})
+
+test_that("an installation stays, however tempfile() spells the separator", {
+  local_python()
+  install <- mocked(install_netfdr, tempfile = function(name, folder) {
+    tempfile(name, paste0(folder, "/."))
+  })
+  expect_true(file.exists(suppressMessages(install("file:///clone", ask = FALSE))))
+})
+
+test_that("an installation that cannot be made current leaves the earlier one", {
+  local_python()
+  first <- suppressMessages(install_netfdr("file:///clone", ask = FALSE))
+  install <- mocked(install_netfdr, file.rename = function(...) FALSE)
+  expect_error(suppressMessages(install("file:///clone", ask = FALSE)), "could not be replaced")
+  expect_identical(find_netfdr(), first)
+})
+
+test_that("the launcher py is tried on Windows alone", {
+  py <- local_python("py")
+  withr::local_envvar(PATH = dirname(py))
+  find_on <- function(windows) mocked(find_python, is_windows = function() windows)
+  expect_identical(find_on(TRUE)(NULL, withr::local_tempdir()), py)
+  expect_error(find_on(FALSE)(NULL, withr::local_tempdir()), "No Python 3.11")
 })
