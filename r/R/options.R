@@ -9,10 +9,11 @@ table_options <- c(common_options, "pvalue_column", "effect_column", "contrast_c
 count_options <- c(
   common_options, "design", "contrast", "reference", "term", "min_lfc", "test", "samples",
   "sample_column", "groupby", "no_share", "permutations", "part", "keep", "drop", "size_factors",
-  "min_cells"
+  "min_cells", "tx2gene"
 )
 flags <- c("physical", "no_share")
 repeatable <- c("evidence", "covariate", "also", "term", "gene_sets")
+paths <- c("output", "network", "samples", "tx2gene", "evidence", "controls", "gene_sets")
 words_in <- c(contrast = 3, reference = 2, keep = 2, drop = 2)
 # Arguments that DESeq2's and limma's users will try.
 elsewhere <- c(
@@ -56,7 +57,14 @@ as_option <- function(name, value, folder) {
   if (name == "gene_sets") value <- sets_in_files(value, folder)
   text <- as_text(in_files(name, value, folder), name)
   if (length(text) != 1 && !name %in% repeatable) fail("'", name, "' takes one value.")
-  paste0(flag, "=", text, recycle0 = TRUE)
+  paste0(flag, "=", if (name %in% paths) expanded(text) else text, recycle0 = TRUE)
+}
+
+# No shell expands a quoted ~. Other paths are left alone, since path.expand() would re-encode them.
+expanded <- function(files) {
+  at_home <- startsWith(as.character(files), "~")
+  if (any(at_home)) files[at_home] <- path.expand(files[at_home])
+  files
 }
 
 # One vector of words for each time that the option is given.
@@ -92,7 +100,8 @@ in_files <- function(name, value, folder) {
   if (name == "controls" && !(is_string(value) && file.exists(value))) {
     return(saved(data.frame(gene = as.character(value)), name, folder))
   }
-  if (!name %in% c("network", "evidence", "samples") || is.character(value)) return(value)
+  takes_table <- name %in% c("network", "evidence", "samples", "tx2gene")
+  if (!takes_table || is.character(value)) return(value)
   each <- if (is_plain_list(value)) value else list(value)
   labels <- if (is.null(names(each))) rep(name, length(each)) else names(each)
   Map(function(one, label) if (is.character(one)) one else saved(one, label, folder), each, labels)

@@ -72,3 +72,31 @@ test_that("the launcher py is tried on Windows alone", {
   expect_identical(find_on(TRUE)(NULL, withr::local_tempdir()), py)
   expect_error(find_on(FALSE)(NULL, withr::local_tempdir()), "No Python 3.11")
 })
+
+test_that("~ is the home folder in every path, and nowhere else", {
+  python <- local_python("own-python")
+  withr::local_envvar(HOME = home <- dirname(python))
+  file.create(file.path(home, c("x", "pyproject.toml")))
+  names <- c("output", "network", "samples", "tx2gene", "evidence", "controls", "gene_sets")
+  given <- c(sapply(names, function(name) "~/x", simplify = FALSE), design = "~/x")
+  expect_identical(
+    sub(".*=", "", as_arguments(given, home)), c(rep(file.path(home, "x"), 7), "~/x")
+  )
+  expect_identical(
+    as_arguments(list(gene_sets = list("go", "~/x"), evidence = list()), home),
+    paste0("--gene-sets=", c("go", file.path(home, "x")))
+  )
+  check_report("~/report.html")
+  copy_whole(python, "~/report.html")
+  expect_true(file.exists(file.path(home, "report.html")))
+  suppressMessages(install_netfdr("~", python = "~/own-python", ask = FALSE))
+  calls <- readLines(Sys.getenv("LOG"))
+  expect_true(paste("-m pip install --quiet", normalizePath(home)) %in% calls)
+})
+
+test_that("tx2gene may be a table", {
+  map <- data.frame(transcript = "T1", gene = "A")
+  folder <- withr::local_tempdir()
+  arguments <- as_arguments(with_defaults(list(tx2gene = map), count_options), folder)
+  expect_identical(readRDS(sub("--tx2gene=", "", arguments[1])), map)
+})
