@@ -8,6 +8,12 @@ doubt <- function(...) {
   warning(warningCondition(paste0(...), class = "netfdr_warning"))
 }
 
+# What R does on Ctrl-C: tell the handlers of interrupts, and then return to the top level.
+interrupt <- function() {
+  signalCondition(structure(list(), class = c("interrupt", "condition")))
+  invokeRestart("abort")
+}
+
 is_plain_list <- function(x) {
   identical(class(x), "list")
 }

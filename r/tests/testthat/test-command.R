@@ -100,3 +100,30 @@ test_that("tx2gene may be a table", {
   arguments <- as_arguments(with_defaults(list(tx2gene = map), count_options), folder)
   expect_identical(readRDS(sub("--tx2gene=", "", arguments[1])), map)
 })
+
+test_that("Ctrl-C is an interrupt, which no handler of errors stops", {
+  outcome <- function(code) tryCatch(code, interrupt = function(...) "interrupt", error = identity)
+  # The command's own status, a death by the signal, and a signal that reaches the shell too.
+  ends <- c("exit 130", "kill -INT $$", "kill -INT $PPID; exit 1")
+  for (end in ends) {
+    local_program("netfdr", end)
+    before <- list.files(tempdir())
+    expect_identical(outcome(adjust(table)), "interrupt")
+    expect_identical(list.files(tempdir()), before)
+  }
+  expect_identical(withRestarts(try(adjust(table)), abort = function() "top level"), "top level")
+  expect_identical(outcome(check_signal(-1073741510L, "netfdr.exe")), "interrupt")
+  local_python(on_pip = ends[3])
+  install <- function() suppressMessages(install_netfdr("file:///clone", ask = FALSE))
+  expect_identical(outcome(install()), "interrupt")
+  expect_length(list.files(home()), 0)
+})
+
+test_that("a command that is killed is not taken for a broken one", {
+  causes <- c(KILL = "memory", TERM = "time limit")
+  for (signal in names(causes)) {
+    local_program("netfdr", paste0("kill -", signal, " $$"))
+    error <- expect_error(adjust(table), causes[[signal]], class = "netfdr_error")
+    expect_no_match(conditionMessage(error), "install")
+  }
+})
