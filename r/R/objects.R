@@ -32,21 +32,31 @@ with_record <- function(x, record) {
 
 # The columns of an earlier run would be read as the user's own.
 without_results <- function(x) {
+  # A test of edgeR's keeps its genes beside its table, and the command reads both.
+  if (has_table(x)) for (name in run_columns_in(x$genes)) x$genes[[name]] <- NULL
   table <- gene_table(x)
-  earlier <- intersect(c(record_of(x)[["columns"]], carried_columns(x, table)), colnames(table))
+  earlier <- record_of(x)[["columns"]]
+  # edgeR and limma carry a DGEList's genes along, with the results of run() but without its record.
+  carried <- has_genes(x) || any(c("PValue", "P.Value") %in% colnames(table))
+  if (is.null(earlier) && carried) earlier <- run_columns_in(table)
+  earlier <- intersect(earlier, colnames(table))
   if (!length(earlier)) return(x)
   for (name in earlier) table[[name]] <- NULL
   with_record(with_gene_table(x, table), NULL)
 }
 
-# edgeR and limma carry a DGEList's genes into their tables, with the results of run() but without
-# its record. Those may be of another contrast.
-carried_columns <- function(x, table) {
-  names <- as.character(colnames(table))
-  first <- grep("^(baseMean|log2FoldChange)", names)[1]
-  last <- rev(grep("^versus_baseline", names))[1]
-  ours <- any(startsWith(names, "pvalue_robust")) && isTRUE(first < last)
-  if (ours && (has_genes(x) || any(c("PValue", "P.Value") %in% names))) names[first:last]
+# The 'columns' in run.json, after a run on counts.
+run_columns <- c(
+  "baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue_wald", "padj", "pvalue_robust", "pvalue",
+  "prior_null", "lfdr", "lfdr_marginal", "qvalue", "significant", "significant_gated", "in_network",
+  "weight", "significant_mirror", "z", "direction", "log2FoldChange_shrunk", "lfc_low", "lfc_high",
+  "lfc_disagrees", "network_gene", "versus_baseline"
+)
+
+# No other tool writes pvalue_robust. So it shows that run() was here, and the contrasts' suffixes.
+run_columns_in <- function(table) {
+  marks <- grep("^pvalue_robust($|\\.)", colnames(table), value = TRUE)
+  intersect(outer(run_columns, sub("pvalue_robust", "", marks), paste0), colnames(table))
 }
 
 # As in the result files, a column of the user's makes way under the suffix _input.

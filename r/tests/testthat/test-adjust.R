@@ -69,3 +69,24 @@ test_that("the command's errors are R's", {
     adjust(data.frame(gene = letters, padj = 1:26 / 26)), "adjusted", class = "netfdr_error"
   )
 })
+
+test_that("what edgeR and limma carry along of a run is dropped, and the user's columns stay", {
+  needs("edgeR", "limma")
+  data <- study()
+  design <- model.matrix(~group, data$samples)
+  genes <- data.frame(symbol = rownames(data$counts), z_mine = 1)
+  y <- edgeR::DGEList(data$counts, group = data$samples$group, genes = genes)
+  y$common.dispersion <- 0.04
+  tables_of <- function(y) {
+    tests <- list(edgeR::glmQLFTest(edgeR::glmQLFit(y, design), 2), edgeR::exactTest(y))
+    fit <- limma::eBayes(limma::lmFit(limma::voom(y, design), design))
+    c(tests, lapply(tests, edgeR::topTags, Inf), list(fit, limma::topTable(fit, 2, Inf)))
+  }
+  expected <- tables_of(y)
+  for (suffixes in list("", c(".b_vs_wild type", ".T/NK"))) {
+    ours <- c(outer(run_columns, suffixes, paste0))
+    ran <- with_results(y, sapply(ours, function(name) rep(0.5, 400), simplify = FALSE), list())
+    ran$genes <- ran$genes[append(rev(ours), names(genes), 5)]
+    expect_identical(lapply(tables_of(ran), checked_table), expected)
+  }
+})
