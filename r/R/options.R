@@ -114,7 +114,8 @@ saved <- function(object, name, folder) {
   }
   dir.create(inner <- tempfile("input", folder))
   file <- file.path(inner, paste0(substr(gsub("[^A-Za-z0-9_]+", "_", name), 1, 40), ".rds"))
-  saveRDS(object, file, compress = FALSE)
+  # Version 2 writes plain vectors, where 3 would keep ALTREP classes such as arrow's.
+  saveRDS(object, file, compress = FALSE, version = 2)
   file
 }
 

@@ -127,3 +127,17 @@ test_that("a command that is killed is not taken for a broken one", {
     expect_no_match(conditionMessage(error), "install")
   }
 })
+
+test_that("no ALTREP class is saved, and the command reads text of any encoding in the C locale", {
+  needs()
+  folder <- withr::local_tempdir()
+  file <- saved(list(1:1000), "compact", folder)
+  expect_length(grepRaw("compact_intseq", readBin(file, "raw", file.size(file))), 0)
+  withr::local_locale(LC_CTYPE = "C")
+  genes <- c("\u03b2", iconv("\u00e9", "UTF-8", "latin1"), rawToChar(charToRaw("\u00fc")))
+  given <- data.frame(gene = c(genes, paste0("G", 4:300)), pvalue = ppoints(300))
+  output <- file.path(folder, "out")
+  expect_identical(suppressMessages(adjust(given, output = output))$gene, given$gene)
+  read <- readRDS(file.path(output, "results.rds"))
+  expect_identical(read$gene[1:3], c("\u03b2", "\u00e9", "\u00fc"))
+})
