@@ -57,14 +57,15 @@ as_option <- function(name, value, folder) {
   if (name == "gene_sets") value <- sets_in_files(value, folder)
   text <- as_text(in_files(name, value, folder), name)
   if (length(text) != 1 && !name %in% repeatable) fail("'", name, "' takes one value.")
-  paste0(flag, "=", if (name %in% paths) expanded(text) else text, recycle0 = TRUE)
+  paste0(flag, "=", if (name %in% paths) as_paths(text) else text, recycle0 = TRUE)
 }
 
-# No shell expands a quoted ~. Other paths are left alone, since path.expand() would re-encode them.
-expanded <- function(files) {
-  at_home <- startsWith(as.character(files), "~")
-  if (any(at_home)) files[at_home] <- path.expand(files[at_home])
-  files
+# Name the files that R would open: no shell expands a quoted ~, and other text goes as UTF-8.
+as_paths <- function(files) {
+  files <- as.character(files)
+  at_home <- startsWith(files, "~")
+  files[at_home] <- path.expand(files[at_home])
+  if (l10n_info()[["Latin-1"]]) iconv(enc2native(files), "", "latin1", mark = FALSE) else files
 }
 
 # One vector of words for each time that the option is given.

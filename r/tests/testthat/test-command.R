@@ -94,6 +94,12 @@ test_that("~ is the home folder in every path, and nowhere else", {
   expect_true(paste("-m pip install --quiet", normalizePath(home)) %in% calls)
 })
 
+test_that("a Latin-1 session's paths keep its bytes", {
+  in_latin1 <- mocked(as_paths, l10n_info = function() list(`Latin-1` = TRUE))
+  path <- iconv("\u00e9", "UTF-8", "latin1")
+  expect_identical(charToRaw(as_bytes(in_latin1(path))), as.raw(0xe9))
+})
+
 test_that("tx2gene may be a table", {
   map <- data.frame(transcript = "T1", gene = "A")
   folder <- withr::local_tempdir()
