@@ -19,7 +19,10 @@ while (length(folder <- readLines(requests, 1))) {
 
 
 class RSession:
-    PACKAGES = ("DESeq2", "edgeR", "limma", "SingleCellExperiment", "reticulate", "tibble")
+    PACKAGES = (
+        *("DESeq2", "edgeR", "limma", "SingleCellExperiment", "tximport", "SeuratObject"),
+        *("reticulate", "tibble"),
+    )
 
     @classmethod
     def is_available(cls):

@@ -170,10 +170,19 @@ def _are_estimates(matrix: Any, declared: bool) -> bool:
         return False
     if values.min() < 0 or np.allclose(np.asarray(matrix.sum(axis=1)), 1e6, rtol=0.01):  # TPM, CPM
         return False
-    fractional, large = values[values % 1 > 0], values[values >= 5]
-    in_thousands = values.max() < 1000 and fractional.min() > 1  # 1.234 for 1234
-    many_whole = np.count_nonzero(abs(large - large.round()) < 0.002) > 0.25 * len(large)
-    return declared or bool(many_whole and not in_thousands)
+    if declared:
+        return True
+    in_thousands = values.max() < 1000 and values[values % 1 > 0].min() > 1  # 1.234 for 1234
+    cells = sparse.coo_array(matrix)
+    is_large, is_whole = cells.data >= 5, abs(cells.data - cells.data.round()) < 0.002
+    large, whole, fractional = (
+        np.bincount(cells.row[kind], minlength=matrix.shape[0])
+        for kind in (is_large, is_large & is_whole, cells.data % 1 > 0)
+    )
+    # Where counts were scaled to one sample's depth, that one is whole and the others are not.
+    many_whole = np.mean((whole > 0.25 * large)[large > 0]) > 0.5
+    is_stray = np.count_nonzero(fractional) == 1 < len(fractional)
+    return bool(many_whole and not in_thousands and not is_stray)
 
 
 def _are_corrected(cells: Any) -> bool:

@@ -22,7 +22,7 @@ class Column:
     is_flag: bool = False  # False, and not NaN, for a gene without a test
 
 
-# Where edgeR has dropped a run's record, R knows its columns by the first and the last of these.
+# Where edgeR has dropped a run's record, R knows its columns by `run_columns` in objects.R.
 COLUMNS = (
     Column("baseMean", "test", role="mean", shown=True),
     Column("log2FoldChange", "test", role="effect", shown=True),

@@ -3,14 +3,18 @@
 run <- function(x, design = getOption("netfdr.design"), contrast = getOption("netfdr.contrast"),
                 ..., report = getOption("netfdr.report")) {
   name <- deparse(substitute(x), nlines = 1)
+  options <- with_defaults(list(design = design, contrast = contrast, ...), count_options)
+  if (is_tximport(x) || inherits(x, "Seurat") || is_folder(x)) {
+    found <- analyse(x, name, options, report)
+    return(with_record(found$table, found$record))
+  }
   if (!is_experiment(x) && !methods::is(x, "DGEList")) {
     fail(
-      "run() takes a DESeqDataSet, SummarizedExperiment, SingleCellExperiment or DGEList, and not",
-      " a ", class(x)[1], ". Put a matrix of counts into one of those. Results go to adjust()."
+      "run() takes a DESeqDataSet, SummarizedExperiment, SingleCellExperiment, DGEList, Seurat",
+      " object, tximport's list or a folder, and not a ", class(x)[1], ". Put a matrix of counts",
+      " into one of those. Results go to adjust()."
     )
   }
-  if (is.null(design) && methods::is(x, "DESeqDataSet")) design <- own_design(x)
-  options <- with_defaults(list(design = design, contrast = contrast, ...), count_options)
   replaced <- if (!is.null(record_of(x))) ", in place of those of the earlier run"
   x <- without_results(x)
   found <- analyse(x, name, options, report)
@@ -25,8 +29,5 @@ run <- function(x, design = getOption("netfdr.design"), contrast = getOption("ne
   with_results(x, by_row(results, rows, nrow(x), names, contrast), found$record)
 }
 
-own_design <- function(x) {
-  design <- DESeq2::design(x)
-  if (!inherits(design, "formula")) fail("This object's design is a matrix. Give a formula.")
-  if (length(all.vars(design))) design
-}
+is_tximport <- function(x) is_plain_list(x) && all(c("counts", "abundance", "length") %in% names(x))
+is_folder <- function(x) is_string(x) && dir.exists(x)

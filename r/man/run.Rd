@@ -3,8 +3,9 @@
 \title{Test raw counts, and control the FDR with a gene network}
 \description{
 Tests the counts with netfdr's robust test, whose error rate holds on samples with outliers. PyDESeq2
-gives the fold changes, and \code{padj} for comparison. The object's own size factors are used only
-if \code{size_factors} names them.
+gives the fold changes, and \code{padj} for comparison. What the object says about the analysis is
+used: its design or model matrix, its factors' coding, its size factors or offsets, and the genes'
+lengths. What cannot be used stops the run, or is named in a warning. Spike-ins are not tested.
 }
 \usage{
 run(x, design = getOption("netfdr.design"),
@@ -12,9 +13,10 @@ run(x, design = getOption("netfdr.design"),
     report = getOption("netfdr.report"))
 }
 \arguments{
-\item{x}{A DESeqDataSet, SummarizedExperiment, SingleCellExperiment or DGEList of raw counts.}
-\item{design}{A formula over the samples' columns, such as \code{~ batch + group}. The default is a
-DESeqDataSet's own, or else holds just what is tested. Factors keep their order of levels. For a
+\item{x}{A DESeqDataSet, SummarizedExperiment, SingleCellExperiment, DGEList or Seurat object of raw
+counts; tximport's list; or the path of a folder with each sample's file, as from salmon.}
+\item{design}{A formula over the samples' columns, such as \code{~ batch + group}. The default is the
+object's own, or else holds just what is tested. Factors keep their order of levels. For a
 spline, write \code{ns(time, df = 3)}, and for people with several samples \code{(1 | person)}.}
 \item{contrast}{\code{c(column, tested level, reference level)}, or a list of such. \code{"a+b"} is the
 mean of two levels. With neither
@@ -34,7 +36,9 @@ or contrasts; and those in the section below.}
 \item{\code{keep}, \code{drop}}{\code{c(column, level)}, a list of such, or \code{list(column = levels)}, to choose the samples
 that are tested. The object that is returned keeps all of its own.}
 \item{\code{size_factors}}{The column of the samples that holds your own, such as \code{"sizeFactor"};
-or an assay, such as \code{"normalizationFactors"}.}
+or an assay. \code{"none"} leaves out the object's own factors and lengths.}
+\item{\code{tx2gene}}{For a folder from salmon or kallisto: a data.frame of transcripts and their genes,
+or the name of such a file or of a GTF.}
 \item{\code{no_share}}{\code{TRUE} keeps the contrasts from lending each other weights.}
 \item{\code{test}}{\code{"robust"}, or \code{"wald"} for DESeq2's own p-values.}
 \item{\code{permutations}}{Repeat the analysis so many times with shuffled labels.}
@@ -51,7 +55,8 @@ Report \code{log2FoldChange_shrunk}, with its 95\% interval from \code{lfc_low} 
 marks the genes whose \code{log2FoldChange} has the other.
 With several contrasts or cell types, each name ends in its own, as \code{qvalue.B} does. A second
 run replaces the first one's columns. DESeq2's own \code{results} stay as they were.
-\code{\link{set_table}} gives the pathways and network modules.
+For a Seurat object, tximport's list or a folder, the value is a data.frame of those columns, with a
+row for each gene and contrast. \code{\link{set_table}} gives the pathways and network modules.
 }
 \examples{
 \dontrun{

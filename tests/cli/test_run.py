@@ -197,3 +197,20 @@ def test_airway_beats_ihw(cli, data, human, tmp_path):
     assert found["in_network"].sum() > 14_000
     assert found["significant"].sum() >= 5750
     assert found["significant_mirror"].sum() >= 5750
+
+
+def test_no_option_is_ignored_in_silence(cli, study, tmp_path):
+    adata, _ = study
+    table = adata.to_df().T.assign(symbol=adata.var_names.str.lower())
+    table.to_csv(tmp_path / "counts.csv", index_label="gene_id")
+    adata.obs.to_csv(tmp_path / "samples.csv")
+    options = ("run", tmp_path / "counts.csv", "--samples", tmp_path / "samples.csv")
+    options += ("--network", "none", "-o", tmp_path / "out")
+    idle = {"--pvalue-column": "p", "--part": "x", "--species": "mouse", "--min-score": 400}
+    done = cli(*options, "--id-column", "symbol", *(x for pair in idle.items() for x in pair))
+    found = pd.read_csv(tmp_path / "out/results.tsv", sep="\t", index_col=0)
+    assert found["gene_id"].to_dict() == dict(zip(table["symbol"], table.index, strict=True))
+    page = (tmp_path / "out/report.html").read_text()
+    assert all(f"{name} was not used" in text for name in idle for text in (done.err, page))
+    assert "no column 'other'" in cli(*options, "--id-column", "other").err
+    assert "for a folder" in cli(*options, "--tx2gene", tmp_path / "samples.csv").err

@@ -32,7 +32,19 @@ def htseq(path):
         )
 
 
+def ncounter(path, attributes=False):
+    text = COUNTS.assign(Accession="NM_1").reset_index(names="Name").assign(Class="Endogenous")
+    text = text[["Class", "Name", "Accession", *NAMES]].to_csv(index=False)
+    if attributes:
+        names, lanes = ",".join(f"{name}.RCC" for name in NAMES), "Binding Density,,,.8,.9,1,1"
+        header = f"File Name,,,{names}\n{lanes}\nCode Class,Name,Accession,,,,\n"
+        text = header + text.partition("\n")[2]
+    path.write_text(text)
+
+
 FORMS = {
+    "classes first": ncounter,
+    "nCounter's collector": lambda path: ncounter(path, attributes=True),
     "genes in rows": COUNTS.to_csv,
     "samples in rows": COUNTS.T.to_csv,
     "short header": lambda path: COUNTS.to_csv(path, sep="\t", index_label=False),
@@ -161,7 +173,7 @@ def test_star_files_give_the_column_of_their_strand(tmp_path, forward, column):
 def test_a_folder_of_transcripts_is_refused(tmp_path, estimates):
     salmon(tmp_path, NAMES[0], estimates[NAMES[0]])
     (tmp_path / NAMES[0] / "quant.genes.sf").unlink()
-    with pytest.raises(nf.InputError, match=r"transcripts.*tximport"):
+    with pytest.raises(nf.InputError, match=r"transcripts.*--tx2gene"):
         nf.read_counts(tmp_path, SAMPLES)
 
 
@@ -170,3 +182,51 @@ def test_one_id_in_another_script_brings_the_warning(tmp_path):
     (tmp_path / "counts.csv").write_bytes(text.encode("gbk"))
     with pytest.warns(nf.NetfdrWarning, match="not UTF-8"):
         nf.read_counts(tmp_path / "counts.csv", SAMPLES)
+
+
+def test_a_table_without_a_header_says_so(tmp_path):
+    COUNTS.to_csv(tmp_path / "counts.csv", header=False)
+    for samples in (SAMPLES, None):
+        with pytest.raises(nf.InputError, match="header is missing"):
+            nf.read_counts(tmp_path / "counts.csv", samples)
+    COUNTS.set_axis([7, 12, 3, 40], axis=1).to_csv(tmp_path / "counts.csv", index_label="miRNA")
+    assert list(nf.read_counts(tmp_path / "counts.csv").obs_names) == ["7", "12", "3", "40"]
+
+
+def test_numbers_that_describe_the_genes_are_no_samples_but_a_further_sample_is(tmp_path):
+    rng = np.random.default_rng(0)
+    counts = pd.DataFrame(
+        rng.poisson(rng.lognormal(4, 2, (300, 1)), (300, 5)), columns=[*NAMES, "x"]
+    )
+    notes = {"gene_chr": 1, "gene_start": 5, "Family": "-", "TSS": rng.integers(1, 1e8, 300)}
+    counts.assign(**notes).rename(index="G{}".format).to_csv(tmp_path / "counts.csv")
+    with pytest.warns(nf.NetfdrWarning, match=r"left out: 'x'\.$"):
+        assert list(nf.read_counts(tmp_path / "counts.csv", SAMPLES).var) == list(notes)
+
+
+@pytest.mark.parametrize("end", ["", "\t", "\t\t"])
+def test_a_short_header_of_samples_keeps_its_columns_before_spare_tabs(tmp_path, end):
+    COUNTS.to_csv(tmp_path / "counts.csv")
+    rows = "".join(f"{name}\t{i // 2}\t{i % 2}{end}\n" for i, name in enumerate(NAMES))
+    (tmp_path / "samples.txt").write_text(f"treated\tsex\n{rows}")
+    obs = nf.read_counts(tmp_path / "counts.csv", tmp_path / "samples.txt").obs
+    assert obs.to_dict("list") == {"treated": [0, 0, 1, 1], "sex": [0, 1, 0, 1]}
+    (tmp_path / "samples.txt").write_text(f"treated\tsex\t\n{rows}")
+    with pytest.raises(nf.InputError, match="may be shifted"):
+        nf.read_counts(tmp_path / "counts.csv", tmp_path / "samples.txt")
+
+
+def test_the_rows_of_a_samples_lanes_are_one_unless_they_disagree(tmp_path):
+    COUNTS.to_csv(tmp_path / "counts.csv")
+    lanes = pd.concat([SAMPLES, SAMPLES[:3]]).assign(fastq_1=list("abcdefg"))
+    with pytest.warns(nf.NetfdrWarning, match="differ in 'fastq_1'"):
+        adata = nf.read_counts(tmp_path / "counts.csv", lanes)
+    assert adata.obs["group"].tolist() == list("aabb")
+    with pytest.raises(nf.InputError, match=r"'3trt' twice.*'group'"):
+        nf.read_counts(tmp_path / "counts.csv", lanes.assign(group=list("xabab" + "ab")))
+
+
+def test_counts_that_were_scaled_to_one_sample_are_not_taken_for_estimates(tmp_path, estimates):
+    (estimates.round().iloc[:, :3] / [1, 1.137, 0.931]).to_csv(tmp_path / "counts.csv")
+    with pytest.raises(nf.InputError, match="normalised"):
+        nf.read_counts(tmp_path / "counts.csv")

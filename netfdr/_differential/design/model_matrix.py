@@ -65,9 +65,9 @@ def _usable(obs: pd.DataFrame, span: np.ndarray, labels: str, asked: Collection[
             if _lie_in(levels, span).all():
                 found[f"factor({text})" if is_number else text] = levels
                 continue
-        if is_number and np.isfinite(column).all():
-            if _lie_in(quantity := obs[[name]].to_numpy(float), span).all():
-                found[text] = quantity
+        quantity = obs[[name]].to_numpy(float) if is_number else np.array(np.nan)
+        if np.isfinite(quantity).all() and _lie_in(quantity, span).all():
+            found[text] = quantity
     return found
 
 
@@ -83,10 +83,11 @@ def _interactions(terms: Terms, span: np.ndarray) -> Iterator[tuple[str, np.ndar
 
 
 def _independent(terms: Terms, candidates: Terms) -> Terms:
-    """Add each candidate that does not follow from the terms before it."""
+    """Add each candidate that the terms before it leave estimable."""
     terms = dict(terms)
     for name, columns in candidates.items():
-        if not _lie_in(columns, _basis(terms, len(columns))).all():
+        before, after = (_basis(x, len(columns)).shape[1] for x in (terms, terms | {name: columns}))
+        if after - before >= (1 if ":" in name else max(columns.shape[1] - 1, 1)):
             terms[name] = columns
     return terms
 

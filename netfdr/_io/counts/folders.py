@@ -123,8 +123,8 @@ def _of_transcripts(
     if len(lost := first.ids[genes.genes < 0]):
         share = max(1 - counts.sum() / max(reads, 1), 0)
         cause = (
-            f"{genes.name} has no gene for {len(lost):,} of the {len(first.ids):,} transcripts, with"
-            f" {share:.1%} of the reads: {examples(lost)}."
+            f"{genes.name} has no gene for {len(lost):,} of the {len(first.ids):,} transcripts,"
+            f" with {share:.1%} of the reads: {examples(lost)}."
         )
         remedy = "the whole annotation that the index was made from."
         if share > MOST_UNMAPPED:

@@ -155,6 +155,11 @@ def _agreeing(sheet: pd.DataFrame, position: int) -> tuple[pd.DataFrame, list[st
     if not len(repeated):
         return sheet, []
     is_by_run, sheet, mixed = len(repeated) > len(set(names)) / 2, sheet.copy(), []
+    if not is_by_run and (is_copy := sheet.astype(str).duplicated().to_numpy()).any():
+        raise InputError(
+            f"The sample table lists {examples(pd.unique(names[is_copy]))} twice, in rows that are"
+            " the same. Delete one, or if it stands for another sample, mend its name."
+        )
     for number, (name, column) in enumerate(list(sheet.items())):
         differs = (column.groupby(names).transform("nunique", dropna=False) > 1).to_numpy()
         is_expected = _OF_A_RUN.fullmatch(squeeze(name)) or name == ""

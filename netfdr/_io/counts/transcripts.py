@@ -127,7 +127,7 @@ def map_transcripts(transcripts: pd.Index, name: str, table: pd.DataFrame) -> Ge
 
 
 def _gene_column(columns: list[pd.Index], labels: list[str], own: int, name: str) -> int:
-    """Take one that is named for genes, ids before symbols; else the next that joins transcripts."""
+    """Take one that is named for genes, ids before symbols; else the next that joins rows."""
     others = [
         i
         for i in (*range(own + 1, len(columns)), *range(own))

@@ -42,6 +42,28 @@ test_that("samples are chosen, and a random effect and the object's own factors 
   expect_identical(record$input$deseq2$size_factors, "normalizationFactors")
 })
 
+test_that("salmon's folder gives a table, in which a switch of isoform is not called", {
+  needs()
+  data <- study()
+  folder <- withr::local_tempdir()
+  tx2gene <- data.frame(tx = paste0("T", 1:400), gene = rownames(data$counts))
+  for (sample in colnames(data$counts)) {
+    longer <- 1:400 <= 30 & data$samples[sample, "group"] == data$tested[2]
+    quant <- data.frame(
+      Name = tx2gene$tx, EffectiveLength = ifelse(longer, 2500, 1000),
+      NumReads = data$counts[, sample]
+    )
+    dir.create(file.path(folder, sample))
+    write.table(quant, file.path(folder, sample, "quant.sf"), sep = "\t", row.names = FALSE)
+  }
+  found <- suppressMessages(
+    run(folder, contrast = data$tested, samples = data$samples, tx2gene = tx2gene)
+  )
+  expect_lt(sum(found[tx2gene$gene[1:30], "significant"]), 4)
+  expect_gt(sum(found[tx2gene$gene[31:60], "significant"]), 27)
+  expect_true(attr(found, "netfdr")$input$deseq2$by_length)
+})
+
 test_that("single cells are summed", {
   needs("SingleCellExperiment")
   data <- study()
