@@ -27,6 +27,13 @@ def is_annotation(name: object) -> bool:
     return is_id(name) or bool(_ANNOTATION.fullmatch(squeeze(name)))
 
 
+def as_ids(column: pd.Series) -> pd.Index:
+    """Write Entrez numbers as whole ones, and a missing id as nothing."""
+    if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
+        column = column.astype("Int64")
+    return pd.Index(column.astype(object).where(column.notna(), "").astype(str).to_numpy())
+
+
 def is_text(column: pd.Series) -> bool:
     if pd.api.types.is_numeric_dtype(column):
         return False

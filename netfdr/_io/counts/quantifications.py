@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow
 from pyarrow import csv
 
-from netfdr._io.counts.annotation import is_annotation, is_id, is_text
+from netfdr._io.counts.annotation import as_ids, is_annotation, is_id, is_text
 from netfdr._io.files.delimited import parse_table
 from netfdr._io.files.numbers import has_decimal_comma, require_numbers
 from netfdr._io.files.unpack import check_size, damaged, head, read_bytes, read_text
@@ -73,13 +73,12 @@ def _read(file: Path) -> pd.DataFrame:
     if b"<Header>" in start:
         if not (found := _RCC_COUNTS.search(read_text(file))):
             raise damaged(file, "it has no whole Code_Summary")
-        table = parse_table(found[1], file.name)
-        return table[[*named(table, ("name",)), *table.columns.drop(named(table, ("name",)))]]
+        return parse_table(found[1], file.name)
     return read_table(file, _is_header, headless=True)
 
 
 def _is_header(cells: list[str]) -> bool:
-    return is_id(cells[0]) or any(squeeze(x) in (*ESTIMATES, "count", "counts") for x in cells)
+    return any(is_id(x) or squeeze(x) in (*ESTIMATES, "count", "counts") for x in cells)
 
 
 def _read_strictly(file: Path) -> pd.DataFrame | None:
@@ -111,9 +110,12 @@ def _read_kallistos_h5(file: Path) -> pd.DataFrame:
 
 
 def _from_table(table: pd.DataFrame, name: str) -> Quantification:
-    heading = table.columns[0] if isinstance(table.columns[0], str) else ""
-    ids = pd.Index(table.iloc[:, 0].fillna("").to_numpy(object), name=heading or "gene_id")
-    rest = table.iloc[:, 1:]
+    called = (i for i, x in enumerate(table) if is_id(x) or squeeze(x) == "transcriptid")
+    first = table.iloc[:, 0]
+    position = 0 if is_text(first) and first.is_unique else next(called, 0)
+    heading = table.columns[position] if isinstance(table.columns[position], str) else ""
+    ids = pd.Index(as_ids(table.iloc[:, position]), name=heading or "gene_id")
+    rest = table.iloc[:, np.arange(table.shape[1]) != position]
     if ids.has_duplicates:
         raise InputError(
             f"{name} lists {examples(ids[ids.duplicated()])} twice. Give one count for each."

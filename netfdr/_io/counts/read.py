@@ -15,10 +15,11 @@ from netfdr._io.count_matrix import (
     matrices_of,
     whole_counts,
 )
+from netfdr._io.counts.annotation import as_ids
 from netfdr._io.counts.assays import stacked
 from netfdr._io.counts.folders import read_folder
 from netfdr._io.counts.samples import attach_samples, read_samples
-from netfdr._io.counts.tables import as_ids, from_table
+from netfdr._io.counts.tables import from_table
 from netfdr._io.files.h5ad import read_h5ad
 from netfdr._io.files.notes import note
 from netfdr._io.files.unpack import MOST_COLUMNS, PathLike, existing_file

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._io.counts.annotation import cannot_be_samples, is_annotation, is_id, is_text
+from netfdr._io.counts.annotation import as_ids, cannot_be_samples, is_annotation, is_id, is_text
 from netfdr._io.counts.samples import find_samples
 from netfdr._io.files.numbers import has_decimal_comma, require_numbers
 from netfdr._io.files.unpack import check_shape
@@ -17,6 +17,7 @@ from netfdr._utils.errors import InputError, examples
 from netfdr._utils.names import is_raw_pvalue, lookup, squeeze
 
 MOST_ATTRIBUTES = 40  # rows that describe the samples, above the genes
+MOST_CLASSES = 10
 
 
 def from_table(table: pd.DataFrame, sheet: pd.DataFrame | None, ids: str | None) -> AnnData:
@@ -58,15 +59,16 @@ def from_table(table: pd.DataFrame, sheet: pd.DataFrame | None, ids: str | None)
     notes = notes.loc[:, ~notes.columns.duplicated()]
     others = pd.DataFrame(index=body.columns[~is_note].astype(str))
     adata = AnnData(matrix, others, notes) if genes_in_rows else AnnData(matrix.T, notes, others)
-    genes = np.array([not SUMMARY_ROW.fullmatch(name) for name in adata.var_names], bool)
+    return _without_summary_rows(adata)
+
+
+def _without_summary_rows(adata: AnnData) -> AnnData:
+    """Drop tallies. A row without an id may be called "Total" in another column."""
+    labels = adata.var_names.tolist()
+    for row in np.flatnonzero(adata.var_names == ""):
+        labels[row] = next(iter(adata.var.iloc[row].dropna()), "")
+    genes = np.array([not SUMMARY_ROW.fullmatch(str(label)) for label in labels], bool)
     return adata if genes.all() else adata[:, genes].copy()
-
-
-def as_ids(column: pd.Series) -> pd.Index:
-    """Write Entrez numbers as whole ones, and a missing id as nothing."""
-    if column.dtype.kind == "f" and (column.dropna() % 1 == 0).all():
-        column = column.astype("Int64")
-    return pd.Index(column.astype(object).where(column.notna(), "").astype(str).to_numpy())
 
 
 def _matrix(columns: pd.DataFrame) -> np.ndarray:
@@ -137,6 +139,11 @@ def _ids_first(table: pd.DataFrame, ids: str | None) -> pd.DataFrame:
     if table.iloc[:, chosen].isna().all():
         raise InputError(
             f"The counts have no ids: the column {table.columns[chosen]!r} is empty. Fill it in."
+        )
+    if (kinds := table.iloc[:, chosen].nunique()) <= min(MOST_CLASSES, len(table) / MOST_CLASSES):
+        raise InputError(
+            f"The column {table.columns[chosen]!r} has only {kinds} different values in"
+            f" {len(table):,} rows, so it holds no ids. Name the one that does with --id-column."
         )
     if not chosen:
         return table

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from netfdr._io.counts.annotation import as_ids
 from netfdr._io.counts.quantifications import Quantification
-from netfdr._io.counts.tables import as_ids
 from netfdr._io.files.unpack import PathLike, damaged, existing_file, head, open_unpacked
 from netfdr._io.input_file import names_as_column, read_table
 from netfdr._network.matching import are_row_numbers
@@ -113,8 +113,8 @@ def map_transcripts(transcripts: pd.Index, name: str, table: pd.DataFrame) -> Ge
         pairs["gene_name"] = columns[symbols]
     pairs = pairs[~pairs["gene"].isin(["", "NA"])].drop_duplicates(["transcript", "gene"])
     rows = _rows(transcripts, pd.Index(pairs["transcript"]))
-    twice = pairs["transcript"].duplicated(keep=False).to_numpy()
-    if (is_twice := (rows >= 0) & twice[rows]).any():
+    twice = np.r_[pairs["transcript"].duplicated(keep=False), False]
+    if (is_twice := twice[rows]).any():
         raise InputError(
             f"{name} gives several genes for the transcripts {examples(transcripts[is_twice])}."
             " Give one for each."
@@ -132,6 +132,7 @@ def _gene_column(columns: list[pd.Index], labels: list[str], own: int, name: str
         i
         for i in (*range(own + 1, len(columns)), *range(own))
         if not re.search("transcript|^tx|type|descr", labels[i])
+        and (columns[i] != "").any()
         and (labels[i] or not are_row_numbers(columns[i]))
     ]
     if not others:
