@@ -9,6 +9,7 @@ import pandas as pd
 
 from netfdr._io.files.header import HeaderTest, find_header, most_common
 from netfdr._io.files.numbers import MISSING
+from netfdr._io.files.run_on import joined, runs_on
 from netfdr._io.files.unpack import MOST_COLUMNS, check_shape
 from netfdr._utils.errors import InputError
 from netfdr._utils.names import IDS, squeeze
@@ -47,6 +48,9 @@ def parse_table(
         lines = [line.strip() for line in lines]
     rows = {n: cells for n, line in enumerate(sample) if any(cells := _cells(line, separator))}
     start, header = find_header(rows, is_header, headless, name)
+    if runs_on([cells for n, cells in rows.items() if n >= start], len(header)):
+        lines[start:] = _with_last_cells_joined(lines[start:], separator, len(header))
+        rows = {n: cells[: len(header)] for n, cells in rows.items()}
     width = most_common([len(cells) for n, cells in rows.items() if n >= start] or [len(header)])
     if header and len(header) < width:
         # One cell short is R's header. Spare separators at the ends of the rows do not count.
@@ -80,6 +84,16 @@ def _cells(line: str, separator: str) -> list[str]:
         return [cell.strip() for cell in next(rows, [])]
     except csv.Error:
         return [line]
+
+
+def _with_last_cells_joined(lines: list[str], separator: str, width: int) -> list[str]:
+    rows = [_cells(line, separator) for line in lines]
+    if not runs_on(rows, width):  # some line past the sample is shifted, and will be refused
+        return lines
+    return [
+        joined(cells, width, separator) if len(cells) > width else line
+        for line, cells in zip(lines, rows, strict=True)
+    ]
 
 
 def _separator(lines: list[str]) -> str:
