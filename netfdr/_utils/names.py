@@ -50,7 +50,12 @@ ROBUST = "_robust"  # follows the name of DESeq2's own p-values, in that of the 
 _ADJUSTED = re.compile(
     r"(?<!un)(?<!non)(?<!not)(adj(?!acent|uvant)|corr(?!el))|fdr|qval|^q$|bonf|holm|bh$|^bh|fwer|stepup"
 )
+_POSTERIOR = re.compile(
+    r"(?<![a-z\d'\u2019])(s[\W_]?val(ue)?s?|lfsr|fsos|ppde|ppee)(?![a-z])|posterior.?(error.?)?prob",
+    re.IGNORECASE,
+)
 GAP = r"[\W_]*"
+HUMP = r"(?-i:(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2}))"  # between words, as in Day21Neg
 # The part of a name that says "p-value", as in `P.Value_drug` or `drug_p`.
 PVALUE_WORD = re.compile(
     rf"(?:(?:raw|nominal|unadjusted){GAP})?p{GAP}val(?:ue)?s?|(?<![a-z0-9])p(?![a-z0-9])",
@@ -93,8 +98,14 @@ def is_adjusted(name: object) -> bool:
     return bool(_ADJUSTED.search(squeeze(name)))
 
 
+def is_posterior(name: object) -> bool:
+    return bool(_POSTERIOR.search(str(name)))
+
+
 def is_raw_pvalue(name: object) -> bool:
     key = squeeze(name)
+    if re.fullmatch(r"PVAL(B|EF)|[Pp]val(b\d*|ef)", str(name)):  # genes, in a list without a header
+        return False
     return key in PVALUE or ("pval" in key and not is_adjusted(name) and not is_log_pvalue(name))
 
 

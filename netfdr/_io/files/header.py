@@ -39,7 +39,10 @@ def find_header(
     recognised = [n for n in possible if n <= texts or not _has_numbers(rows[n])]
     plain = [n for n in full if not rows[n][0].startswith("# ")] or full or list(rows)
     if not recognised and headless:
-        return next((n for n in plain if not rows[n][0].startswith("#")), plain[0]), []
+        first = next((n for n in plain if not rows[n][0].startswith("#")), plain[0])
+        while _is_sparse_row(rows.get(first - 1, []), len(rows[first])):
+            first -= 1
+        return first, []
     line = next((n for n in recognised if n in plain), (recognised or plain)[0])
     last, header = _with_second_row(rows, line)
     return last + 1, [header[0].lstrip("# "), *header[1:]]
@@ -47,6 +50,13 @@ def find_header(
 
 def _has_numbers(cells: list[str]) -> bool:
     return any(map(_NUMBER.fullmatch, cells))
+
+
+def _is_sparse_row(cells: list[str], width: int) -> bool:
+    """Tell an id with few of its values from a title."""
+    return (
+        len(cells) == width and bool(re.fullmatch(r"[^#\s]+", cells[0])) and _has_numbers(cells[1:])
+    )
 
 
 def _spread(cells: list[str]) -> list[str]:

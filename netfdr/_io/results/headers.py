@@ -51,9 +51,7 @@ def read_any_genes(file: InputFile) -> dict[str, pd.DataFrame]:
     if len(table) == 1 and not as_numbers(table.iloc[0]).count():  # a list on one line
         return {"": pd.DataFrame({"gene": table.iloc[0].dropna().to_numpy()})}
     corner, *cells = (column for _, column in table.items())
-    # A header shows as text above numbers, or by the corner above row names.
-    titled = (len(parse_numbers(c[:1], True)[1]) and as_numbers(c[1:]).count() for c in cells)
-    if pd.isna(corner.iloc[0]) or is_row_names(corner.iloc[0]) or any(titled):
+    if _starts_with_titles(table):
         return {"": _first_row_as_header(table)}
     numbered = bool(cells) and are_row_numbers(corner) and could_be_ids(cells[0])
     names = [*[""] * numbered, "gene"]
@@ -82,6 +80,17 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
 
 def _starts_with_numbers(table: pd.DataFrame) -> bool:
     return bool(as_numbers(table.iloc[0, 1:]).notna().mean() > 0.5)
+
+
+def _starts_with_titles(table: pd.DataFrame) -> bool:
+    """Tell a header by the corner above row names, or by text above numbers and no fraction."""
+    corner, first = table.iloc[0, 0], table.iloc[0, 1:]
+    if pd.isna(corner):
+        return True
+    numbers, texts = parse_numbers(first, True)
+    below = (table[name].iloc[1:] for name in texts.index)
+    titled = is_row_names(corner) or any(as_numbers(x).count() > x.count() / 2 for x in below)
+    return titled and not (numbers % 1 > 0).any()
 
 
 def _first_row_as_header(table: pd.DataFrame) -> pd.DataFrame:
