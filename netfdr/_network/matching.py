@@ -1,6 +1,7 @@
 """Find the node of each gene id."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from netfdr._utils.errors import InputError, amount, examples
 
 UNLINKED, UNKNOWN = -1, -2
+ENTREZ = "Entrez numbers"
 _VERSION = re.compile(r"^((?:\d+\.)?ENS[A-Z]*\d+)\.\d+$|^(\d+)\.0+$", re.IGNORECASE)
 _SEPARATOR = re.compile(r"\s*(?:///|\||;|,)\s*|(?<=\d)[_:](?=[A-Za-z])|(?<=.)[_:](?=ENS)")
 # Each of these is a site or an isoform wherever it stands: `_S15`, ` (pY1068)`, UniProt's `-2`.
@@ -82,7 +84,7 @@ class Matcher:
 
     def match(self, ids: pd.DataFrame) -> Match:
         """Match each row by the first of its columns that is known, the best column first."""
-        found = {name: self.find(column) for name, column in ids.items()}
+        found = _without_false_entrez({name: self.find(x) for name, x in ids.items()}, ids)
         ranked = sorted(found, key=lambda name: -np.count_nonzero(found[name] >= 0))
         node = found[ranked[0]]
         for name in ranked[1:]:
@@ -176,8 +178,22 @@ class Matcher:
         )
 
 
+def _without_false_entrez(
+    found: dict[Hashable, np.ndarray], ids: pd.DataFrame
+) -> dict[Hashable, np.ndarray]:
+    """Drop numbers, as of probes or events, that lead to other genes than the names do."""
+    numbers = [name for name in found if _kind(ids[name].dropna()[:200].astype(str)) == ENTREZ]
+    named = [node for name, node in found.items() if name not in numbers]
+
+    def is_contradicted(node: np.ndarray) -> bool:
+        agreements = ((node == other)[(node >= 0) & (other >= 0)] for other in named)
+        return any(len(same) >= 5 and same.mean() < 0.2 for same in agreements)
+
+    return {name: x for name, x in found.items() if not (name in numbers and is_contradicted(x))}
+
+
 def _kind(ids: pd.Series | pd.Index) -> str:
-    kinds = {"Ensembl ids": r"(\d+\.)?ENS[A-Z]*\d+.*", "Entrez numbers": r"\d+(\.0)?"}
+    kinds = {"Ensembl ids": r"(\d+\.)?ENS[A-Z]*\d+.*", ENTREZ: r"\d+(\.0)?"}
     found = (kind for kind, pattern in kinds.items() if np.mean(ids.str.fullmatch(pattern)) > 0.5)
     return next(found, "symbols")
 

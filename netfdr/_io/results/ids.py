@@ -9,19 +9,25 @@ from netfdr._io.results.contrasts import is_nested, stacking_columns
 from netfdr._io.results.row_names import have_suffixes
 from netfdr._network.matching import are_row_numbers
 from netfdr._utils.errors import OptionError, examples
-from netfdr._utils.names import id_columns, is_row_names
+from netfdr._utils.names import id_columns, is_row_names, squeeze
 
-SAMPLE = 200
+SAMPLE, FEWEST_GENES = 200, 50
+MOST_SKIPPED = 20  # a counter goes up to this many times the rows; Entrez ids go far higher
 
 
 def choose_ids(table: pd.DataFrame, file: str) -> Hashable:
     """Take the first column if it names the genes, else one that is called like an id."""
-    first, called = table.columns[0], id_columns(table)
+    first, called = table.columns[0], gene_columns(table)
     varied = [name for name, column in table.items() if _is_varied_text(column)]
     unnamed = first in ("", "X") and not (varied and _has_few_values(table[first]))
     leading = (
         [first] if (unnamed or first in (*called, *varied)) and not _is_prose(table[first]) else []
     )
+    if _is_counter(table[first]):
+        # In a tall stack, the genes are few for its rows, but as many as the numbers.
+        many = max(table[first].nunique(), FEWEST_GENES)
+        varied += [name for name, x in table.items() if _is_text(x) and x.nunique() >= many]
+        leading = [] if any(not _is_prose(table[name]) for name in varied) else leading
     # R makes the row names of stacked tables unique. Another column may hold the real ids.
     if "gene" in table and "cluster" in table:
         leading = ["gene"]
@@ -36,6 +42,27 @@ def choose_ids(table: pd.DataFrame, file: str) -> Hashable:
         " 'ENSG00000141510'. Keep the table's row names: row.names=TRUE in R, rownames='gene' for a"
         " tibble, or index=True in pandas.",
         "Or name the column with --id-column.",
+    )
+
+
+def gene_columns(table: pd.DataFrame) -> list[Hashable]:
+    """List the columns that are called like ids, but for numbers of rows or events beside names."""
+    called = id_columns(table)
+    if table.columns.has_duplicates:
+        return called
+    rest = [name for name in called if not _is_counter(table[name])]
+    names = (table.index.to_flat_index().to_series(), *(table[name] for name in rest))
+    return rest if rest != called and any(map(_is_text, names)) else called
+
+
+def _is_counter(column: pd.Series) -> bool:
+    if is_nested(column) or "entrez" in squeeze(column.name):
+        return False
+    if pd.to_numeric(column.dropna().head(50), errors="coerce").isna().any():
+        return False
+    numbers = pd.to_numeric(column, errors="coerce").dropna()
+    return bool(
+        len(numbers) and (numbers % 1 == 0).all() and numbers.max() <= MOST_SKIPPED * len(column)
     )
 
 
@@ -67,11 +94,14 @@ def same_genes(first: pd.Series, second: pd.Series) -> bool:
 
 
 def _is_varied_text(column: pd.Series) -> bool:
+    return _is_text(column) and not _has_few_values(column)
+
+
+def _is_text(column: pd.Series) -> bool:
     if column.dtype.kind != "O" or is_nested(column):
         return False
     some = column.dropna().head(50).astype(str)
-    texts = len(parse_numbers(some, True)[1])
-    return texts > len(some) / 2 and not _has_few_values(column)
+    return len(parse_numbers(some, True)[1]) > len(some) / 2
 
 
 def _has_few_values(column: pd.Series) -> bool:
