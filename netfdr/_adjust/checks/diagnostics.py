@@ -53,9 +53,19 @@ def diagnose(
             )
     few = f"there are fewer than {FEWEST_TESTS} tests" if len(p) < FEWEST_TESTS else ""
     lift = step if p.min() == 0 and not few else 0.0
-    if (adjusted is None or np.mean(adjusted > p) < 0.25) and has_plateaus(p):
+    if not has_own_adjustment(p, adjusted) and has_plateaus(p):
         return Diagnosis([PLATEAUS], few, "the p-values are tied like adjusted ones", lift)
     return Diagnosis([], few, few or _against_the_mirror(p, step), lift)
+
+
+def has_own_adjustment(p: np.ndarray, adjusted: np.ndarray | None) -> bool:
+    return adjusted is not None and bool(np.mean(adjusted > p) >= 0.25)
+
+
+def are_folded(p: np.ndarray) -> bool:
+    """Tell p-values that reach 0.5 and end there, give or take one permutation."""
+    reaches = np.count_nonzero(p > 0.45) >= 3 and np.count_nonzero(p > 0.25) >= 15
+    return bool(reaches and p.max() <= 0.51 and not _capped(p))
 
 
 def tested_without_reads(p: np.ndarray, mean: np.ndarray | None) -> list[str]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from netfdr._adjust.checks.checked import Controls, Tests
 from netfdr._adjust.checks.controls import NAMED
 from netfdr._adjust.checks.covariates import Covariates, as_covariates, own_covariates
+from netfdr._adjust.checks.raw import refuse_adjusted, unfolded
 from netfdr._io.results.roles import Roles, by_role
 from netfdr._utils.errors import InputError, examples
 
@@ -26,7 +27,7 @@ def as_tests(
     series = _checked(pvalues)
     ids = id_frame(series.index, other_ids)
     covariates = as_covariates(covariates, series.index, isinstance(pvalues, pd.Series))
-    return Tests(series, ids, covariates)
+    return unfolded(Tests(series, ids, covariates))
 
 
 def id_frame(index: pd.Index, others: pd.DataFrame | None) -> pd.DataFrame:
@@ -45,17 +46,18 @@ def _from_table(roles: Roles, given: Covariates) -> Tests:
     if (guides := roles.extras.get("guides")) is not None:
         covariates = covariates.drop(columns=guides.name, errors="ignore")
     tests = with_extras(as_tests(roles.pvalues, covariates, roles.ids), **roles.extras)
-    tests = with_mean_covariate(tests, asked=roles.mean_was_named)
+    if "pvalue" not in roles.named:
+        refuse_adjusted(tests)
+    tests = with_mean_covariate(tests, asked="mean" in roles.named)
     if (p := roles.control_pvalues) is not None and (rows := np.flatnonzero(~np.isnan(p))).size:
         tests = replace(tests, no_genes=Controls(NAMED, rows, p[rows]))
     return replace(
-        tests,
+        tests.warned(roles.warnings),
         direction=roles.direction,
         positions=roles.positions,
         counted=roles.counted,
         spare_ids=roles.spare_ids,
         picked=tests.picked | {"guides"}.intersection(tests.extras),
-        warnings=roles.warnings,
     )
 
 

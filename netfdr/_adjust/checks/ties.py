@@ -1,6 +1,8 @@
 """What ties among p-values come from: a grid, rounding, a discrete test or an adjustment."""
 
 import numpy as np
+import pandas as pd
+from scipy.ndimage import uniform_filter1d
 from scipy.special import gammaln
 
 
@@ -57,6 +59,35 @@ def has_plateaus(p: np.ndarray) -> bool:
         and np.median((tests - new) / (tests - expected)) > 0.7
         and sum(map(_like_a_running_minimum, np.split(counts, marks[1:-1]))) > 0
     )
+
+
+def are_adjusted(p: np.ndarray, effect: np.ndarray) -> bool:
+    """Tell a step-up adjustment surely enough to refuse it, from some 100 tests on.
+
+    A test of counts ties genes that have the same counts, and so the same effect. A test of ranks
+    puts its values on a lattice. The adjustment does neither, and ties all along their range.
+    """
+    tests = pd.DataFrame({"p": p, "effect": abs(effect)}).dropna().drop_duplicates()
+    values, counts = np.unique(tests["p"][tests["p"] < 1], return_counts=True)
+    if len(values) < 12 or np.count_nonzero(counts > 1) < 5 or _rounded(values):
+        return False
+    # Where `rank * gap` in log p averages 1 / m, a tie's size follows Borel's law with parameter m.
+    gaps = np.cumsum(counts)[:-1] * np.diff(np.log(values.clip(min=1e-320)))
+    chance = -np.expm1(-1 / uniform_filter1d(gaps, 15).clip(min=1))
+    found, expected = (
+        np.array([*map(sum, np.array_split(x, 3))]) for x in (counts[1:] > 1, chance)
+    )
+    # Genes that were left out after the adjustment take ties with them, most of all at large p.
+    least, slack = np.array([0.8, 0.5, 0.4]) * expected, 2 * np.sqrt(expected + 1)
+    lawful = (least - slack < found) & (found < 1.25 * expected + slack)
+    return bool(lawful.all() and found.sum() > least.sum() and not _on_a_lattice(values))
+
+
+def _on_a_lattice(values: np.ndarray) -> bool:
+    """Look for gaps that equal one of the next four, as by chance 4% do."""
+    gaps = np.log(np.diff(values))
+    equal = np.any([abs(gaps - np.roll(gaps, -step)) < 0.02 for step in range(1, 5)], axis=0)
+    return bool(equal.mean() > 0.06 + 0.4 / np.sqrt(len(gaps)))
 
 
 def _like_a_running_minimum(counts: np.ndarray) -> float:

@@ -9,6 +9,7 @@ import pandas as pd
 from netfdr._utils.errors import NetfdrWarning
 
 NOTES, DERIVED = "netfdr_notes", "netfdr_derived"
+UNDIRECTED = "netfdr_undirected"  # the effects in the table are not those that were tested
 
 
 def note(record: MutableMapping[Any, Any], message: str) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from netfdr._io.files.notes import UNDIRECTED
 from netfdr._io.files.unpack import check_shape
 from netfdr._io.r.format import Value
 from netfdr._utils.errors import InputError, examples
@@ -14,7 +15,10 @@ from netfdr._utils.errors import InputError, examples
 def as_table(value: Value) -> pd.DataFrame | None:
     slots = value.attributes
     if "listData" in slots and "nrows" in slots:  # DataFrame, and so DESeqResults
-        return _frame(slots["listData"], value.strings("rownames"), int(slots["nrows"].array()[0]))
+        table = _frame(slots["listData"], value.strings("rownames"), int(slots["nrows"].array()[0]))
+        if "stat" not in table and _is_lrt(value):  # else that column shows what was tested
+            table.attrs[UNDIRECTED] = True
+        return table
     if "data.frame" in value.classes:
         names = slots["row.names"].array()
         if np.ma.is_masked(names):  # R's shorthand for 1, 2, ..., n
@@ -33,6 +37,14 @@ def as_table(value: Value) -> pd.DataFrame | None:
         check_shape("The R matrix", *matrix.shape)
         return pd.DataFrame(matrix.toarray() if sparse.issparse(matrix) else matrix, rows, columns)
     return None
+
+
+def _is_lrt(results: Value) -> bool:
+    """Read what DESeq2 says of its columns."""
+    slots = results.attributes
+    about = as_table(slots["elementMetadata"]) if "elementMetadata" in slots else None
+    texts = () if about is None else about.get("description", ())
+    return any(str(text).startswith("LRT p-value") for text in texts)
 
 
 def _from_limma(fit: dict[str, Value]) -> pd.DataFrame:

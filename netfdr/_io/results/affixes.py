@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
-from netfdr._utils.names import GAP, PVALUE, PVALUE_WORD, squeeze
+from netfdr._utils.names import GAP, HUMP, PVALUE, PVALUE_WORD, squeeze
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,7 @@ class Affix:
 
     before: str
     after: str
+    is_joined: bool = False  # to the word, as in `drugPValue`
 
     @classmethod
     def of(cls, column: Hashable, word: re.Pattern[str] = PVALUE_WORD) -> "Affix":
@@ -23,14 +24,16 @@ class Affix:
 
     @classmethod
     def around(cls, word: re.Match[str]) -> "Affix":
-        return cls(_trim(word.string[: word.start()]), _trim(word.string[word.end() :]))
+        before, after = word.string[: word.start()], word.string[word.end() :]
+        return cls(_trim(before), _trim(after), before[-1:].isalnum() or after[:1].isalnum())
 
     def stem(self, column: Hashable) -> str | None:
         """Return the rest of a column's name, if it has this affix."""
         if not (str(self) and self.before in str(column) and self.after in str(column)):
             return None
-        gap = r"(?:[\W_]+|(?<=[a-zA-Z]))" if self.after.isdigit() else r"[\W_]+"
-        before = rf"{GAP}{re.escape(self.before)}[\W_]+" if self.before else ""
+        parting = rf"(?:[\W_]+|{HUMP})" if self.is_joined else r"[\W_]+"
+        gap = r"(?:[\W_]+|(?<=[a-zA-Z]))" if self.after.isdigit() else parting
+        before = rf"{GAP}{re.escape(self.before)}{parting}" if self.before else ""
         after = rf"{gap}{re.escape(self.after)}{GAP}" if self.after else ""
         found = re.fullmatch(f"{before}(.+?){after}", str(column))
         return found[1] if found else None

@@ -6,20 +6,24 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from netfdr._io.files.notes import UNDIRECTED
 from netfdr._io.files.numbers import as_numbers
 from netfdr._io.results.affixes import Affix, own_columns
 from netfdr._io.results.extras import could_adjust, likeliest_adjusted, likeliest_effect
+from netfdr._io.results.ids import gene_columns
+from netfdr._io.results.statistics import follows_from, has_no_direction
 from netfdr._utils.errors import InputError, OptionError, examples
 from netfdr._utils.names import (
     ADJUSTED,
     EFFECT,
     MEAN,
+    PVALUE,
     PVALUE_WORD,
     ROBUST,
-    id_columns,
     is_adjusted,
     is_log_pvalue,
     is_mean,
+    is_posterior,
     is_raw_pvalue,
     lookup,
     named,
@@ -107,24 +111,53 @@ def find_columns(
 
     likely = (column for column in free if is_mean(own.get(column.name, column.name)))
     means = (column.name for column in likely if as_numbers(column).count() == column.count())
+    is_named = effect is not None or "effect" in table.attrs.get("netfdr_named", ())
+    if not is_named and (UNDIRECTED in table.attrs or has_no_direction(free, p)):
+        shown = None
+    else:
+        shown = first("effect", EFFECT) or likeliest_effect(free, p)
     return Columns(
         pvalue=tested,
-        ids=([chosen["id"]] if "id" in chosen else []) if only_id else id_columns(table),
+        ids=([chosen["id"]] if "id" in chosen else []) if only_id else gene_columns(table),
         mean=first("mean", MEAN) or next(means, None),
-        effect=first("effect", EFFECT) or likeliest_effect(free, p),
+        effect=shown,
         adjusted=first("adjusted", ADJUSTED) or likeliest_adjusted(free, p),
     )
 
 
+def require_raw(name: Hashable) -> None:
+    if is_posterior(name):
+        raise InputError(
+            f"The column {name!r} holds s-values or other posterior probabilities, which are no"
+            " p-values. Give the raw p-values: in DESeq2 those of results(dds), which lfcShrink"
+            " leaves out when it gives s-values."
+        )
+    if is_adjusted(name):
+        raise InputError(f"The column {name!r} holds adjusted p-values. Name the raw ones.")
+
+
+def _main_test(table: pd.DataFrame, found: list[Hashable]) -> list[Hashable]:
+    """Take a plain `pvalue` beside others, if it goes with a statistic of the table."""
+    plain = [name for name in found if squeeze(name) in PVALUE]
+    if len(plain) != 1 or len(found) < 2 or table.columns.has_duplicates:
+        return []
+    others = own_columns(table.columns, [Affix.of(name) for name in found if name not in plain])
+    if any(squeeze(stem) in EFFECT for own in others for stem in own.values()):
+        return []  # a second contrast
+    return plain if follows_from((x for _, x in table.items()), table[plain[0]]) else []
+
+
 def _raw_pvalue(table: pd.DataFrame) -> Hashable:
     found = pvalue_columns(table)
-    if len(found) == 1:
+    if len(found := _main_test(table, found) or found) == 1:
         return found[0]
     if found:
         raise OptionError(
             f"Several columns hold p-values: {examples(found, 10)}.",
             "Name one (--pvalue-column), or give those columns to netfdr.adjust_many.",
         )
+    for name in filter(is_posterior, table):
+        require_raw(name)
     lettered = (column for name, column in table.items() if re.match("p(?!ct)", squeeze(name)))
     if likely := [column.name for column in lettered if _could_be_pvalues(column, table)]:
         raise OptionError(

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from netfdr._io.files.notes import derived
+from netfdr._io.files.notes import UNDIRECTED, derived
 from netfdr._utils.errors import InputError, examples
 from netfdr._utils.names import free_name, id_columns, squeeze
 
@@ -34,13 +34,15 @@ def stack(parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
     tables = {}
     for (name, part), columns in zip(parts.items(), taken, strict=True):
         renamed = {columns[role]: roles[role] for role in usual if role in columns}
-        wanted = (*renamed.values(), "contrast")
+        wanted = (*(roles[role] for role in usual if role in roles), "contrast")
         aside = {new: free_name(new, part) for new in wanted if new not in renamed}
         tables[name] = part.rename(columns=aside | renamed)
     table = pd.concat(tables, names=["contrast"]).reset_index("contrast")
     table.attrs = next(iter(parts.values())).attrs | {
         "netfdr_columns": roles | {"contrast": "contrast"}
     }
+    if "effect" in roles:  # the effects that were not tested have been set aside
+        table.attrs.pop(UNDIRECTED, None)
     derived(table, "contrast", "the file's layout")
     return table
 

@@ -24,7 +24,10 @@ def other_pvalues(table: pd.DataFrame, p: pd.Series) -> Iterator[str]:
         if not (logged or PVALUE_WORD.search(name)) or is_adjusted(name) or is_ours(name, table):
             return False
         pairs = pd.DataFrame(np.c_[as_numbers(column).abs(), as_numbers(p)]).dropna()
-        return (logged or pairs[0].max() <= 1) and abs(pairs.corr("spearman").iloc[0, 1]) < 0.99
+        # Where all are small, they are a filter that the genes passed, and no test to choose.
+        return (logged or 0.1 < pairs[0].max() <= 1) and abs(
+            pairs.corr("spearman").iloc[0, 1]
+        ) < 0.99
 
     if found := [name for name, column in table.items() if is_another(column)]:
         yield (

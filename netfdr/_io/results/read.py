@@ -10,21 +10,20 @@ from netfdr._io.files.numbers import has_decimal_comma, parse_numbers, require_n
 from netfdr._io.files.unpack import PathLike, existing_file
 from netfdr._io.input_file import InputFile, names_as_column
 from netfdr._io.results.affixes import Affix
-from netfdr._io.results.columns import find_columns, pvalue_columns
+from netfdr._io.results.baselines import means_error, tests_a_mean, without_intercept
+from netfdr._io.results.columns import find_columns, pvalue_columns, require_raw
 from netfdr._io.results.contrasts import stack
 from netfdr._io.results.headers import read_tables, unique_columns
 from netfdr._io.results.ids import choose_ids
 from netfdr._io.results.row_names import have_suffixes, restore
 from netfdr._io.results.screens import without_controls
 from netfdr._io.results.side_by_side import cut, ids_of_blocks
-from netfdr._io.results.tools import GUIDE_SUMMARY, PLAIN, Tool, find_tool
+from netfdr._io.results.tools import PLAIN, Tool, find_tool
 from netfdr._network.matching import is_numbered
-from netfdr._utils.errors import InputError
 from netfdr._utils.names import (
     LOG_PVALUE,
     free_name,
     id_columns,
-    is_adjusted,
     is_log_pvalue,
     is_raw_pvalue,
     is_row_names,
@@ -79,7 +78,7 @@ def recognised(table: pd.DataFrame) -> pd.DataFrame:
     numbered = is_numbered(table) and id_columns(table)
     flat = table.reset_index(drop=True) if numbered else names_as_column(table)
     tool, _ = find_tool(flat)
-    if tool.is_screen or tool.name == GUIDE_SUMMARY or "chromosome" in tool.roles:
+    if tool.is_one_sided or "chromosome" in tool.roles:
         return tidy({"": flat}, {}, "this table")
     return table
 
@@ -93,9 +92,15 @@ def tidy(tables: dict[str, pd.DataFrame], chosen: Chosen, file: str) -> pd.DataF
             block, own = _with_raw_pvalues(tool.tidy(block), picked)
             if "pvalue" in own:
                 own = _genes_beside(block, own["pvalue"]) | own
+            else:
+                block = without_intercept(block)
             for inner, part in ({"": block} if "pvalue" in own else tool.split(block)).items():
                 title = ", ".join(filter(None, (name, label, inner)))
                 parts[title] = _one_contrast(part, tool, own, file)
+    # One such coefficient among others is an intercept by another name, and fails alone later.
+    means = [title for title, part in parts.items() if tests_a_mean(part)]
+    if len(means) >= min(2, len(parts)):
+        raise means_error(means)
     table = stack(parts) if len(parts) > 1 else parts.popitem()[1]
     return without_controls(table, file) if tool.is_screen else table
 
@@ -106,8 +111,7 @@ def _by_tool(table: pd.DataFrame, chosen: Chosen) -> tuple[Tool, dict[str, pd.Da
     A named column of p-values is taken as it is, and not as one side or one set among several.
     """
     tool, blocks = find_tool(table)
-    one_sided = tool.is_screen or tool.name == GUIDE_SUMMARY
-    if "pvalue" in chosen and (one_sided or len(blocks) > 1):
+    if "pvalue" in chosen and (tool.is_one_sided or len(blocks) > 1):
         return PLAIN, {"": table}, chosen
     if not any(map(str, blocks.values())):
         return tool, {"": table}, chosen
@@ -148,10 +152,7 @@ def _one_contrast(table: pd.DataFrame, tool: Tool, chosen: Chosen, file: str) ->
     usual = {role: found[0] for role, names in tool.roles.items() if (found := named(table, names))}
     picked = {role: str(usual.pop(role)) for role in ("pvalue", "effect") if role in usual}
     columns = find_columns(table, **(picked | chosen))
-    if is_adjusted(columns.pvalue):
-        raise InputError(
-            f"The column {columns.pvalue!r} holds adjusted p-values. Name the raw ones."
-        )
+    require_raw(columns.pvalue)
     others = table.drop(columns=usual.get("direction", []))
     gene = columns.ids[0] if "id" in chosen else choose_ids(others, file)
     # A footnote or a section title fills one cell of a wide table, and is not a gene.

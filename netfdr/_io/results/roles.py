@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from netfdr._io.results.baselines import means_error, tests_a_mean, without_intercept
 from netfdr._io.results.columns import find_columns
 from netfdr._io.results.contrasts import split_contrasts
 from netfdr._io.results.extras import on_log_scale
-from netfdr._io.results.ids import could_be_ids
+from netfdr._io.results.ids import could_be_ids, gene_columns
 from netfdr._io.results.leftovers import other_genes, other_pvalues, repeated_genes
 from netfdr._io.results.read import recognised
 from netfdr._io.results.side_by_side import unstack
 from netfdr._io.results.tools import MLE, POSITION
 from netfdr._network.matching import are_row_numbers, is_numbered
 from netfdr._utils.errors import InputError, examples
-from netfdr._utils.names import id_columns, is_raw_pvalue, named
+from netfdr._utils.names import is_raw_pvalue, named
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Roles:
     direction: np.ndarray | None
     positions: pd.DataFrame | None
     counted: bool
-    mean_was_named: bool  # by the user
+    named: Sequence[str]  # the roles whose columns the user chose
     control_pvalues: np.ndarray | None  # of a screen's rows that are no genes; NaN for the others
     warnings: list[str]
 
@@ -51,6 +52,8 @@ def by_role(table: pd.DataFrame) -> Roles:
         raise InputError(
             f"The table has several columns named {examples(twice)}. Keep one of each."
         )
+    if tests_a_mean(table):
+        raise means_error([])
     if columns.ids and table.index.dtype.kind == "i" and are_row_numbers(table.index):
         table = table.set_index(columns.ids[0], drop=False)
     extras["guides"] = roles.get("guides")
@@ -76,7 +79,7 @@ def by_role(table: pd.DataFrame) -> Roles:
         direction=None if direction is None else _signs(direction),
         positions=_positions(table, roles) if set(POSITION) <= set(roles) else None,
         counted=direction is not None and table.attrs.get("netfdr_tool") == MLE,
-        mean_was_named="mean" in chosen,
+        named=chosen,
         control_pvalues=table[roles["control"]].to_numpy(float) if "control" in roles else None,
         warnings=warnings,
     )
@@ -104,12 +107,12 @@ def contrasts_of(table: pd.DataFrame) -> Mapping[Hashable, pd.Series | pd.DataFr
             f"Contrast names repeat: {examples(table.columns[table.columns.duplicated()])}."
             " Make them unique."
         )
-    table = recognised(table)
+    table = without_intercept(recognised(table))
     if "netfdr_columns" not in table.attrs and not named(table, ("pvalue", "pval", "pvals")):
         raw = [is_raw_pvalue(name) for name in table.columns]
         side_by_side = unstack(table) if sum(raw) > 1 and not all(raw) else {"": table}
         return dict(table.items() if "" in side_by_side else side_by_side.items())
-    if is_numbered(table) and (ids := id_columns(table)):
+    if is_numbered(table) and (ids := gene_columns(table)):
         table = table.set_index(ids[0], drop=False)
     column, parts = split_contrasts(table)
     if column is None:

@@ -1,10 +1,12 @@
 """Gene summaries of CRISPR screens: one row per gene, with its direction."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from netfdr._io.files.notes import note
-from netfdr._io.files.numbers import has_decimal_comma, require_numbers
+from netfdr._io.files.numbers import as_numbers, has_decimal_comma, require_numbers
 from netfdr._network.controls import find_controls
 from netfdr._utils.errors import examples
 from netfdr._utils.names import free_name, named, squeeze
@@ -19,14 +21,15 @@ def _add(table: pd.DataFrame, **columns: object) -> pd.DataFrame:
 
 
 def both_directions(table: pd.DataFrame, down: str, up: str) -> pd.DataFrame:
-    """Join one-sided tests as twice the smaller p-value. The arguments are columns, with {}."""
+    """Join one-sided tests as twice the smaller p-value. The sides are patterns of words."""
 
-    def pair(*stems: str) -> list[pd.Series]:
-        found = [named(table, tuple(squeeze(side.format(s)) for s in stems)) for side in (down, up)]
+    def pair(stem: str) -> list[pd.Series]:
+        patterns = (re.compile(f"({side}){stem}|{stem}({side})") for side in (down, up))
+        found = [[name for name in table if one.fullmatch(squeeze(name))] for one in patterns]
         comma = has_decimal_comma(table[[name for names in found for name in names]])
         return [require_numbers(table[names[0]], comma) for names in found if names]
 
-    p_down, p_up = pair("pvalue", "pval")
+    p_down, p_up = pair("p(val(ue)?)?")
     falls = (p_down <= p_up) | p_up.isna()
     p = p_down.where(falls, p_up)
     # A value outside [0, 1] is left as it is, to be refused with the other bad p-values.
@@ -35,6 +38,13 @@ def both_directions(table: pd.DataFrame, down: str, up: str) -> pd.DataFrame:
     if len(adjusted := pair("fdr")) == 2:
         new["fdr"] = adjusted[0].where(falls, adjusted[1])
     return _add(table, **new)
+
+
+def could_be_tails(down: pd.Series, up: pd.Series) -> bool:
+    """One tail rises as the other falls. Of two contrasts, an eighth or more are low in both."""
+    pairs = pd.DataFrame(np.c_[as_numbers(down), as_numbers(up)]).dropna()
+    low_in_both = (pairs.sum(axis=1) < 0.5).mean() > 0.05
+    return not (low_in_both and pairs.corr("spearman", min_periods=20).iloc[0, 1] > -0.2)
 
 
 def with_direction(table: pd.DataFrame) -> pd.DataFrame:

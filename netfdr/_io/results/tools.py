@@ -11,10 +11,10 @@ import pandas as pd
 from netfdr._io.files.notes import derived
 from netfdr._io.files.numbers import as_numbers
 from netfdr._io.results.affixes import Affix
-from netfdr._io.results.screens import GUIDES, both_directions, with_direction
+from netfdr._io.results.screens import GUIDES, both_directions, could_be_tails, with_direction
 from netfdr._io.results.side_by_side import Blocks, unstack
 from netfdr._utils.errors import InputError
-from netfdr._utils.names import GAP, named
+from netfdr._utils.names import GAP, HUMP, is_adjusted, named, squeeze
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,15 @@ class Tool:
     roles: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     split: Callable[[pd.DataFrame], dict[str, pd.DataFrame]] = unstack  # into its contrasts
     labels_columns: bool = False  # it adds its own affixes, which `split` reads
+    are_tails: bool = False  # its two marks are the tails of one test, if their values agree
 
     @property
     def is_screen(self) -> bool:
         return "direction" in self.roles
+
+    @property
+    def is_one_sided(self) -> bool:
+        return self.is_screen or self.name in (GUIDE_SUMMARY, SQUIDPY)
 
     def blocks(self, names: list[str]) -> Blocks:
         """Find each set of this tool's columns, by its first mark and the affix around that."""
@@ -47,14 +52,26 @@ class Tool:
         if self.labels_columns or not all(found):
             return {found[0][0]: Affix("", "")} if has_marks(Affix("", "")) else {}
         affixes = ((name, Affix.around(x)) for name in found[0] for x in marks[0].finditer(name))
-        return {name: affix for name, affix in affixes if has_marks(affix)}
+        raw = (pair for pair in affixes if not (self.are_tails and is_adjusted(pair[1])))
+        return {name: affix for name, affix in raw if has_marks(affix)}
+
+    def fits(self, table: pd.DataFrame) -> bool:
+        """Rule out two contrasts that are named like tails, such as ER_neg and ER_pos."""
+        if not self.are_tails:
+            return True
+        downs, ups = (
+            [column for name, column in table.items() if _pattern(mark).search(str(name))]
+            for mark in self.marks
+        )
+        return any(could_be_tails(downs[0], up) for up in ups)
 
 
 PLAIN = Tool("", ())
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z0-9])(?:{mark.replace('~', GAP)})(?![a-z0-9])", re.IGNORECASE)
+    start, end = rf"(?:(?<![a-z0-9])|{HUMP})", rf"(?:(?![a-z0-9])|{HUMP})"
+    return re.compile(f"{start}(?:{mark.replace('~', GAP)}){end}", re.IGNORECASE)
 
 
 def _whole(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -69,11 +86,14 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
     return table[named(table, (name,))[0]]
 
 
-def _atlas(table: pd.DataFrame) -> pd.DataFrame:
-    raise InputError(
-        "This is a table from Expression Atlas, whose p-value columns are already adjusted. netfdr"
-        " needs raw p-values: download the experiment's raw counts, and run it on those."
-    )
+def _adjusted(tool: str, *marks: str) -> Tool:
+    def refuse(table: pd.DataFrame) -> pd.DataFrame:
+        raise InputError(
+            f"This is a table from {tool}, whose p-value columns are already adjusted. netfdr needs"
+            " raw p-values: get the experiment's raw counts, and run it on those."
+        )
+
+    return Tool(tool, marks, refuse)
 
 
 def _guides(table: pd.DataFrame) -> pd.DataFrame:
@@ -98,8 +118,8 @@ def _cuffdiff(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _limma(table: pd.DataFrame) -> pd.DataFrame:
-    """Leave out the F test and the intercept, which are no contrasts."""
-    table = table.drop(columns=_matching(table, r"F[\W_]p~value.*|.*[\W_]Intercept[.)]?"))
+    """Leave out the F test, which is no contrast."""
+    table = table.drop(columns=_matching(table, r"F[\W_]p~value.*"))
     return table.rename(columns={"A": "AveExpr"})
 
 
@@ -111,6 +131,17 @@ def _mast(table: pd.DataFrame) -> pd.DataFrame:
     folds = table.loc[part == "LOGFC", [*keys, *named(table, ("coef",))]].drop_duplicates(keys)
     folds = folds.rename(columns=dict.fromkeys(named(table, ("coef",)), "logFC"))
     return table[part == "H"].merge(folds, "left", keys)
+
+
+def _squidpy(table: pd.DataFrame) -> pd.DataFrame:
+    """Test for clustering alone, where squidpy takes the tail on the side that it saw."""
+    p, index = as_numbers(_column(table, "pvalnorm")), table[named(table, ("i", "c"))[0]]
+    # Without a pattern, Moran's I is about 0 and Geary's C is 1.
+    clustered = as_numbers(index) > 0 if squeeze(index.name) == "i" else as_numbers(index) < 1
+    if p.max() <= 0.5:
+        table = table.assign(pvalue=p.where(clustered, 1 - p))
+        derived(table, "pvalue", "'pval_norm', as a one-sided test for clustering")
+    return table
 
 
 def _partek(table: pd.DataFrame) -> pd.DataFrame:
@@ -141,27 +172,29 @@ def _perseus(table: pd.DataFrame) -> pd.DataFrame:
 
 SCREEN = {"pvalue": ("pvalue",), "direction": ("direction",), "guides": GUIDES}
 POSITION = {"chromosome": ("chr",), "start": ("start",), "stop": ("stop",)}
-MLE, GUIDE_SUMMARY = "MAGeCK MLE", "MAGeCK's summary of guides"
+MLE, GUIDE_SUMMARY, SQUIDPY = "MAGeCK MLE", "MAGeCK's summary of guides", "squidpy"
 
 _LIMMA = (r"Coef([\W_].+)?", r"P[\W_]value([\W_].+)?")
 _GENES_ON_CHROMOSOMES = ("NSNPS", "GENE", "CHR", "START", "STOP")
 _MAGMA = POSITION | {"pvalue": ("p", "pmulti", "pjoint")}
+_SPATIAL = {"pvalue": ("pvalue", "pvalnorm")}
+_RRA, _TAILS = ("neglfc", "poslfc"), "two one-sided tests"
+
+
+def _two_tails(name: str, down: str, up: str, effect: tuple[str, ...], mark: str = "") -> Tool:
+    """Describe a screen with a p-value for each direction. `mark` is that column, with {}."""
+    mark = mark or "({0})~p(~val(ue)?)?|p(~val(ue)?)?~({0})"
+    marks = (mark.format(down), mark.format(up))
+    tidy, roles = partial(both_directions, down=down, up=up), SCREEN | {"effect": effect}
+    return Tool(name, marks, tidy, roles, _whole, are_tails=True)
+
 
 TOOLS = (
-    Tool(
-        "MAGeCK RRA",
-        ("neg~p~val(ue)?", "pos~p~val(ue)?"),
-        partial(both_directions, down="neg {}", up="pos {}"),
-        SCREEN | {"effect": ("neglfc", "poslfc")},
-        _whole,
-    ),
-    Tool(
-        "drugZ",
-        ("pval~synth", "pval~supp"),
-        partial(both_directions, down="{} synth", up="{} supp"),
-        SCREEN | {"effect": ("normz",)},
-        _whole,
-    ),
+    _two_tails("MAGeCK RRA", "neg", "pos", _RRA, "{}~p~val(ue)?"),
+    _two_tails("drugZ", "synth", "supp", ("normz",), "pval~{}"),
+    _two_tails(_TAILS, "neg(ative)?", "pos(itive)?", (*_RRA, "lfcneg", "lfcpos")),
+    _two_tails(_TAILS, "down", "up", ()),
+    _two_tails(_TAILS, "deplet(ed|ion)", "enrich(ed|ment)", ()),
     Tool(
         MLE, ("beta", "sg~RNA", "p~value"), with_direction, SCREEN | {"effect": ("beta",)}, _whole
     ),
@@ -172,11 +205,13 @@ TOOLS = (
     Tool("MAST", ("component", "primerid"), _mast),
     Tool("MAST", ("coef", "primerid"), roles={"effect": ("coef",)}),
     Tool("dNdScv", ("pglobal~cv", "pallsubs~cv"), roles={"pvalue": ("pglobalcv",)}, split=_whole),
+    Tool(SQUIDPY, ("var~norm", "pval~norm", "I|C"), _squidpy, _SPATIAL, _whole),
     Tool("sleuth", ("se~b", "b", "target~id"), roles={"effect": ("b",)}),
     *(
         replace(tool, labels_columns=True)
         for tool in (
-            Tool("Expression Atlas", (r"g\d+_g\d+~p~value|'.+' vs '.+\.pValue",), _atlas),
+            _adjusted("Expression Atlas", r"g\d+_g\d+~p~value|'.+' vs '.+\.pValue"),
+            _adjusted("Loupe Browser", ".+ P-Value", ".+ Average", "FeatureID", "FeatureName"),
             Tool("limma", (*_LIMMA, "A|AveExpr"), _limma, {"effect": ("coef",)}),
             Tool("", _LIMMA, _limma, {"effect": ("coef",)}),
             Tool("Partek", (r"p-value ?\(.* vs\.? .*\)",), _partek),
@@ -197,7 +232,8 @@ GALAXY_DESEQ2 = ("gene", "baseMean", "log2FoldChange", "lfcSE", "stat", "pvalue"
 
 def find_tool(table: pd.DataFrame) -> tuple[Tool, Blocks]:
     names = list(map(str, table.columns))
-    return next(((tool, found) for tool in TOOLS if (found := tool.blocks(names))), (PLAIN, {}))
+    found = ((tool, blocks) for tool in TOOLS if (blocks := tool.blocks(names)))
+    return next(((tool, blocks) for tool, blocks in found if tool.fits(table)), (PLAIN, {}))
 
 
 def name_galaxy_columns(table: pd.DataFrame) -> pd.DataFrame | None:
