@@ -165,7 +165,8 @@ def read_r(path: Path) -> dict[str, Value]:
     except (NotImplementedError, KeyError, RecursionError, MemoryError) as error:
         raise InputError(
             f"{path.name} holds an R object that cannot be read without R ({error!r:.80}). "
-            "In R, save just the table: saveRDS(as.data.frame(x), file), or the matrix of counts."
+            "In R, save it in the plain format: saveRDS(x, file, version = 2). If that is refused"
+            " too, save just the table or the matrix of counts in that way."
         ) from error
     except (ValueError, IndexError, EOFError, AssertionError, TypeError, AttributeError) as error:
         raise damaged(path, error) from error
