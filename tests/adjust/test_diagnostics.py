@@ -1,5 +1,7 @@
 """Each message is true of its input, and ordinary input gets none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,10 @@ from scipy import stats
 
 import netfdr as nf
 from benchmarks.inputs import scenarios
+from netfdr._adjust.checks.inputs import as_tests
+from netfdr._adjust.checks.settings import Settings
+from netfdr._adjust.many import adjust_all
+from netfdr._io.results.evidence import SideInformation
 
 RNG = np.random.default_rng(0)
 MIXED = 2 * stats.norm.sf(abs(RNG.normal(size=4000) + 3 * (RNG.random(4000) < 0.1)))
@@ -112,3 +118,12 @@ def test_a_level_too_low_for_rule_two_is_said_and_the_default_has_no_such_limit(
     with pytest.warns(nf.NetfdrWarning, match=r"at least 15 genes.*Hochberg calls 4"):
         assert not nf.adjust(p, None, fdr=0.01, method="masked").table["significant"].any()
     assert nf.adjust(p, None, fdr=0.01).table["significant"].sum() == 4
+
+
+def test_a_study_from_counts_is_not_told_to_use_more_permutations():
+    tests = as_tests(np.r_[np.zeros(8), (np.arange(2000) // 4 + 1) / 500])
+    for robust in (False, True):
+        result = adjust_all(
+            {"": replace(tests, robust=robust)}, None, Settings(), SideInformation()
+        )
+        assert ("permutations" in "".join(result[""].info["warnings"])) != robust

@@ -55,7 +55,8 @@ def describe(
         )
     warnings += match.warnings if match else []
     warnings += tests.warnings
-    warnings += explain_shortfall(p, diagnosis.lift, outcome, settings.fdr)
+    from_counts = tests.robust or tests.description is not None
+    warnings += explain_shortfall(p, diagnosis.lift, outcome, settings.fdr, from_counts)
     guides = [tests.labels["guides"]] if "guides" in tests.labels else []
     others = {"gated": outcome.gated, "mirror": outcome.mirrored}
     info: dict[str, Any] = {

@@ -8,8 +8,10 @@ from netfdr._rules.mirror import fewest_calls
 from netfdr._rules.outcome import Outcome
 
 
-def explain_shortfall(p: np.ndarray, lift: float, outcome: Outcome, fdr: float) -> list[str]:
-    """`p` is as it was given, in the order of `outcome`."""
+def explain_shortfall(
+    p: np.ndarray, lift: float, outcome: Outcome, fdr: float, from_counts: bool
+) -> list[str]:
+    """`p` is as it was given, in the order of `outcome`. From counts, it has all its digits."""
     by_bh = bh_qvalues(p) <= fdr
     found, bh = int((outcome.qvalue <= fdr).sum()), int(by_bh.sum())
     if outcome.answer == "mirror" and outcome.mask:
@@ -17,7 +19,7 @@ def explain_shortfall(p: np.ndarray, lift: float, outcome: Outcome, fdr: float) 
     if outcome.answer != "weighted":
         return []
     tied = np.count_nonzero(p == p.min())
-    if not found and 0.5 > p.min() + lift > fdr / len(p) and tied >= 5:
+    if not (found or from_counts) and 0.5 > p.min() + lift > fdr / len(p) and tied >= 5:
         return [
             f"Nothing is called, and the p-values are coarse: {tied:,} share the least value,"
             f" {p.min():.2g}. If they come from permutations, use more; if they were rounded, give"
@@ -26,7 +28,7 @@ def explain_shortfall(p: np.ndarray, lift: float, outcome: Outcome, fdr: float) 
     if found >= min(0.8 * bh, bh - 5):
         return []
     fewer = f"netfdr calls fewer genes ({found:,}) than Benjamini-Hochberg ({bh:,})."
-    if lift and (bh_qvalues(p + lift) <= fdr).sum() < 0.9 * bh:
+    if lift and not from_counts and (bh_qvalues(p + lift) <= fdr).sum() < 0.9 * bh:
         return [
             f"{fewer} The p-values come in steps of {lift:.2g} and include zeros, which BH takes as"
             " certain. netfdr adds one step to each, or the FDR would not hold. Use more"
