@@ -5,6 +5,7 @@ theme:
 nav:
   - Getting started: index.md
   - inputs.md
+  - tables.md
   - designs.md
   - checks.md
   - results.md

@@ -27,6 +27,17 @@ PAGES = [
 ]
 
 
+def _write_quantifications(adata):
+    counts = adata.to_df().T
+    Path("star_salmon").mkdir()
+    counts.to_csv("star_salmon/salmon.merged.gene_counts.tsv", sep="\t")
+    Path("tx2gene.tsv").write_text("".join(f"{gene}-201\t{gene}\n" for gene in counts.index))
+    for sample, reads in counts.rename(index="{}-201".format).items():
+        Path("quants", sample).mkdir(parents=True)
+        table = reads.to_frame("NumReads").assign(EffectiveLength=900)
+        table.to_csv(f"quants/{sample}/quant.sf", sep="\t", index_label="Name")
+
+
 @pytest.fixture
 def _readers_folder(server, monkeypatch, tmp_path):
     """The files and services that the examples name."""
@@ -48,6 +59,7 @@ def _readers_folder(server, monkeypatch, tmp_path):
         "hours": np.tile([0, 2, 4, 8, 16, 24], 2),
     }
     adata.obs.assign(**sheet).to_csv("samples.tsv", sep="\t")
+    _write_quantifications(adata)
     results_table(network, 1).to_csv("earlier_study.csv")
     rng = np.random.default_rng(0)
     screen = rra_table(
