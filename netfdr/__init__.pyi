@@ -9,6 +9,7 @@ from ._io.ontology import read_ontology
 from ._io.results.read import read_results
 from ._io.results.write import write_results
 from ._network.network import Network
+from ._report import write_report
 from ._utils.errors import ConvergenceWarning, DownloadError, InputError, NetfdrWarning
 from .get._graphml import write_graphml
 
@@ -33,6 +34,7 @@ __all__ = [
     "read_results",
     "tl",
     "write_graphml",
+    "write_report",
     "write_results",
 ]
 __version__: str

@@ -18,7 +18,7 @@ from netfdr._adjust.checks.evidence import look_up
 from netfdr._adjust.checks.inputs import PValues, as_tests
 from netfdr._adjust.checks.prepare import prepare
 from netfdr._adjust.checks.settings import Method, Settings
-from netfdr._adjust.checks.structure import Structure, StructureLike
+from netfdr._adjust.checks.structure import Structure, StructureLike, name_genes
 from netfdr._adjust.result import Result
 from netfdr._adjust.workers import Job, on_cluster, on_cores
 from netfdr._io.results.evidence import ControlsLike, EvidenceLike, SideInformation
@@ -157,6 +157,18 @@ def messages(results: Results) -> list[str]:
     return failed + gathered({name: one.info["warnings"] for name, one in results.items()})
 
 
+def _named_genes(
+    jobs: list[Job], structure: Structure | None
+) -> Iterator[tuple[Hashable, pd.DataFrame]]:
+    """Contrasts mostly have the same genes, which are then named once."""
+    last: tuple[pd.DataFrame, ...] = ()
+    for name, tests, _ in jobs:
+        own = tests.ids.iloc[:, :0] if tests.annotation is None else tests.annotation
+        if not (last and tests.ids.equals(last[0]) and own.equals(last[1])):
+            last = tests.ids, own, name_genes(tests.ids, own, structure)
+        yield name, last[2]
+
+
 def adjust_all(
     tests: Mapping[Hashable, Tests | str],
     given: StructureLike | Structure | None,
@@ -184,11 +196,12 @@ def adjust_all(
     jobs: list[Job] = [job for job in done.values() if not isinstance(job, str)]
     if structure and len(jobs) > 1:
         structure.prepare()
+    genes = dict(_named_genes(jobs, structure))
     run = partial(on_cluster, client) if client else partial(on_cores, n_jobs)
     with progress("Fitting netfdr", len(jobs) if len(jobs) > 1 else None) as advance:
         for name, result in run(jobs, structure, settings):
             if isinstance(result, Result):
-                result._state = replace(result._state, structure=structure)
+                result._state = replace(result._state, structure=structure, genes=genes[name])
             done[name] = result
             advance(1)
     results = Results(done)

@@ -99,7 +99,12 @@ def _unchanged_fold_change(table: pd.DataFrame, robust: RobustResult) -> float:
 
 def describe(hypothesis: Hypothesis, design: Design, obs: pd.DataFrame) -> Description:
     """Count the compared samples, and their cells where they are sums."""
-    compared = obs[hypothesis.compared(design)].select_dtypes("number")
+    groups = hypothesis.groups(design)
+    sizes = groups.value_counts().tolist()
+    if hypothesis.levels and sizes:
+        n_reference = groups.isin(hypothesis.levels[: hypothesis.n_reference]).sum()
+        sizes = [int(n_reference), sum(sizes) - int(n_reference)]
+    compared = (obs[groups.notna()] if sizes else obs).select_dtypes("number")
     n_cells = int(compared["n_cells"].sum()) if "n_cells" in compared else 0
     words, unit = hypothesis.words, hypothesis.unit
-    return Description(words, unit, hypothesis.threshold, len(compared), n_cells)
+    return Description(words, unit, hypothesis.threshold, len(compared), n_cells, sizes)

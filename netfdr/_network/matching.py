@@ -84,17 +84,13 @@ class Matcher:
 
     def match(self, ids: pd.DataFrame) -> Match:
         """Match each row by the first of its columns that is known, the best column first."""
-        found = _without_false_entrez({name: self.find(x) for name, x in ids.items()}, ids)
-        ranked = sorted(found, key=lambda name: -np.count_nonzero(found[name] >= 0))
-        node = found[ranked[0]]
-        for name in ranked[1:]:
-            node = np.where(node == UNKNOWN, found[name], node)
+        node, first = self._by_rank(ids)
         node = np.where((node >= 0) & ~self._linked[node.clip(min=0)], UNLINKED, node)
         texts = ids.astype(object).where(ids.notna(), "").astype(str)
         named = texts.map(str.strip).ne("").any(axis=1).to_numpy()
         if not named.any():
             raise InputError("All gene ids are blank. Fill them in, or name another column of ids.")
-        best = texts[ranked[0]][named]
+        best = texts[first][named]
         self._require_overlap(best, node[named])
 
         unknown = texts[node == UNKNOWN].to_numpy().tolist()
@@ -119,6 +115,18 @@ class Matcher:
                 " tested without the network. Fill the ids in, if they are known."
             )
         return Match(node, warnings, len(dates))
+
+    def best(self, ids: pd.DataFrame) -> np.ndarray:
+        """Match as `match` does, without its checks."""
+        return self._by_rank(ids)[0]
+
+    def _by_rank(self, ids: pd.DataFrame) -> tuple[np.ndarray, Hashable]:
+        found = _without_false_entrez({name: self.find(x) for name, x in ids.items()}, ids)
+        ranked = sorted(found, key=lambda name: -np.count_nonzero(found[name] >= 0))
+        node = found[ranked[0]]
+        for name in ranked[1:]:
+            node = np.where(node == UNKNOWN, found[name], node)
+        return node, ranked[0]
 
     def find(self, ids: pd.Series) -> np.ndarray:
         texts = ids.astype(str).where(ids.notna(), "").tolist()

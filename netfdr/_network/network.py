@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from netfdr._network.symbols import KnownGenes
 from netfdr._utils.adjacency import adjacency_from_edges, tidy_adjacency
 from netfdr._utils.errors import InputError, examples
 
@@ -61,6 +62,7 @@ class Network:
             )
         # Other ids of the genes, as `alias -> node position`; -1 is a known gene without an edge.
         self._aliases = pd.Series(dtype=np.int64)
+        self._genes = KnownGenes()
         self._source: dict[str, Any] = {}
 
     @classmethod

@@ -5,27 +5,27 @@ from typing import Literal
 
 import pandas as pd
 
-Stage = Literal["test", "adjustment", "effects", "files"]
+Stage = Literal["test", "adjustment", "effects", "files", "genes"]
 
 
 @dataclass(frozen=True)
 class Column:
     """`stage` says who makes it: the test of counts, the adjustment, or the result files alone.
 
-    The adjustment adds the effects only after a test of counts.
+    The adjustment adds the effects only after a test of counts. What describes the genes is the
+    same in all contrasts.
     """
 
     name: str
     stage: Stage
     role: str | None = None  # under which the adjustment takes a test's column, and keeps it
-    shown: bool = False  # `get.results` adds it to the adjustment's columns
     is_flag: bool = False  # False, and not NaN, for a gene without a test
 
 
-# Where edgeR has dropped a run's record, R knows its columns by `run_columns` in objects.R.
+# Where edgeR has dropped a run's record, R knows all but the genes' by its `run_columns`.
 COLUMNS = (
-    Column("baseMean", "test", role="mean", shown=True),
-    Column("log2FoldChange", "test", role="effect", shown=True),
+    Column("baseMean", "test", role="mean"),
+    Column("log2FoldChange", "test", role="effect"),
     Column("lfcSE", "test", role="error"),
     Column("stat", "test"),
     Column("pvalue", "test"),
@@ -49,6 +49,8 @@ COLUMNS = (
     Column("lfc_disagrees", "effects", is_flag=True),
     Column("network_gene", "files"),
     Column("versus_baseline", "files"),
+    Column("symbol", "genes"),
+    Column("description", "genes"),
 )
 FLAGS = [column.name for column in COLUMNS if column.is_flag]
 DIRECTION = pd.CategoricalDtype(["down", "up"])

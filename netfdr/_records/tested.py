@@ -36,6 +36,9 @@ class Description:
     min_lfc: float
     n_samples: int  # that are compared
     n_cells: int  # in those; 0 unless they are known to be sums
+    # The numbers of samples that are set against each other, the reference first; or else in each
+    # of several groups. A slope has none.
+    sizes: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
@@ -65,13 +68,15 @@ class Noise:
     null_studies: np.ndarray  # indices of `P_GRID`; no columns if there are too few residuals
     discordance: np.ndarray  # indices of `DISCORDANCE`
     removed: float  # the share of the predicted shared noise that was taken out
-    samples: pd.DataFrame  # by name: size_factor, weight, scatter, outlier, pc1 and pc2
+    # By name: pc1, pc2, size_factor, weight, scatter, outlier, reads and genes_detected.
+    samples: pd.DataFrame
     explained: np.ndarray  # the share of the variance in those two components
     cross_evidence: CrossEvidence | None = None
     doubts: Sequence[Doubt] = ()
     fixed_design: str = ""  # what pydeseq2 fitted, if the design has a random effect
     offset: float = 0.0  # pydeseq2's log2 fold change for unchanged genes, if notably off 0
     measured: Measured | None = None  # by the robust test
+    knee: float = 0.0  # of the variance-stabilising transformation; older records have none
 
     @property
     def outliers(self) -> list[str]:

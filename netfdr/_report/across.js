@@ -1,29 +1,33 @@
-// The selected gene in every contrast.
+// Across the contrasts: one gene in all of them, and all genes in two.
 
-class Across {
-  constructor({ ids, q, effect, called }, names, choose) {
-    Object.assign(this, { rows: new Map(ids.map((id, row) => [id, row])), q: numbers(q), effect: numbers(effect), called, names, choose });
-  }
+function inEveryContrast(gene, contrasts, current, go) {
+  const hasEffects = contrasts.some((contrast) => contrast.hasEffects);
+  const rows = contrasts.map((contrast) => {
+    const result = contrast.byGene.get(gene), isTested = result && !Number.isNaN(result.qvalue);
+    const verdict = isTested ? element("span", {}, dotOf(result), isCalled(result) ? " called" : "") : result ? "not tested" : contrast.absence;
+    const cells = [contrast.name, ...(hasEffects ? [short(result?.change)] : []), short(result?.qvalue), verdict];
+    return clickableRow(cells, contrast === current, () => go(contrast, gene));
+  });
+  const head = element("thead", {}, headingRow(["contrast", ...(hasEffects ? ["effect"] : []), "q-value", ""]));
+  const table = element("table", { id: "across" }, head, element("tbody", {}, ...rows));
+  return [element("h4", {}, "In every contrast"), element("div", { className: "scroll" }, table)];
+}
 
-  draw(gene, current) {
-    const row = this.rows.get(gene.id), heading = element("h4", {}, "In every contrast");
-    if (row === undefined) return [heading, element("p", { className: "quiet" }, "To keep this file small, that is shown for the strongest genes only.")];
-    const cells = this.names.map((_, i) => row * this.names.length + i);
-    const signed = cells.some((cell) => !Number.isNaN(this.effect[cell]));
-    const rows = cells.map((cell, i) => {
-      const q = this.q[cell], effect = this.effect[cell], called = this.called[cell] === "1";
-      const verdict = Number.isNaN(q) ? "not tested" : [Across.dot(q, effect, called), called ? " called" : ""];
-      const values = [this.names[i], ...(signed ? [short(effect)] : []), short(q), element("span", {}, ...[verdict].flat())];
-      return clickableRow(values, i === current, () => this.choose(i, gene.id));
-    });
-    const labels = ["contrast", ...(signed ? ["effect"] : []), "q-value", ""].map((label) => element("th", {}, label));
-    const table = element("table", { id: "across" }, element("thead", {}, element("tr", {}, ...labels)), element("tbody", {}, ...rows));
-    return [heading, element("div", { className: "scroll" }, table)];
-  }
+// The smaller the q-value, the larger the dot. It is filled for a call.
+function dotOf(result) {
+  const size = 5 + 2 * Math.min(5, -Math.log10(result.qvalue)), colour = [DOWN, "#666666", UP][result.sign + 1];
+  return element("span", { className: "dot", style: `width: ${size}px; height: ${size}px; border-color: ${colour}; background: ${isCalled(result) ? colour : "none"}` });
+}
 
-  // The smaller the q-value, the larger the dot. It is filled for a call.
-  static dot(q, effect, called) {
-    const size = 5 + 2 * Math.min(5, -Math.log10(q)), colour = effect > 0 ? "#D55E00" : effect < 0 ? "#0072B2" : "#666666";
-    return element("span", { className: "dot", style: `width: ${size}px; height: ${size}px; border-color: ${colour}; background: ${called ? colour : "none"}` });
-  }
+function drawTwo(first, second, choose) {
+  const there = (result) => second.byGene.get(result.gene), calls = (result) => isCalled(result) + 2 * isCalled(there(result));
+  const styles = [["called in neither", GREY, "circle"], ["on the x axis only", UP, "triangle"], ["on the y axis only", DOWN, "square"], ["in both", CALLED, "diamond"]];
+  const named = (axis, { name }) => ({ ...axis, label: [...wrapped(name, 400), axis.label].join("\n") });
+  return GeneScatter.draw($("#compare"), {
+    results: first.results.filter(there),
+    x: named(effectAxis(first), first),
+    y: named(effectAxis(second, (result) => there(result).change), second),
+    layers: styles.map((style, code) => [...style, (result) => calls(result) === code]),
+    name: [first.name, "and", second.name], choose,
+  }, first.isWhole && second.isWhole ? "Each gene that both tested." : "The genes that this page holds for both.");
 }

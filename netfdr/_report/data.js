@@ -1,19 +1,20 @@
 // Unpack the page's data, and small helpers. The scripts are joined into one module.
 
-// Okabe and Ito's palette. Every colour comes with a shape or a word of its own.
-const KINDS = [
-  { name: "not called", colour: "#BBBBBB", marker: "circle", symbol: "●" },
-  { name: "shared", colour: "#0072B2", marker: "circle", symbol: "●" },
-  { name: "gained", colour: "#E69F00", marker: "diamond", symbol: "◆" },
-  { name: "lost", colour: "#222222", marker: "x", symbol: "✕" },
-];
+const [UNCALLED, SHARED, GAINED, LOST] = [0, 1, 2, 3];
+const KINDS = ["", "shared", "gained", "lost"];
 const WAYS = { 1: "up", "-1": "down", 0: "" };
+const NOT_FINITE = 999;
 
 const $ = (selector) => document.querySelector(selector);
 const whole = (count) => count.toLocaleString("en");
-const numbers = (text) => Float64Array.from(text ? text.split(" ") : [], Number);
-const short = (x) => (Number.isNaN(x) ? "" : x && Math.abs(x) < 1e-3 ? x.toExponential() : String(x));
-const isCalled = (gene) => gene.kind === 1 || gene.kind === 2;
+const isCalled = (result) => result?.kind === SHARED || result?.kind === GAINED;
+
+function written(x, digits) {
+  if (!Number.isFinite(x)) return x > 0 ? "Inf" : x < 0 ? "-Inf" : "";
+  const rounded = Number(x.toPrecision(digits));
+  return rounded && Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded);
+}
+const short = (x) => written(x, 3);
 
 // Children that are strings become text, so users' names are never read as HTML.
 function element(tag, properties, ...children) {
@@ -21,51 +22,98 @@ function element(tag, properties, ...children) {
   made.append(...children);
   return made;
 }
+const paragraph = (...parts) => element("p", {}, ...parts);
+const remark = (...parts) => element("p", { className: "quiet" }, ...parts);
+const link = (text, onclick) => element("button", { className: "link", onclick }, text);
+const headingRow = (labels) => element("tr", {}, ...labels.map((label) => element("th", {}, label)));
 
+// Choosing a row draws its table anew, so the focus is handed to the row that takes its place.
 function clickableRow(cells, selected, choose) {
-  const row = element("tr", { tabIndex: 0, onclick: choose }, ...cells.map((x) => element("td", {}, x)));
-  row.onkeydown = (event) => event.key === "Enter" && choose();
+  const row = element("tr", { tabIndex: 0 }, ...cells.map((x) => element("td", {}, x)));
+  row.onclick = async () => {
+    const id = row.closest("table").id;
+    await choose();
+    $(`#${id} tr[aria-selected=true]`)?.focus({ preventScroll: true });
+  };
+  row.onkeydown = (event) => event.key === "Enter" && row.onclick();
   row.setAttribute("aria-selected", selected);
   return row;
 }
 
-function legendItem(symbol, colour, text) {
-  return element("li", {}, element("span", { style: `color: ${colour}` }, symbol), " ", text);
+function download(parts, ending, type, content) {
+  const stem = $("body").dataset.source.replace(/(\.[a-z0-9]{2,4})+$/i, "").slice(0, 40);
+  const name = [stem, ...parts].filter(Boolean).join("_").replace(/[^\p{L}\p{M}\p{N}.+-]+/gu, "_");
+  const href = URL.createObjectURL(new Blob([content], { type }));
+  element("a", { href, download: `${name}.${ending}` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-async function unpack(script) {
-  const text = atob(script.textContent), bytes = new Uint8Array(text.length);
+// These three undo what packing.py does.
+async function unpack(name) {
+  const text = atob($(`#data-${name}`).textContent), bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
 }
 
-// Turn a contrast's columns into one object for each gene, in the order of their p-values.
-async function loadContrast(section, nodeNames) {
-  const contrast = await unpack(section.querySelector("script")), columns = contrast.genes;
-  const [p, q, before, lfdr, weight, x] = ["p", "q", "before", "lfdr", "weight", "x"].map((name) => numbers(columns[name]));
-  contrast.genes = columns.node.map((node, row) => {
-    const known = node < 0 ? columns.ids[row] : nodeNames[node];
-    const id = columns.ids[row] || known, name = columns.symbols[row] || known;
-    return {
-      row, rank: row + columns.skipped[row], node, id, name, keys: [id, name, known].map((text) => text.toLowerCase()), kind: columns.kind[row], sign: columns.sign[row], step: columns.step[row],
-      p: p[row], q: q[row], before: before[row], lfdr: lfdr[row], weight: weight[row], x: x[row],
-    };
-  });
-  // Where the ids are names themselves, the few that the network spells otherwise stay as they were given.
-  const named = contrast.genes.filter((gene) => gene.node >= 0 || gene.id !== gene.name);
-  contrast.hasIds = named.filter((gene) => gene.id !== gene.name).length > named.length / 2;
-  if (!contrast.hasIds) for (const gene of contrast.genes) gene.name = gene.id;
-  // Of several probes on a node, a called one with the least p-value stands for it.
-  contrast.byNode = new Map();
-  for (const gene of [...contrast.genes.filter(isCalled), ...contrast.genes]) {
-    if (gene.node >= 0 && !contrast.byNode.has(gene.node)) contrast.byNode.set(gene.node, gene);
+function numbers({ m, e }) {
+  return m.map((x, i) => (e[i] === NOT_FINITE ? x * Infinity : e[i] < -300 ? Number(`${x}e${e[i]}`) : x * 10 ** e[i]));
+}
+
+function summed(steps) {
+  let total = 0;
+  return steps.map((step) => (total += step));
+}
+
+// A contrast has a `result` for each gene that it holds, the strongest first.
+class Contrast {
+  constructor(facts, number) {
+    Object.assign(this, facts, { number, results: [], byGene: new Map(), byNode: new Map() });
+    this.name = $(`.contrast[data-contrast="${number}"]`).dataset.name;
   }
-  contrast.evidence = contrast.evidence.map(([name, values]) => [name, numbers(values)]);
-  contrast.lent &&= numbers(contrast.lent);
-  for (const [name, text] of Object.entries(contrast.shrunk ?? {})) contrast.shrunk[name] = numbers(text);
-  contrast.disagrees = (gene) => Boolean(contrast.shrunk?.other[gene.row]);
-  contrast.samples = await Samples.load(section);
-  contrast.pathways = await Pathways.load(section);
-  contrast.signed = contrast.genes.some((gene) => gene.sign);
-  return contrast;
+
+  add(part, genes, digits) {
+    const columns = [...Object.entries(part.numbers).map(([name, x]) => [name, numbers(x)]), ...Object.entries(part.codes)];
+    summed(part.gene).forEach((number, row) => {
+      const result = { gene: genes.get(number), digits };
+      for (const [name, values] of columns) result[name] = values[row];
+      // Where DESeq2's fold change has the other sign, the effect that was tested is shown.
+      result.disagrees = Number.isFinite(result.tested);
+      result.change = result.disagrees ? result.tested : (result.effect ?? NaN);
+      this.results.push(result);
+    });
+  }
+
+  finish() {
+    const size = (result) => Math.abs(result.change) || 0, p = (result) => (Number.isNaN(result.pvalue) ? 2 : result.pvalue);
+    this.results.sort((a, b) => isCalled(b) - isCalled(a) || p(a) - p(b) || size(b) - size(a));
+    for (const result of this.results) {
+      this.byGene.set(result.gene, result);
+      // Of several probes on a node, the strongest stands for it.
+      if (result.gene.node >= 0 && !this.byNode.has(result.gene.node)) this.byNode.set(result.gene.node, result);
+    }
+    this.nCalls = this.results.filter(isCalled).length;
+    this.hasAllCalls = this.results.filter((result) => result.kind).length === this.nCalledOrLost;
+    this.isWhole = this.results.length === this.nCalledOrLost + this.nOthers;
+    this.isSigned = this.results.some((result) => result.sign);
+    this.hasEffects = this.axis.kind === "effect";
+  }
+
+  // Say no more than the page knows of a gene that it has no result for.
+  get absence() {
+    return this.isWhole ? "not tested" : this.hasAllCalls ? "not called" : "not among the strongest";
+  }
+}
+
+async function loadResults() {
+  const [facts, ...parts] = await Promise.all(["contrasts", "calls", "others"].map(unpack));
+  const genes = new Map(), contrasts = facts.map((one, number) => new Contrast(one, number));
+  for (const { genes: columns, results, digits } of parts) {
+    summed(columns.number).forEach((number, i) => {
+      const [id, symbol, alias, description, node] = ["id", "symbol", "alias", "description", "node"].map((name) => columns[name][i]);
+      genes.set(number, { number, id, name: symbol || id, alias, description, node });
+    });
+    for (const part of results) contrasts[part.contrast].add(part, genes, digits);
+  }
+  for (const contrast of contrasts) contrast.finish();
+  return { genes, contrasts };
 }

@@ -1,65 +1,71 @@
-// Why the selected gene was called, or was not.
+// The selected gene: what it is, how it changes, and why it was called or was not.
 
 const MOST_NEIGHBOURS = 8;
 
-function explainGene(gene, contrast, graph, elsewhere, choose) {
-  const paragraph = (...text) => element("p", {}, ...text), baseline = contrast.baseline;
-  const verdict = [
-    `Not called, by netfdr or by ${baseline}.`,
-    `Called, by netfdr and by ${baseline}.`,
-    `Gained: netfdr calls it, and ${baseline} does not.`,
-    `Lost: ${baseline} calls it, and netfdr does not.`,
-  ][gene.kind];
-  const part = contrast.steps[gene.step];
-  const cause = !gene.step ? "" : isCalled(gene) ? ` It passed thanks to ${part}.` : ` It fell out on account of ${part}.`;
+// `figures` go between the finding and its reasons.
+function explainGene(gene, contrast, graph, figures, choose) {
+  const result = contrast.byGene.get(gene), where = contrast.name && ` in ${contrast.name}`;
+  const heading = [element("h3", {}, gene.name, gene.id === gene.name ? "" : ` (${gene.id})`), remark(gene.description)];
+  if (!result) {
+    const why = contrast.isWhole ? "" : " To keep this file small, any numbers are left out.";
+    return [...heading, paragraph(element("b", {}, `It was ${contrast.absence}${where}.`), why), ...figures];
+  }
+  const verdict = isCalled(result) ? `Called${where}${result.sign ? `: it goes ${WAYS[result.sign]}` : ""}.` : `Not called${where}.`;
   const facts = [
-    ["p-value", gene.p], ["weight", gene.weight], ["q-value", gene.q], [baseline, gene.before], ["local FDR", gene.lfdr],
-    ...(contrast.axis.kind === "effect" ? [[contrast.axis.label, gene.x]] : []),
-    ...(contrast.lent ? [["z-score from the other contrasts", contrast.lent[gene.row]]] : []),
-    ...contrast.evidence.map(([name, values]) => [`its p-value or score in ${name}`, values[gene.row]]),
-  ];
+    ["p-value", result.pvalue], ["weight", result.weight], [contrast.baseline, result.before], ["local FDR", result.lfdr],
+    ["z-score from the other contrasts", result.lent],
+    ...contrast.evidence.map((name, i) => [`its p-value or score in ${name}`, result[`evidence${i}`]]),
+  ].filter(([, x]) => x !== undefined);
   return [
-    element("h3", {}, gene.name, gene.id === gene.name ? "" : ` (${gene.id})`, gene.sign ? `, ${WAYS[gene.sign]}` : ""),
-    paragraph(element("b", {}, verdict), gene.kind === 1 ? "" : cause),
-    element("ul", { className: "gains" }, ...facts.map(([name, x]) => element("li", {}, `${name} `, element("b", {}, short(x) || "none")))),
-    ...explainEffect(gene, contrast).map((text) => paragraph(text)),
-    ...(contrast.samples?.drawCounts(gene) ?? []),
-    ...elsewhere,
-    ...(graph ? explainNeighbours(gene, contrast, graph, choose) : []),
+    ...heading,
+    paragraph(element("b", {}, verdict), " ", explainEffect(result, contrast)),
+    ...figures,
+    element("h4", {}, "Why"),
+    element("p", { id: "why" }, explainCall(result, contrast)),
+    element("ul", { className: "facts" }, ...facts.map(([name, x]) => element("li", {}, `${name} `, element("b", {}, short(x) || "none")))),
+    ...(graph ? explainNeighbours(result, contrast, graph, choose) : []),
   ];
 }
 
-function explainEffect(gene, contrast) {
-  const [mean, low, high, other] = ["mean", "low", "high", "other"].map((name) => short(contrast.shrunk?.[name][gene.row] ?? NaN));
+function explainEffect(result, { axis }) {
+  const [q, change, shrunk, low, high, effect] = ["qvalue", "change", "shrunk", "low", "high", "effect"].map((name) => short(result[name]));
   return [
-    mean && `Its shrunken ${contrast.axis.label} is ${mean}, with a 95% interval of ${low} to ${high}.`,
-    other && `DESeq2's estimate, ${other}, has the other sign. It follows the mean counts, which a few samples or the normalisation can sway. This page shows the effect that was tested.`,
-  ].filter(Boolean);
+    q && `Its q-value is ${q}${change && `, and its ${axis.label} ${change}`}.`,
+    shrunk && `Shrunken, that is ${shrunk}, with a 95% interval of ${low} to ${high}.`,
+    result.disagrees && result.kind && `DESeq2's estimate, ${effect}, has the other sign. It follows the mean counts, which a few samples or the normalisation can sway. This page shows the effect that was tested.`,
+  ].filter(Boolean).join(" ");
 }
 
-function explainNeighbours(gene, contrast, graph, choose) {
-  const caption = (text) => element("p", { className: "quiet" }, text);
-  if (gene.node < 0) return [caption("This gene has no link in the network, so no neighbour spoke for it or against it.")];
-  const influence = contrast.influence && graph.influence(gene.node, contrast.influence);
-  const rank = influence ? (node) => -Math.abs(influence[node]) : (node) => contrast.byNode.get(node).row;
-  const nodes = (influence ? [...contrast.byNode.keys()].filter((node) => influence[node]) : graph.neighbours(gene.node))
-    .filter((node) => contrast.byNode.has(node))
-    .sort((a, b) => rank(a) - rank(b))
-    .slice(0, MOST_NEIGHBOURS);
-  if (!nodes.length) return [caption("None of this gene's neighbours is in this page.")];
+// A gene's `step` is the part of the method from which on its call no longer changes; 0 is plain BH.
+function explainCall(result, { baseline, steps, reasons, isRobust }) {
+  if (result.kind === UNCALLED) return `Neither netfdr nor ${baseline} calls it.`;
+  if (result.kind === SHARED) return `Both netfdr and ${baseline} call it.`;
+  if (result.kind === GAINED) {
+    const theirs = Number.isNaN(result.before) ? `${baseline} is blank for it, as for a gene that was set aside for few reads or an outlier`
+      : isRobust ? "the robust test finds its change surer than DESeq2's test does" : `${baseline} adjusts it more strictly, or comes from another test`;
+    const reason = result.step ? `It passed thanks to ${steps[result.step]}.` : `Its p-value passes even plain BH: ${theirs}.`;
+    return `Gained: netfdr calls it, and ${baseline} does not. ${reason}`;
+  }
+  const reason = result.step && result.weight < 1 ? `Plain BH would call it, but genes like it are seldom hits, so its weight is only ${short(result.weight)}.`
+    : result.step ? "It lies near the threshold, where netfdr is more cautious than plain BH."
+    : result.why !== undefined ? `The robust test does not bear it out: ${reasons[result.why]}.`
+    : `Its p-value does not pass plain BH either: ${baseline} adjusts it less, as by setting other genes aside.`;
+  return `Lost: ${baseline} calls it, and netfdr does not. ${reason}`;
+}
 
-  const genes = [gene, ...nodes.map((node) => contrast.byNode.get(node))];
-  const angle = (i) => (2 * Math.PI * (i + 0.5)) / Math.max(nodes.length, 3);
-  const points = [[0, 0], ...nodes.map((_, i) => [0.9 * Math.sin(angle(i)), -Math.cos(angle(i))])];
-  const spokes = nodes.map((node, i) => [0, i + 1, influence ? {
-    stroke: "#888888",
-    "stroke-width": 0.7 + (3.5 * Math.abs(influence[node])) / Math.abs(influence[nodes[0]]),
-    "stroke-dasharray": influence[node] < 0 ? "5 4" : "none",
-  } : {}]);
+function explainNeighbours(result, contrast, graph, choose) {
+  const { gene, prior, plain } = result, percent = (x) => `${Number((100 * x).toPrecision(2))}%`;
+  if (gene.node < 0) return [remark("It has no link in the network.")];
+  const neighbours = graph.neighbours(gene.node), known = neighbours.map((node) => contrast.byNode.get(node)).filter(Boolean);
+  const drawn = known.sort((a, b) => isCalled(b) - isCalled(a) || a.pvalue - b.pvalue).slice(0, MOST_NEIGHBOURS), called = known.filter(isCalled).length;
+  const angle = (i) => (2 * Math.PI * (i + 0.5)) / Math.max(drawn.length, 3);
+  const points = [[0, 0], ...drawn.map((_, i) => [0.9 * Math.sin(angle(i)), -Math.cos(angle(i))])];
+  const effect = prior === undefined ? "The network changed no gene's weight."
+    : Number.isNaN(prior) ? ""
+    : `Before its own p-value is seen, the network puts its chance of an effect at ${percent(prior)}, in place of ${percent(plain)}. Near misses, genes further out and its number of links count too.`;
   return [
-    ...drawGenes(genes, points, spokes, 220, choose),
-    caption(influence
-      ? "The genes near it in the network that moved its weight most. A solid line speaks for it and a dashed line against it; the thicker, the more."
-      : `Its neighbours with the smallest p-values.${contrast.networkUsed ? "" : " The network did not change any gene's weight."}`),
+    ...(drawn.length ? [drawGenes([result, ...drawn], points, drawn.map((_, i) => [0, i + 1]), 220, choose)] : []),
+    element("p", { className: "quiet", id: "neighbours" },
+      `Called neighbours in the network: ${whole(called)} of ${whole(neighbours.length)}${drawn.length && drawn.length < known.length ? "; the strongest are drawn" : ""}. ${effect}`),
   ];
 }

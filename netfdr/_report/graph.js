@@ -1,16 +1,10 @@
-// The network: who moved a gene's prior, and small drawings of genes and their links.
-
-const UP = "#D55E00", DOWN = "#56B4E9", CALLED = "#009E73";
+// The network, small drawings of genes and their links, and the modules of called genes.
 
 class Graph {
-  constructor({ counts, steps, weights, betas, scales }) {
-    Object.assign(this, { betas, scales: scales.map(numbers), size: counts.length });
+  constructor({ counts, steps }) {
+    this.size = counts.length;
     this.first = Int32Array.from(counts.flatMap((count, node) => Array(count).fill(node)));
-    let node = 0;
-    this.second = Int32Array.from(steps, (step) => (node += step));
-    const degree = new Float64Array(this.size);
-    weights.forEach((weight, e) => ((degree[this.first[e]] += weight), (degree[this.second[e]] += weight)));
-    this.normalised = Float64Array.from(weights, (weight, e) => weight / Math.sqrt(degree[this.first[e]] * degree[this.second[e]]));
+    this.second = Int32Array.from(summed(steps));
   }
 
   // List the edges among some nodes, by their positions in that list.
@@ -27,59 +21,50 @@ class Graph {
     return found;
   }
 
-  // As netfdr.get.explain has it. With A the normalised adjacency matrix, a kernel's column is
-  // exp(-beta) * sum(beta^t A^t / t!) times the node's unit vector, scaled on both sides.
-  influence(node, { logDegree, sources }) {
-    const { first, second, normalised, size } = this;
-    const columns = this.betas.map(() => new Float64Array(size)), shares = this.betas.map((beta) => Math.exp(-beta));
-    let walk = new Float64Array(size);
-    walk[node] = 1;
-    for (let t = 1; t <= 3 * Math.max(...this.betas); t++) {
-      const next = new Float64Array(size);
-      for (let e = 0; e < first.length; e++) {
-        next[first[e]] += normalised[e] * walk[second[e]];
-        next[second[e]] += normalised[e] * walk[first[e]];
-      }
-      walk = next;
-      columns.forEach((column, k) => {
-        shares[k] *= this.betas[k] / t;
-        for (let j = 0; j < size; j++) column[j] += shares[k] * walk[j];
-      });
-    }
-    const total = new Float64Array(size), degree = numbers(logDegree)[node];
-    columns.forEach((column, k) => {
-      const [plain, byDegree] = sources[k].map(numbers), scale = this.scales[k];
-      for (let j = 0; j < size; j++) total[j] += scale[node] * column[j] * scale[j] * (plain[j] + degree * byDegree[j]);
-    });
-    total[node] = 0;
-    return total;
+  // Draw those of a picture's nodes that the contrast has results for.
+  draw({ drawn, points }, contrast, choose) {
+    const kept = [...drawn.keys()].filter((i) => contrast.byNode.has(drawn[i])), nodes = kept.map((i) => drawn[i]);
+    const results = nodes.map((node) => contrast.byNode.get(node));
+    return drawGenes(results, kept.map((i) => points[i]), this.among(nodes), Math.min(420, 120 + 14 * nodes.length), choose);
   }
 }
 
-function shape(tag, attributes, ...children) {
-  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  made.append(...children);
-  return made;
-}
-
-// Draw genes at points of the unit disc. An edge is [from, to, attributes].
-function drawGenes(genes, points, edges, height, choose) {
+// Draw genes at points of the unit disc.
+function drawGenes(results, points, edges, height, choose) {
   const width = Math.min(520, Math.max(400, innerWidth - 60));
   const at = points.map(([x, y]) => [width / 2 + (width / 2 - 40) * x, height / 2 - 6 + (height / 2 - 22) * y]);
-  const lines = edges.map(([a, b, style]) =>
-    shape("line", { x1: at[a][0], y1: at[a][1], x2: at[b][0], y2: at[b][1], stroke: "#D5D5D5", ...style }));
-  const marks = genes.map((gene, i) => {
-    const colour = [DOWN, CALLED, UP][gene.sign + 1];
-    const style = { fill: isCalled(gene) ? colour : "#FFFFFF", stroke: gene.sign || isCalled(gene) ? colour : "#777777", "stroke-width": 2 };
-    const mark = gene.sign ? shape("path", { d: `M0 ${-9 * gene.sign}l9 ${15 * gene.sign}h-18z`, ...style }) : shape("circle", { r: 7, ...style });
-    const group = shape("g", { transform: `translate(${at[i]})` }, mark, shape("text", { y: 21 }, gene.name.slice(0, 14)));
-    group.append(shape("title", {}, `${gene.name}: p = ${short(gene.p)}`));
-    group.onclick = () => choose(gene);
+  const style = (sign, called) => {
+    const colour = [DOWN, called ? CALLED : "#777777", UP][sign + 1];
+    return { d: [FALLING, CIRCLE, RISING][sign + 1], fill: called ? colour : "#FFFFFF", stroke: colour };
+  };
+  const links = edges.map(([a, b]) => shape("line", { x1: at[a][0], y1: at[a][1], x2: at[b][0], y2: at[b][1], stroke: "#D5D5D5" }));
+  const marks = results.map((result, i) => {
+    const { name } = result.gene, sign = shape("path", { transform: "scale(1.6)", ...style(result.sign, isCalled(result)) });
+    const group = shape("g", { class: "gene", transform: `translate(${at[i]})` }, sign, label(0, 21, name.slice(0, 14)), hover(`${name}: p = ${short(result.pvalue)}`));
+    group.onclick = () => choose(result.gene);
     return group;
   });
-  const legend = genes.some((gene) => gene.sign)
-    ? [legendItem("▲", UP, "up"), legendItem("▼", DOWN, "down"), legendItem("△", "#777777", "hollow: not called")]
-    : [legendItem("●", CALLED, "called"), legendItem("○", "#777777", "not called")];
-  return [shape("svg", { viewBox: `0 0 ${width} ${height}` }, ...lines, ...marks), element("ul", { className: "legend" }, ...legend)];
+  const legend = results.some((result) => result.sign)
+    ? [["up", style(1, true)], ["down", style(-1, true)], ["hollow: not called", style(0, false)]]
+    : [["called", style(0, true)], ["not called", style(0, false)]];
+  return picture(width, height, [...links, ...marks], legend);
+}
+
+// `choose` selects a gene, and `list` puts genes into the table.
+function showModule(number, contrast, graph, { choose, list }) {
+  const { listed, total } = contrast.modules, chosen = listed[number];
+  const resultsOf = ({ nodes }) => nodes.map((node) => contrast.byNode.get(node)).filter(Boolean);
+  $("#module-count").textContent = total > listed.length ? `These are the ${listed.length} largest of ${whole(total)}.` : "";
+  $("#favoured").hidden = contrast.results[0].prior === undefined;
+  $("#module-list tbody").replaceChildren(...listed.map((one, i) => {
+    const ways = (contrast.isSigned ? [1, -1] : []).map((sign) => resultsOf(one).filter((result) => result.sign === sign).length);
+    const note = one.overlap ? ` (${one.overlap} of its genes; around ${one.leading})` : "";
+    const cells = [`${i + 1}. ${one.name.replaceAll("_", "_\u200b")}${note}`, ...[one.nodes.length, ...ways].map(whole)];
+    return clickableRow(cells, i === number, () => showModule(i, contrast, graph, { choose, list }));
+  }));
+  const [name, size, drawn] = [`module ${number + 1}`, chosen.nodes.length, chosen.drawn.length];
+  const members = contrast.results.filter((result) => isCalled(result) && chosen.nodes.includes(result.gene.node));
+  $("#module").replaceChildren(...withCaption(graph.draw(chosen, contrast, choose), [contrast.name, name],
+    `Module ${number + 1}: ${drawn < size ? `the best connected ${drawn} of its ` : ""}${size} genes. `,
+    link("List them in the table", () => list(name, members.map((result) => result.gene)))));
 }

@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from netfdr._adjust.outcome.source import describe_sums
-from netfdr._differential.counts.voom import FEWEST_READS
 from netfdr._records.sets import MODULES
-from netfdr._records.tested import Name
-from netfdr._stored.contrast import Stored
+from netfdr._report.methods_counts import describe_counts
 from netfdr._stored.gene_sets import SetRecord
+from netfdr._stored.run import Run
 from netfdr._utils.errors import listed
 
 REFERENCES = {
+    "Anders and Huber": "Anders S, Huber W (2010). Differential expression analysis for sequence"
+    " count data. Genome Biol.",
     "Benjamini and Hochberg": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery"
     " rate: a practical and powerful approach to multiple testing. J R Stat Soc B.",
     "Chao and Fithian": "Chao P, Fithian W (2021). AdaPT-GMM: powerful and robust"
@@ -40,86 +40,30 @@ REFERENCES = {
     "Traag et al.": "Traag VA, Waltman L, van Eck NJ (2019). From Louvain to Leiden: guaranteeing"
     " well-connected communities. Sci Rep.",
 }
-MOST_NAMED = 12
 GUIDES, MEAN = "the number of guides", "mean expression"
 
 
-def describe_methods(
-    given: Mapping[str, Any],
-    study: Mapping[str, Any],
-    contrasts: Mapping[Name, Stored],
-    sets: SetRecord | None,
-) -> tuple[str, list[str]]:
-    runs = [stored.info for stored in contrasts.values()]
-    weighted = [run for run in runs if not run["fallback"]] or runs
-    of_genes = [*_tests(given, study), *_adjustment(weighted, given), *_outcome(runs)]
-    text = " ".join([*of_genes, *(_gene_sets(sets, study) if sets else ())])
+def describe_methods(run: Run) -> tuple[str, list[str]]:
+    infos = list(run.infos.values())
+    weighted = [info for info in infos if not info["fallback"]] or infos
+    sentences = [
+        *(describe_counts(run) if run.study else _table(run.input)),
+        *_adjustment(weighted, run.input),
+        *_outcome(infos),
+        *(_gene_sets(run.sets, run.settings) if run.sets else ()),
+    ]
+    text = " ".join(sentences)
     return text, [entry for authors, entry in REFERENCES.items() if authors in text]
 
 
-def _tests(given: Mapping[str, Any], study: Mapping[str, Any]) -> Iterator[str]:
-    if "libraries" in given.get("pseudobulk", ()):
-        yield f"The counts of {describe_sums(given['pseudobulk'])}"
-    elif "pseudobulk" in given:
-        yield (
-            f"The counts of {given['pseudobulk']['cells']:,} cells were summed into"
-            f" {given['pseudobulk']['sums']:,} pseudobulk samples."
-        )
-    if study:
-        apart = ", separately for each " + study["groupby"] if study.get("groupby") else ""
-        pydeseq2 = f"PyDESeq2 {study['pydeseq2']} (Muzellec et al. 2023; Love et al. 2014)"
-        robust = given.get("test") == "robust"
-        test = "the robust test of netfdr" if robust else f"the Wald test of {pydeseq2}"
-        yield (
-            f"Differential expression was tested with {test} under the design"
-            f" {study['design']}{apart}. The test was of {_subjects(study)}."
-        )
-        if study["by_length"]:
-            yield (
-                "Differences between the samples in the genes' average transcript lengths were"
-                " allowed for by an offset (Soneson et al. 2015)."
-            )
-        units = study["units"].values()
-        if robust:
-            kind = "t" if all(units) else "t- or F" if any(units) else "F"
-            yield (
-                f"That is a moderated {kind}-test (Smyth 2004) on counts transformed to be"
-                " comparable across depths, with weights for the samples' quality and a correction"
-                f" for noise shared by genes. Genes with under {FEWEST_READS} reads in all were not"
-                " tested."
-            )
-            if study["has_fixed_factors"]:
-                yield f"The size factors were given ({study['size_factors']})."
-            else:
-                yield "Effects were centred on their mode, where enough genes had ample reads."
-            fixed = study["deseq2_design"]
-            if fixed != study["design"]:
-                yield (
-                    "Effects within the levels of the random effect were tested as paired, and any"
-                    " between them by generalised least squares with moderated variance components."
-                )
-            if study["min_lfc"]:
-                yield "The threshold was part of the null hypothesis (McCarthy and Smyth 2009)."
-            if any(units):
-                model = f", with the design {fixed}" * (fixed != study["design"])
-                yield f"Fold changes were estimated by {pydeseq2}{model}."
-        if any(units):
-            yield (
-                "Shrunken fold changes and their 95% intervals come from an empirical Bayes"
-                " posterior of the tested effects (Stephens 2017)."
-            )
-    elif "direction" in given.get("columns", {}):
+def _table(given: Mapping[str, Any]) -> Iterator[str]:
+    if "direction" in given.get("columns", {}):
         yield (
             f"Each gene's p-value was twice the smaller of its one-sided p-values from"
             f" {given['tool']}."
         )
     elif "tool" in given:
         yield f"P-values were taken from {given['tool']}."
-
-
-def _subjects(run: Mapping[str, Any]) -> str:
-    distinct = list(dict.fromkeys(run["tested"].values()))
-    return "; ".join(distinct) if len(distinct) <= MOST_NAMED else f"{len(distinct):,} contrasts"
 
 
 def _adjustment(runs: list[Any], given: Mapping[str, Any]) -> Iterator[str]:
@@ -143,16 +87,16 @@ def _adjustment(runs: list[Any], given: Mapping[str, Any]) -> Iterator[str]:
         )
     else:
         yield (
-            f"{start}, which applies the procedure of Benjamini and Hochberg (1995) with an"
-            " estimate of the share of null genes and with cross-weighting (Ignatiadis and Huber"
-            " 2021)."
+            f"{start}. This applies the procedure of Benjamini and Hochberg (1995) with an estimate"
+            " of the share of unchanged genes, and with a weight for each gene that is learned from"
+            " the other genes (Ignatiadis and Huber 2021)."
         )
     sources, parts = dict(_sources(run, given)), {part for one in runs for part in one["used"]}
     if used := [name for name, part in sources.items() if part in parts]:
-        model = " with the kernel model of Perets and Mannor (2026)" * ("network" in parts)
-        yield f"Gene weights were learned{model} from {listed(used)}."
+        model = ", with the kernel model of Perets and Mannor (2026)" * ("network" in parts)
+        yield f"The weights were learned from {listed(used)}{model}."
     if unused := [name for name, part in sources.items() if part not in parts]:
-        yield f"No weights were derived from {listed(unused, 'or')}, which proved uninformative."
+        yield f"The procedure also considered {listed(unused)}, but drew no weights from there."
     if run.get("folds_by_region"):
         yield "Genes close together on a chromosome were kept in the same cross-validation fold."
     apart = ", and that the evidence shares no samples with this study" * ("evidence" in run)
@@ -170,7 +114,7 @@ def _sources(run: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[tuple
     for name in run.get("evidence", {}).get("names", ()):
         yield f"external evidence ({name})", name
     if "sharing" in run:
-        yield "the other contrasts, given each gene's own values", "sharing"
+        yield "the other contrasts", "sharing"
     if network := run.get("network"):
         size = f"{network['nodes']:,} genes, {network.get('edges', 0):,} edges"
         name = f"a gene network ({size})"
@@ -188,7 +132,9 @@ def _outcome(runs: list[Any]) -> Iterator[str]:
         yield "Control guides were left out."
     if len(runs) == 1:
         found, tests = runs[0]["discoveries"]["netfdr"], runs[0]["n_tests"]
-        yield f"Of {tests:,} tested genes, {found:,} were significant."
+        ways = runs[0].get("directions")
+        each = f" ({ways['up']:,} up and {ways['down']:,} down)" if ways and found else ""
+        yield f"Of {tests:,} tested genes, {found:,} were significant{each}."
         return
     yield f"The FDR was controlled within each of the {len(runs):,} contrasts."
     if 0 < (plain := sum(bool(run["fallback"]) for run in runs)) < len(runs):

@@ -1,133 +1,187 @@
-// Link the parts: one filter and one selected gene, for the contrast that is open.
+// Link the parts: one open contrast, one filter and one selected gene. The address keeps them.
 
 Bokeh.set_log_level("error");
-const [nodeNames, packedGraph, packedAcross] = await Promise.all(["#nodes", "#graph", "#all-contrasts"].map((id) => unpack($(id))));
-const graph = packedGraph && new Graph(packedGraph);
-const sections = [...document.querySelectorAll(".contrast")];
-const across = packedAcross && new Across(packedAcross, sections.map((section) => section.dataset.name), turnTo);
-let contrast, current, volcano, table, chosenSet, shown, opening = open(Number($("#explorer").dataset.first));
+const [{ genes, contrasts }, ...blocks] = await Promise.all([loadResults(), ...["graph", "samples", "counts", "pathways", "modules"].map(unpack)]);
+const [edges, allSamples, allCounts, pathways, modules] = blocks;
+const graph = edges && new Graph(edges), counts = allSamples && new Counts(allCounts), search = new Search(genes);
+contrasts.forEach((one, i) => Object.assign(one, { pathways: pathways?.[i], modules: modules?.[i] }));
 
-function turnTo(number, id) {
-  opening = opening.then(() => open(number)).then(() => {
-    const gene = contrast.genes.find((one) => one.id === id);
-    if (gene) select(gene);
-    else sections[number].scrollIntoView();
-  });
+const FIELDS = ["search", "kind", "direction"];
+let contrast, selected, chosenSet, shown, samples, table, volcano, plots = [], queue = Promise.resolve();
+const inTurn = (work) => (queue = queue.then(work, work));
+const usualKind = () => (contrast.nCalls ? "called" : "all");
+
+function setFilter(text, kind, direction = "0", set = null) {
+  [$("#search").value, $("#kind").value, $("#direction").value, chosenSet] = [text, kind, direction, set];
 }
 
-function explain(gene) {
-  return explainGene(gene, contrast, graph, across?.draw(gene, current) ?? [], select);
-}
-
+// The table always lists just what the search and the filters beside it say.
 function applyFilter() {
-  const words = $("#search").value.toLowerCase().split(/[\s,;]+/).filter(Boolean);
-  const kind = $("#kind").value, sign = Number($("#direction").value);
-  const exact = (gene) => gene.keys.some((key) => words.includes(key));
-  const passes = (gene) =>
-    (kind === "all" || (kind === "called" ? isCalled(gene) : KINDS[gene.kind].name === kind)) &&
-    (!sign || gene.sign === sign) && (!chosenSet || chosenSet.has(gene));
-  // A search looks through all tested genes, and a pasted list of names matches them whole.
-  const text = $("#search").value.trim().toLowerCase(), found = words.length ? contrast.genes.filter(exact) : [];
-  const like = (gene) => !exact(gene) && gene.keys.some((key) => key.includes(text));
-  shown = words.length ? [...found, ...contrast.genes.filter(like)] : contrast.genes.filter(passes);
-  const absent = words.length > 1 && found.length ? words.filter((word) => !found.some((gene) => gene.keys.includes(word))) : [];
-  $("#absent").textContent = absent.length ? `Not among the tested genes: ${absent.join(", ")}` : "";
-  $("#leave-module").hidden = !chosenSet;
+  const text = $("#search").value.trim(), kind = $("#kind").value, sign = Number($("#direction").value);
+  const found = text && search.find(text), wanted = found && new Set([...found.exact, ...found.similar]);
+  shown = contrast.results.filter((result) =>
+    (kind === "all" || (kind === "called" ? isCalled(result) : KINDS[result.kind] === kind)) && (!sign || result.sign === sign) &&
+    (!wanted || wanted.has(result.gene)) && (!chosenSet || chosenSet.genes.has(result.gene)));
+  $("#found").replaceChildren(...(found ? tellFound(found, contrast, contrasts, go) : []));
+  Object.assign($("#leave-set"), { hidden: !chosenSet, textContent: chosenSet ? `in ${chosenSet.name} ✕` : "" });
   table.filter(shown);
-  // The opening view also shows the genes that were lost.
-  volcano.filter(words.length || chosenSet || kind !== "called" || sign ? shown : contrast.genes.filter((gene) => gene.kind));
+  volcano.filter(text || chosenSet || sign || !["called", "all"].includes(kind) ? shown : null);
+  drawHeatmap();
+  return found;
+}
+
+function drawHeatmap() {
+  $("#heat").hidden = !samples;
+  $("#adjusting").hidden = !samples?.adjustment;
+  if (samples) $("#heatmap").replaceChildren(...counts.heatmap(shown, samples, samples.adjustment && $("#adjusted").checked, jumpTo));
 }
 
 function select(gene) {
-  if (gene && !shown.includes(gene)) {
-    resetFilter(isCalled(gene) ? "called" : "all");
-    applyFilter();
-  }
+  selected = gene;
   table.select(gene);
-  volcano.select(gene);
-  $("#gene").replaceChildren(...(gene
-    ? explain(gene)
-    : [element("p", {}, "Select a gene in the plot or the table to see why it was called, or was not.")]));
+  for (const plot of [volcano, ...plots]) plot?.select(gene);
+  const figures = gene && [...(samples ? counts.draw(gene, samples) : []), ...(contrasts.length > 1 ? inEveryContrast(gene, contrasts, contrast, go) : [])];
+  $("#gene").replaceChildren(...(gene ? explainGene(gene, contrast, graph, figures, choose) : [paragraph("Select a gene in the plot or the table.")]));
 }
 
-function resetFilter(kind) {
-  [$("#search").value, $("#kind").value, $("#direction").value, chosenSet] = ["", kind, "0", null];
+// Select a gene for the reader, and widen the filter if that hides it.
+function choose(gene) {
+  const result = contrast.byGene.get(gene);
+  if (result && !shown.includes(result)) {
+    setFilter("", isCalled(result) ? "called" : "all");
+    applyFilter();
+  }
+  select(gene);
+  remember("pushState");
 }
 
 function jumpTo(gene) {
-  select(gene);
-  $("#explorer").scrollIntoView();
+  choose(gene);
+  $("#all-genes").scrollIntoView();
 }
 
-function listGenes(name, genes, kind = "all") {
-  resetFilter(kind);
-  chosenSet = new Set(genes);
-  $("#leave-module").textContent = `in ${name.slice(0, 40)} ✕`;
+function list(name, members) {
+  setFilter("", "all", "0", { name, genes: new Set(members) });
   applyFilter();
-  jumpTo(shown[0]);
+  jumpTo(shown[0]?.gene);
 }
 
-function showModule(number) {
-  const { listed, total } = contrast.modules, chosen = listed[number];
-  $("#module-count").textContent = total > listed.length ? `These are the ${listed.length} largest of ${whole(total)}.` : "";
-  $("#modules tbody").replaceChildren(...listed.map((one, i) => {
-    const genes = one.nodes.map((node) => contrast.byNode.get(node));
-    const tests = [() => true, (gene) => gene.kind === 2, (gene) => gene.sign > 0, (gene) => gene.sign < 0];
-    const counts = tests.slice(0, contrast.signed ? 4 : 2).map((test) => whole(genes.filter(test).length));
-    const note = one.overlap ? ` (${one.overlap} of its genes; around ${one.leading})` : "";
-    return clickableRow([`${i + 1}. ${one.name.replaceAll("_", "_\u200b")}${note}`, ...counts], i === number, () => showModule(i));
-  }));
-  const list = () => listGenes(`module ${number + 1}`, contrast.genes.filter((gene) => chosen.nodes.includes(gene.node)), "called");
-  const [size, drawn] = [chosen.nodes.length, chosen.drawn.length];
-  $("#module").replaceChildren(
-    ...drawGenes(chosen.drawn.map((node) => contrast.byNode.get(node)), chosen.points, graph.among(chosen.drawn), Math.min(420, 120 + 14 * drawn), jumpTo),
-    element("figcaption", {},
-      `Module ${number + 1}: ${drawn < size ? `the best connected ${drawn} of its ` : ""}${size} genes. `,
-      element("button", { className: "link", onclick: list }, "List them in the table")),
-  );
+function go(other, gene) {
+  return inTurn(async () => {
+    await open(other, { search: $("#search").value }, gene);
+    remember("pushState");
+  });
 }
 
-async function open(number) {
-  sections.forEach((section, i) => (section.hidden = i !== number));
+function remember(how) {
+  const place = { contrast: contrast.name, gene: selected?.id, ...Object.fromEntries(FIELDS.map((name) => [name, $(`#${name}`).value])) };
+  const usual = { kind: place.search ? "all" : usualKind(), direction: "0" };
+  const hash = `#${new URLSearchParams(Object.entries(place).filter(([name, value]) => value && value !== usual[name]))}`;
+  if (hash !== location.hash) history[how](null, "", hash);
+}
+
+// A link may name a gene by its id or its symbol.
+async function restore() {
+  const place = Object.fromEntries(new URLSearchParams(location.hash.slice(1))), named = place.gene ? search.named(place.gene) : [];
+  const calling = named.length && contrasts.find((one) => named.some((gene) => isCalled(one.byGene.get(gene))));
+  const wanted = contrasts.find((one) => one.name === place.contrast) ?? (calling || contrasts[$("#explorer").dataset.first]);
+  if (place.gene && !named.length) place.search = place.gene;
+  await open(wanted, place, wanted.results.find(({ gene }) => named.includes(gene))?.gene ?? named[0]);
+}
+
+async function open(wanted, place, gene) {
+  delete $("#explorer").dataset.drawn;
+  if (wanted !== contrast) await drawContrast((contrast = wanted));
+  const text = place.search ?? "", result = contrast.byGene.get(gene), isKnown = (name) => [...$(`#${name}`).options].some(({ value }) => value === place[name]);
+  const kind = isKnown("kind") ? place.kind : text || (result && !isCalled(result)) ? "all" : usualKind();
+  setFilter(text, kind, isKnown("direction") ? place.direction : "0");
+  const found = applyFilter();
+  select(gene ?? (found ? found.exact[0] : shown.find(isCalled)?.gene));
+  $("#explorer").dataset.drawn = contrast.number;
+}
+
+async function drawContrast({ number, name }) {
+  for (const part of document.querySelectorAll("[data-contrast]")) part.hidden = Number(part.dataset.contrast) !== number;
+  for (const part of document.querySelectorAll(".in-contrast")) part.textContent = name && `: ${name}`;
+  for (const part of document.querySelectorAll(".signed")) part.hidden = !contrast.isSigned;
   document.querySelectorAll("[data-open]").forEach((button, i) => button.closest("tr").setAttribute("aria-selected", i === number));
-  contrast = await loadContrast(sections[number], nodeNames);
-  current = number;
-  $("#explorer").hidden = false;
-  document.querySelectorAll(".signed").forEach((part) => (part.hidden = !contrast.signed));
-  resetFilter(contrast.genes.some(isCalled) ? "called" : "all");
-  table = new GeneTable(contrast, select);
-  volcano = await Volcano.draw(contrast, select);
-  applyFilter();
-  select(null);
-  const best = contrast.genes.filter((gene) => gene.kind === 2).sort((a, b) => a.lfdr - b.lfdr)[0];
-  if (best) {
-    volcano.select(best);
-    $("#gene").replaceChildren(...explain(best));
-  }
-  $("#samples").hidden = !contrast.samples;
-  contrast.samples?.show();
+  $("#explorer").hidden = $("#diagnostics").hidden = false;
+  Object.assign($("#left-out"), { textContent: whatIsLeftOut(), hidden: !whatIsLeftOut() });
+  $("#colouring [value=baseline]").textContent = `gained and lost against ${contrast.baseline}`;
+  table = new GeneTable(contrast, choose);
+  samples = allSamples && new Samples(allSamples, contrast);
+  $("#samples").hidden = !samples;
+  samples?.show();
   $("#pathways").hidden = !contrast.pathways;
-  contrast.pathways?.show(contrast, graph, jumpTo, listGenes);
+  if (contrast.pathways) new Pathways(contrast, samples, graph, genes, { choose: jumpTo, list }).showTheme(0);
   $("#modules").hidden = !contrast.modules?.listed.length;
-  if (!$("#modules").hidden) showModule(0);
+  if (!$("#modules").hidden) showModule(0, contrast, graph, { choose: jumpTo, list });
+  const others = contrasts.filter((one) => one !== contrast && one.hasEffects && contrast.hasEffects).sort((a, b) => b.nCalls - a.nCalls);
+  $("#other")?.replaceChildren(...others.map((one) => element("option", { value: one.number }, one.name)));
+  await drawVolcano();
+  await drawOtherPlots();
   if ($("#diagnostics").open) await drawDiagnostics(contrast);
-  $("#download").onclick = () => table.download(sections[number].dataset.name || "genes");
-  $("#explorer").dataset.drawn = number;
-  // For scripts that drive the page: where a gene lies in the plot.
-  $("#volcano").pixelOf = (id) => volcano.pixel(contrast.genes.find((gene) => gene.id === id));
 }
 
-$("#search").oninput = () => {
+async function drawVolcano() {
+  const layers = $("#colouring").value === "baseline" ? byBaseline(contrast) : byDirection();
+  volcano = await GeneScatter.draw($("#volcano"), { results: contrast.results, x: horizontalAxis(contrast), y: heightAxis(contrast), layers, name: [contrast.name, "volcano"], choose });
+}
+
+async function drawOtherPlots() {
+  const other = contrasts[$("#other")?.value], hasMa = Boolean(samples) && contrast.hasEffects;
+  $("#ma").hidden = !hasMa;
+  if ($("#two")) $("#two").hidden = !other;
+  const ma = { results: contrast.results, x: meanAxis, y: hasMa && effectAxis(contrast), layers: byDirection(), name: [contrast.name, "MA plot"], choose: jumpTo };
+  plots = [
+    hasMa ? await GeneScatter.draw($("#ma"), ma, "An MA plot: each gene's change against its mean count. If the samples are normalised well, the grey genes lie around 0.") : null,
+    other ? await drawTwo(contrast, other, jumpTo) : null,
+  ];
+}
+
+function whatIsLeftOut() {
+  const { isWhole, hasAllCalls, results, nCalledOrLost, nOthers } = contrast, others = results.filter((result) => !result.kind).length;
+  const held = hasAllCalls ? `every call, but only the ${whole(others)} strongest of the ${whole(nOthers)} other tested genes`
+    : `only the ${whole(results.length - others)} strongest of the ${whole(nCalledOrLost)} called or lost genes`;
+  return [
+    !isWhole && `To keep this file small, it holds ${held}. The table of results has all.`,
+    contrast.hasNetwork && !graph && "There is no room for the network, so neighbours and modules are left out.",
+    $("#data-counts").textContent.length > 100 && !allSamples && "There is no room for the samples.",
+  ].filter(Boolean).join(" ");
+}
+
+function fileName() {
+  const kind = $("#kind").value, level = kind === "all" ? "" : `FDR${contrast.fdr}`;
+  const parts = [chosenSet?.name.slice(0, 60), $("#search").value.trim() && "searched", kind === "all" ? "tested" : kind, WAYS[$("#direction").value], "genes", level];
+  return [contrast.name, ...parts, !(kind === "all" ? contrast.isWhole : contrast.hasAllCalls) && "strongest only"];
+}
+
+function refilter() {
   applyFilter();
-  if ($("#search").value.trim()) select(shown[0]);
-};
-$("#kind").onchange = $("#direction").onchange = () => {
-  $("#search").value = "";
-  applyFilter();
-};
-$("#leave-module").onclick = () => {
+  table.select(selected);
+  remember("replaceState");
+}
+
+// A search starts from all tested genes, and opens only a gene of that very name.
+$("#search").oninput = () => inTurn(() => {
+  const text = $("#search").value;
+  setFilter(text, text.trim() ? "all" : usualKind());
+  const found = applyFilter();
+  select(found ? (found.exact.length ? shown[0]?.gene ?? found.exact[0] : null) : selected);
+  remember("replaceState");
+});
+$("#kind").onchange = $("#direction").onchange = $("#adjusted").onchange = refilter;
+$("#leave-set").onclick = () => {
   chosenSet = null;
-  applyFilter();
+  refilter();
+  $("#kind").focus();
 };
+$("#colouring").onchange = () => inTurn(() => drawVolcano().then(applyFilter).then(() => select(selected)));
+$("#other")?.addEventListener("change", () => inTurn(() => drawOtherPlots().then(() => select(selected))));
+$("#download").onclick = () => table.download(fileName());
 $("#diagnostics").ontoggle = () => $("#diagnostics").open && drawDiagnostics(contrast);
-for (const button of document.querySelectorAll("[data-open]")) button.onclick = () => turnTo(Number(button.dataset.open));
+for (const button of document.querySelectorAll("[data-open]")) button.onclick = () => go(contrasts[button.dataset.open]);
+for (const button of document.querySelectorAll("[data-gene]")) button.onclick = () => jumpTo(genes.get(Number(button.dataset.gene)));
+addEventListener("popstate", () => inTurn(restore));
+await inTurn(restore);
+if (location.hash.includes("gene=")) $("#all-genes").scrollIntoView();

@@ -1,96 +1,79 @@
-// The samples of a run from counts: their principal components, and one gene's counts by group.
+// The samples of a run from counts: their principal components, correlations and depth.
 
-const LEVEL_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222"];
-const LEVEL_SYMBOLS = ["●", "▲", "■", "◆", "▼"];
-const MOST_GROUPS = 6, MOST_IN_LEGEND = 20, MOST_NAMED = 10;
-const colourOf = (level) => LEVEL_COLOURS[level % LEVEL_COLOURS.length];
-const symbolOf = (level) => LEVEL_SYMBOLS[level % LEVEL_SYMBOLS.length];
+const MOST_NAMED = 10; // outliers, in a plot
+const MOST_IN_MARGIN = 40; // samples, beside a matrix
 
-function scaleOnto(values, from, to) {
-  const least = Math.min(...values), span = Math.max(...values) - least;
-  return (x) => from + (to - from) * (span ? (x - least) / span : 0.5);
-}
+const legendOf = ({ levels }, codes) => [...new Set(codes)].sort((a, b) => a - b).map((code) => [levels[code], styleOf(code)]);
 
-function sampleMark(x, y, level, title) {
-  return shape("text", { x, y, class: "sample", style: `fill: ${colourOf(level)}` }, symbolOf(level), shape("title", {}, title));
-}
-
-function legendOf(levels) {
-  return element("ul", { className: "legend" }, ...levels.slice(0, MOST_IN_LEGEND).map((level, i) => legendItem(symbolOf(i), colourOf(i), level)));
-}
-
+// Those that were fitted with one contrast. A column has `levels`, and a code for each sample.
 class Samples {
-  static async load(section) {
-    const script = section.querySelector("script.samples");
-    return script && new Samples(await unpack(script));
-  }
-
-  constructor(data) {
-    Object.assign(this, data, { low: numbers(data.low), step: numbers(data.step), steps: atob(data.steps) });
+  constructor(all, contrast) {
+    const { model, along, arms } = all.contrasts[contrast.number], { rows, points, explained, ...matrices } = all.models[model];
+    const own = (values) => rows.map((row) => values[row]);
+    Object.assign(this, { rows, points, explained, along, arms, knee: all.knee, total: all.names.length, contrast });
+    for (const name of ["names", "reads", "detected", "outlier"]) this[name] = own(all[name]);
+    for (const [name, values] of Object.entries(matrices)) this[name] = values && numbers(values);
+    this.columns = all.columns.map((column) => ({ ...column, codes: own(column.codes) }));
+    this.group = all.models.length > 1 ? contrast.name : "";
   }
 
   show() {
-    $("#colour").replaceChildren(...this.columns.map((column, i) => element("option", { value: i }, column.name)));
-    $("#colour").onchange = () => this.drawComponents(this.columns[$("#colour").value]);
-    this.drawComponents(this.columns[0]);
+    const before = $("#colour").selectedOptions[0]?.text, names = this.columns.map((column) => column.name);
+    $("#colour").replaceChildren(...names.map((name) => element("option", {}, name)));
+    $("#colour").selectedIndex = Math.max(0, names.indexOf(names.includes(before) ? before : this.along.name));
+    $("#colour").onchange = () => this.draw(this.columns[$("#colour").selectedIndex]);
+    $("#colour").onchange();
+    const outliers = this.names.filter((_, i) => this.outlier[i]);
+    $("#outliers").textContent = `${whole(this.names.length)} samples were fitted together${this.group && ` for ${this.group}`}. ` + (outliers.length
+      ? `Outliers, which fit the design far worse than the others: ${outliers.join(", ")}. They were kept.`
+      : "None is an outlier.");
   }
 
-  drawComponents({ levels, codes }) {
-    const [width, height] = [480, 320], axis = (i) => this.points.map((point) => point[i]);
-    const x = scaleOnto(axis(0), 70, width - 50), y = scaleOnto(axis(1), height - 55, 25);
-    const title = (i) => `component ${i + 1} (${Math.round(100 * this.explained[i])}% of the variance)`;
-    const outliers = this.names.map((_, i) => i).filter((i) => this.outlier[i]);
-    $("#components").replaceChildren(
-      shape("svg", { viewBox: `0 0 ${width} ${height}` },
-        shape("rect", { x: 22, y: 1, width: width - 23, height: height - 24, fill: "none", stroke: "#DDDDDD" }),
-        shape("text", { x: width / 2, y: height - 6 }, title(0)),
-        shape("text", { transform: `translate(13 ${height / 2}) rotate(-90)` }, title(1)),
-        ...this.points.map(([a, b], i) => sampleMark(x(a), y(b), codes[i], `${this.names[i]}: ${levels[codes[i]]}`)),
-        ...outliers.slice(0, MOST_NAMED).map((i) => shape("g", { transform: `translate(${x(this.points[i][0])} ${y(this.points[i][1])})` },
-          shape("circle", { r: 9, fill: "none", stroke: "#222222" }), shape("text", { y: 22, class: "outlier" }, this.names[i].slice(0, 16))))),
-      legendOf(levels),
-    );
-    $("#outliers").textContent = outliers.length
-      ? `Outliers, which fit the design far worse than the others: ${outliers.map((i) => this.names[i]).join(", ")}. They were kept.`
-      : "No sample is an outlier.";
+  draw(column) {
+    const percent = (i) => `component ${i + 1} (${Math.round(100 * this.explained[i])}% of the variance)`;
+    const components = this.scatter(this.points, percent(0), percent(1), column);
+    $("#components").replaceChildren(...withCaption(components, [this.group, "principal components"],
+      "The first two principal components of the most variable genes. Samples that lie close together are alike. Colour them by each column in turn: if they cluster by one that is not in the design, such as a batch, add it there."));
+    const [unit, words] = Math.max(...this.reads) > 2e6 ? [1e6, "millions"] : [1e3, "thousands"];
+    const depth = this.scatter(this.reads.map((reads, i) => [reads / unit, this.detected[i]]), `reads in genes (${words})`, "genes detected", column);
+    $("#depth").replaceChildren(...withCaption(depth, [this.group, "depth"],
+      "Each sample's depth, and its genes with at least one read. One far below the others may have failed. Hover over a sample for its name."));
+    $("#correlations").hidden = !this.correlations;
+    if (this.correlations) $("#correlations").replaceChildren(...withCaption(this.matrix(column), [this.group, "correlations"],
+      "The correlation of each pair of samples, over the expressed genes. Replicates should form dark squares."));
+    $("#sample-list thead").replaceChildren(headingRow(["sample", column.name, "reads", "genes detected", "median correlation", ""]));
+    $("#sample-list tbody").replaceChildren(...this.names.map((name, i) => element("tr", {},
+      ...[name, column.levels[column.codes[i]], whole(this.reads[i]), whole(this.detected[i]), short(this.likeness[i]), this.outlier[i] ? "outlier" : ""].map((x) => element("td", {}, x)))));
   }
 
-  drawCounts(gene) {
-    const caption = (text) => element("p", { className: "quiet" }, text), size = this.names.length;
-    if (gene.rank >= this.low.length) return [caption(`To keep this file small, it has the counts of the ${whole(this.low.length)} strongest genes only.`)];
-    const logs = this.names.map((_, i) => this.low[gene.rank] + this.step[gene.rank] * this.steps.charCodeAt(gene.rank * size + i));
-    const count = (log) => whole(Number(Math.expm1(log).toPrecision(2)));
-    return [...this.drawByGroup("counts", logs, count), caption("Its counts in each sample, adjusted for depth, on a log scale.")];
+  scatter(points, xTitle, yTitle, column) {
+    const [width, height, left] = [520, 340, 68], { levels, codes } = column;
+    const x = scaleOnto(points.map(([a]) => a), left, width - 20), y = scaleOnto(points.map(([, b]) => b), height - 44, 6);
+    const marks = points.map(([a, b], i) => mark(x(a), y(b), { class: "sample", ...styleOf(codes[i]) }, hover(`${this.names[i]}: ${levels[codes[i]]}`)));
+    const outliers = [...points.keys()].filter((i) => this.outlier[i]).slice(0, MOST_NAMED).flatMap((i) => {
+      const [a, b] = [x(points[i][0]), y(points[i][1])], side = a > width / 2 ? -1 : 1;
+      return [
+        shape("circle", { cx: a, cy: b, r: 9, fill: "none", stroke: DARK }),
+        label(a + 12 * side, b + 4, this.names[i], { class: "outlier", "text-anchor": side > 0 ? "start" : "end" }),
+      ];
+    });
+    return picture(width, height, [...leftAxis(y, left, yTitle), ...bottomAxis(x, height - 44, xTitle), ...marks, ...outliers], legendOf(column, codes));
   }
 
-  // Draw one value for each sample. `label` writes a value out.
-  drawByGroup(id, logs, label) {
-    const arms = this.columns[0], isCourse = this.course !== null, [width, height] = [440, 170];
-    const { levels, codes } = this.columns[this.course ?? 0];
-    const others = levels.length > MOST_GROUPS ? [] : [...levels.keys()].filter((level) => !this.compared.includes(level));
-    const groups = isCourse ? [...levels.keys()] : [...this.compared, ...others], span = (width - 60) / groups.length;
-    const y = scaleOnto(logs, height - 32, 12);
-    const ends = [Math.min(...logs), Math.max(...logs)];
-    const ticks = [...ends, (ends[0] + ends[1]) / 2].flatMap((log) => [
-      shape("line", { x1: 56, x2: width, y1: y(log), y2: y(log), stroke: "#EEEEEE" }),
-      shape("text", { x: 50, y: y(log) + 4, style: "text-anchor: end" }, label(log)),
+  matrix(column) {
+    const size = this.names.length, { codes } = column, order = [...codes.keys()].sort((a, b) => codes[a] - codes[b]);
+    const isNamed = size <= MOST_IN_MARGIN, side = Math.max(280, isNamed ? 12 * size : 400), cell = side / size;
+    const others = this.correlations.filter((x, k) => Number.isFinite(x) && k % (size + 1)), low = Math.min(...others), high = Math.max(...others);
+    const parts = order.flatMap((i, row) => [
+      ...order.map((j, place) => shape("rect", {
+        x: 16 + cell * place, y: 16 + cell * row, width: cell + 0.3, height: cell + 0.3,
+        fill: i === j ? "#EEEEEE" : shade(-(this.correlations[i * size + j] - low) / (high - low || 1)),
+      }, ...(isNamed ? [hover(`${this.names[i]} and ${this.names[j]}: ${short(this.correlations[i * size + j])}`)] : []))),
+      mark(8, 16 + cell * (row + 0.5), styleOf(codes[i]), hover(this.names[i])),
+      mark(16 + cell * (row + 0.5), 8, styleOf(codes[i]), hover(this.names[i])),
+      ...(isNamed ? [label(side + 21, 20 + cell * (row + 0.5), this.names[i], { "text-anchor": "start" })] : []),
     ]);
-    const columns = groups.map((level, place) => {
-      const members = [...codes.keys()].filter((i) => codes[i] === level), middle = 60 + span * (place + 0.5);
-      const marks = members.map((i, k) =>
-        sampleMark(middle + 0.6 * span * ((k + 0.5) / members.length - 0.5), y(logs[i]), arms.codes[i], `${this.names[i]}: about ${label(logs[i])}`));
-      return shape("g", { class: "group" }, ...marks, shape("text", { x: middle, y: height - 5 }, levels[level].slice(0, span / 7)));
-    });
-    const courses = (isCourse ? this.compared : []).map((arm) => {
-      const points = groups.flatMap((level, place) => {
-        const own = logs.filter((_, i) => codes[i] === level && arms.codes[i] === arm);
-        return own.length ? [`${60 + span * (place + 0.5)},${y(own.reduce((a, b) => a + b) / own.length)}`] : [];
-      });
-      return shape("polyline", { class: "course", points: points.join(" "), fill: "none", stroke: colourOf(arm) });
-    });
-    return [
-      shape("svg", { id, viewBox: `0 0 ${width} ${height}` }, ...ticks, ...courses, ...columns),
-      ...(isCourse ? [legendOf(arms.levels)] : []),
-    ];
+    const bar = colourBar(30, side + 26, [0, -1], [short(low), short(high)], "correlation");
+    return picture(Math.max(400, side + 30 + (isNamed ? widthOf(this.names) : 0)), side + 56, [...parts, ...bar], legendOf(column, codes));
   }
 }

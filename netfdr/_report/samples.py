@@ -1,105 +1,94 @@
-"""The samples behind a run from counts: their principal components, and each gene's counts."""
+"""The samples of a run from counts: their quality, how alike they are, and each gene's counts."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netfdr._differential.design.hypotheses import Hypothesis
-from netfdr._differential.design.matrix import Design, for_reading
-from netfdr._differential.design.plan import plan_models
-from netfdr._records.tested import Name, Noise
-from netfdr._report.payload import LONGEST_ID, pack, ranks, rounded
-from netfdr._stored.contrast import Stored
-from netfdr._stored.study import StudyRecord
-from netfdr._utils.matrices import dense
-from netfdr.tl._anndata import matrix_of
+from netfdr._differential.design.plan import Model
+from netfdr._differential.robust.samples import principal_components
+from netfdr._records.tested import Name
+from netfdr._report.packing import LONGEST_NAME, numbers, pack
+from netfdr._stored.samples import Samples
+from netfdr._utils.names import shortened
+from netfdr.get._arrangement import arrange, as_groups
 
 STEPS = 63  # between a gene's least and largest count, on the log scale
-MOST_NUMBERS = 8  # that are shown as they are
-BYTES_PER_GENE = 8  # at most, beside a little over one for each sample
+BYTES_PER_GENE = 12  # at most, beside a little over one for each sample
+MOST_COLUMNS = 200  # of the sample table
+MOST_IN_MATRIX = 150  # samples
 
 
-class SampleCounts:
-    """A tested study's counts, and each contrast's model."""
-
-    def __init__(self, study: StudyRecord) -> None:
-        self.study, self._counts = study, dense(matrix_of(study.adata, study.layer))
-        self.models = plan_models(*study.as_tested(), self._counts).by_name
-
-    def logs(self, name: Name, noise: Noise, genes: np.ndarray) -> np.ndarray:
-        """Return genes x this contrast's samples: `log(1 + count / size factor)`."""
-        counts = self._counts[:, genes][self.models[name].rows]
-        return np.log1p(counts.T / noise.samples["size_factor"].to_numpy())
-
-
-def pack_samples(
-    counts: SampleCounts, contrasts: Mapping[Name, Stored], room: int
-) -> dict[Name, str]:
-    """Give each contrast an equal part of the room, for the genes with the smallest p-values."""
-    share, packed = room // len(contrasts), {}
-    for name, stored in contrasts.items():
-        if noise := counts.study.noise(name):
-            model = counts.models[name]
-            data = _samples(noise, model.design, model.hypotheses[name])
-            count = int((share - len(pack(data))) / (1.1 * len(noise.samples) + BYTES_PER_GENE))
-            if count > 0:
-                genes = np.argsort(ranks(stored))[: min(count, stored.info["n_tests"])]
-                packed[name] = pack(data | _in_steps(counts.logs(name, noise, genes)))
-    return packed
-
-
-def _samples(noise: Noise, design: Design, tested: Hypothesis) -> dict[str, Any]:
-    """Describe the samples. A gene's counts are coloured by the first of the columns."""
-    columns = {name: _levels(column) for name, column in design.samples.items()}
-    # Of several tested columns, the one with most levels is a course, and the rest are its arms.
-    along, *rest = sorted(tested.columns, key=lambda name: -len(columns[name].categories))
-    first = _crossed([columns[name] for name in rest or [along]])
-    columns = {" / ".join(rest or [along]): first} | columns
-    shown = first.categories.get_indexer(tested.levels) if tested.levels else np.unique(first.codes)
-    return {
-        "names": noise.samples.index.str[:LONGEST_ID].tolist(),
-        "points": noise.samples[["pc1", "pc2"]].round(2).to_numpy().tolist(),
-        "explained": noise.explained.round(2).tolist(),
-        "outlier": noise.samples["outlier"].tolist(),
-        "columns": [
-            {
-                "name": name[:LONGEST_ID],
-                "levels": [str(level)[:LONGEST_ID] for level in levels.categories],
-                "codes": levels.codes.tolist(),
-            }
-            for name, levels in columns.items()
+def pack_samples(samples: Samples, contrasts: Collection[Name], room: int) -> str:
+    """If room is short, the matrices of samples by samples go first, and then everything."""
+    quality, first = samples.quality, samples.models[0].design.formula.all_columns
+    names = sorted(samples.obs, key=lambda name: name not in first)[:MOST_COLUMNS]
+    columns = {name: as_groups(samples.obs[name]) for name in names}
+    models = {id(model): model for model in map(samples.model_of, contrasts)}
+    data: dict[str, Any] = {
+        "names": shortened(samples.obs.index, LONGEST_NAME),
+        "reads": quality["reads"].tolist(),
+        "detected": quality["genes_detected"].tolist(),
+        "outlier": quality["outlier"].tolist(),
+        "knee": samples.knee,
+        "columns": [_column(name, groups) for name, groups in columns.items()],
+        "models": [_model(samples, model) for model in models.values()],
+        "contrasts": [
+            _arrangement(samples, name) | {"model": list(models).index(id(samples.model_of(name)))}
+            for name in contrasts
         ],
-        "compared": shown.tolist(),
-        "course": list(columns).index(along) if rest else None,
     }
+    if len(text := pack(data)) > room:
+        for model in data["models"]:
+            model["correlations"] = model["adjustment"] = None
+        text = pack(data)
+    return text if len(text) <= room else pack(None)
 
 
-def _levels(column: pd.Series) -> pd.Categorical:
-    """Cut a column of many numbers at its quartiles."""
-    if column.dtype == "category":
-        return pd.Categorical(column, for_reading(column.cat.categories))
-    if column.nunique() > MOST_NUMBERS:
-        return pd.qcut(column.to_numpy(), 4, duplicates="drop")
-    return pd.Categorical(column).rename_categories("{:.15g}".format)
+def _column(name: object, groups: pd.Categorical) -> dict[str, Any]:
+    levels = shortened(groups.categories, LONGEST_NAME)
+    return {"name": str(name)[:LONGEST_NAME], "levels": levels, "codes": groups.codes.tolist()}
 
 
-def _crossed(factors: list[pd.Categorical]) -> pd.Categorical:
-    if len(factors) == 1:
-        return factors[0]
-    cells, codes = np.unique([one.codes for one in factors], axis=1, return_inverse=True)
-    parts = (one.categories[own] for one, own in zip(factors, cells, strict=True))
-    names = [" / ".join(map(str, cell)) for cell in zip(*parts, strict=True)]
-    return pd.Categorical.from_codes(codes.ravel(), names)
-
-
-def _in_steps(logs: np.ndarray) -> dict[str, str]:
-    low, high = logs.min(1), logs.max(1)
-    steps = np.rint(STEPS * (logs - low[:, None]) / (high - low).clip(min=1e-9)[:, None])
+def _model(samples: Samples, model: Model) -> dict[str, Any]:
+    rows = samples.rows(model)
+    values, is_small = samples.expressed(rows), len(rows) <= MOST_IN_MATRIX
+    points, explained = principal_components(values)
+    with np.errstate(all="ignore"):
+        correlations = np.corrcoef(values)
+    others = correlations[~np.eye(len(rows), dtype=bool)].reshape(len(rows), -1)
+    adjustment = samples.adjustment(model) if is_small else None
     return {
-        "low": rounded(low),
-        "step": rounded((high - low) / STEPS),
-        "steps": base64.b64encode(steps.astype(np.uint8).tobytes()).decode(),
+        "rows": rows.tolist(),
+        "points": points.round(2).tolist(),
+        "explained": explained.round(2).tolist(),
+        "likeness": numbers(np.median(np.nan_to_num(others), axis=1), 4),
+        "correlations": numbers(correlations, 4) if is_small else None,
+        "adjustment": None if adjustment is None else numbers(adjustment.round(4)),
     }
+
+
+def _arrangement(samples: Samples, name: Name) -> dict[str, Any]:
+    found = arrange(*samples.tested(name))
+    return {
+        "along": _column(found.along_name, found.along),
+        "arms": None if found.arms is None else _column(found.arms_name, found.arms),
+    }
+
+
+def pack_counts(samples: Samples, strongest: np.ndarray, room: int) -> str:
+    """Keep as many of these genes as fit, in steps of `log(1 + normalised count)`."""
+    genes = strongest[: max(0, int((room - 200) / (1.1 * len(samples.obs) + BYTES_PER_GENE)))]
+    logs = np.log1p(samples.normalised(genes)).T
+    low, span = logs.min(1), np.ptp(logs, axis=1)
+    steps = np.rint(STEPS * (logs - low[:, None]) / span.clip(min=1e-9)[:, None])
+    return pack(
+        {
+            "genes": genes.tolist(),
+            "low": numbers(low),
+            "step": numbers(span / STEPS),
+            "steps": base64.b64encode(steps.astype(np.uint8).tobytes()).decode(),
+        }
+    )

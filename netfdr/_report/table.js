@@ -2,25 +2,41 @@
 
 const PAGE = 100;
 
+// Each column has its heading in the page, that in results.tsv, and its value. A heading may be null.
+function columnsOf(contrast) {
+  const { axis, baseline, results } = contrast, has = (value) => results.some(value);
+  const hasIds = has(({ gene }) => gene.id !== gene.name), hasShrunk = has(({ shrunk }) => Number.isFinite(shrunk));
+  const number = (name) => (result) => result[name] ?? NaN;
+  return [
+    [null, "gene", ({ gene }) => gene.id],
+    ["gene", hasIds ? "symbol" : null, ({ gene }) => gene.name],
+    contrast.name && [null, "contrast", () => contrast.name],
+    ["q-value", "qvalue", number("qvalue")],
+    [null, "significant", (result) => (isCalled(result) ? "True" : "False")],
+    contrast.isSigned && ["direction", "direction", ({ sign }) => WAYS[sign]],
+    has(({ effect }) => effect !== undefined) && [null, contrast.effectColumn, number("effect")],
+    contrast.hasEffects && [axis.label, null, number("change")],
+    hasShrunk && ["shrunken", "log2FoldChange_shrunk", number("shrunk")],
+    hasShrunk && [null, "lfc_low", number("low")],
+    hasShrunk && [null, "lfc_high", number("high")],
+    hasShrunk && [null, "lfc_disagrees", ({ disagrees }) => (disagrees ? "True" : "False")],
+    has((result) => result.disagrees && isCalled(result)) && ["DESeq2's sign", null, ({ disagrees }) => (disagrees ? "disagrees" : "")],
+    has(({ mean }) => mean !== undefined) && [...(contrast.meanIsCounts ? ["mean count", "baseMean"] : ["mean", "mean_expression"]), number("mean")],
+    ["p-value", "pvalue", number("pvalue")],
+    ["local FDR", "lfdr", number("lfdr")],
+    [null, "weight", number("weight")],
+    [baseline, baseline === "BH" ? "qvalue_bh" : baseline.replace(/^the input's (.*)/s, "$1_input"), number("before")],
+    [`against ${baseline}`, "versus_baseline", ({ kind }) => KINDS[kind]],
+    has(({ gene }) => gene.description) && ["description", "description", ({ gene }) => gene.description],
+  ].filter(Boolean);
+}
+
 class GeneTable {
   constructor(contrast, choose) {
-    const { axis, baseline, signed, hasIds } = contrast;
-    this.columns = [
-      ["gene", (gene) => gene.name],
-      ["q-value", (gene) => gene.q],
-      hasIds && ["id", (gene) => gene.id],
-      [`against ${baseline}`, (gene) => KINDS[gene.kind].name],
-      signed && ["direction", (gene) => WAYS[gene.sign]],
-      contrast.genes.some(contrast.disagrees) && ["DESeq2's sign", (gene) => (contrast.disagrees(gene) ? "disagrees" : "")],
-      axis.kind === "effect" && [axis.label, (gene) => gene.x],
-      ["p-value", (gene) => gene.p],
-      ["weight", (gene) => gene.weight],
-      [baseline, (gene) => gene.before],
-      ["local FDR", (gene) => gene.lfdr],
-    ].filter(Boolean);
-    Object.assign(this, { choose, rows: [], start: 0, order: null });
-    $("#genes thead tr").replaceChildren(...this.columns.map(([label, value]) => {
-      const heading = element("th", { onclick: () => this.sort(heading, value) }, element("button", {}, label));
+    const all = columnsOf(contrast);
+    Object.assign(this, { choose, rows: [], start: 0, order: null, shown: all.filter(([heading]) => heading), saved: all.filter(([, heading]) => heading) });
+    $("#genes thead tr").replaceChildren(...this.shown.map(([text, , value]) => {
+      const heading = element("th", { onclick: () => this.sort(heading, value) }, element("button", {}, text));
       return heading;
     }));
     $("#previous").onclick = () => this.turnTo(this.start - PAGE);
@@ -45,23 +61,24 @@ class GeneTable {
 
   select(gene) {
     this.selected = gene;
-    const place = Math.max(0, this.rows.indexOf(gene)), box = $("#genes").parentNode, before = [this.start, box.scrollTop];
+    const place = Math.max(0, this.rows.findIndex((result) => result.gene === gene)), box = $("#genes").parentNode, before = [this.start, box.scrollTop];
     this.turnTo(place - (place % PAGE));
     const top = $("#genes tr[aria-selected=true]")?.offsetTop ?? 0;
     const stays = before[0] === this.start && top > before[1] + 20 && top < before[1] + box.clientHeight - 20;
     box.scrollTop = stays ? before[1] : top - box.clientHeight / 2;
   }
 
-  cells(gene) {
-    return this.columns.map(([, value]) => value(gene)).map((x) => (typeof x === "number" ? short(x) : x));
+  static cells(columns, result, digits) {
+    return columns.map(([, , value]) => value(result)).map((x) => (typeof x === "number" ? written(x, digits) : x));
   }
 
   turnTo(start) {
     const page = this.rows.slice((this.start = start), start + PAGE), total = this.rows.length;
-    $("#genes tbody").replaceChildren(...page.map((gene) => clickableRow(this.cells(gene), gene === this.selected, () => this.choose(gene))));
+    $("#genes tbody").replaceChildren(...page.map((result) =>
+      clickableRow(GeneTable.cells(this.shown, result, 3), result.gene === this.selected, () => this.choose(result.gene))));
     $("#genes").parentNode.scrollTop = 0;
     const range = total > PAGE ? `; showing ${whole(start + 1)} to ${whole(start + page.length)}` : "";
-    $("#count").textContent = total ? `${whole(total)} gene${total > 1 ? "s" : ""}${range}` : "No gene matches.";
+    $("#count").textContent = total ? `${whole(total)} gene${total > 1 ? "s" : ""}${range}` : "No gene is listed here.";
     $("#previous").hidden = $("#next").hidden = total <= PAGE;
     $("#previous").disabled = !start;
     $("#next").disabled = start + PAGE >= total;
@@ -69,11 +86,8 @@ class GeneTable {
 
   download(name) {
     // An apostrophe keeps a spreadsheet from running a name as a formula.
-    const safe = (cell) => cell.replace(/[\t\r\n]/g, " ").replace(/^(?=\s*["=@+-])(?!-[\d.]+(e-\d+)?$)/, "'");
-    const lines = [this.columns.map(([label]) => label), ...this.rows.map((gene) => this.cells(gene))];
-    const text = lines.map((cells) => cells.map(safe).join("\t") + "\n").join("");
-    const href = URL.createObjectURL(new Blob([text], { type: "text/tab-separated-values" }));
-    element("a", { href, download: `${name.replace(/[^\p{L}\p{M}\p{N}+-]+/gu, "_")}.tsv` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    const safe = (cell) => cell.replace(/[\t\r\n]/g, " ").replace(/^(?=\s*["=@+-])(?!-([\d.]+(e[-+]\d+)?|Inf)$)/, "'");
+    const rows = [this.saved.map(([, heading]) => heading), ...this.rows.map((result) => GeneTable.cells(this.saved, result, result.digits))];
+    download(name, "tsv", "text/tab-separated-values", rows.map((cells) => cells.map(safe).join("\t") + "\n").join(""));
   }
 }

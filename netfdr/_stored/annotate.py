@@ -42,6 +42,7 @@ class Annotations:
     varm: Mapping[str, Any]  # None only removes an earlier run's
     obsm: Mapping[str, np.ndarray] = field(default_factory=dict)
     replaces: Sequence[str] = ()  # columns that an earlier run may have had beside these
+    var: Mapping[str, Any] = field(default_factory=dict)  # columns that all contrasts share
 
     def write(self, adata: AnnData, copy: bool = False) -> AnnData | None:
         """Write a lone table to `.var`, or several to `.varm`, in place of any earlier run's."""
@@ -57,7 +58,7 @@ class Annotations:
         var = as_frame(adata.var).drop(columns=earlier, errors="ignore")
         if LONE in self.tables:
             var = var.assign(**{x: self.tables[LONE][y].values for x, y in names.items()})
-        adata.var = var  # this also turns a view into an object of its own
+        adata.var = var.assign(**self.var)  # this also turns a view into an object of its own
         for name in (*earlier, *self.varm):
             adata.varm.pop(name, None)
         if LONE not in self.tables:

@@ -1,6 +1,6 @@
 """One contrast's results, as plots, explanations and the report see them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -10,7 +10,11 @@ import numpy as np
 import pandas as pd
 
 from netfdr._adjust.outcome.gains import BH, PARTS, baseline_label
+from netfdr._network.matching import plain_id
 from netfdr._network.network import Network
+from netfdr._records.columns import COLUMNS, WALD, columns_of
+from netfdr._records.tested import LONE, Name
+from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import InputError, examples
 
 
@@ -23,6 +27,9 @@ class Stored:
     info: Any  # an `Info`, of this or an earlier format
     fit: Mapping[str, Any]  # this contrast's part of the fit record
     shared: Mapping[str, Any]  # the whole fit record
+    genes: pd.DataFrame  # each row's `symbol` and `description`, or NaN
+    name: Name = LONE
+    study: StudyRecord | None = None  # that gave the p-values, unless it was replaced since
 
     @cached_property
     def network(self) -> Network:
@@ -33,11 +40,29 @@ class Stored:
         return Network(self.shared["adjacency"], self.shared["nodes"])
 
     def names(self) -> pd.Index:
-        """Name each row as the network does, which for STRING is by symbol, or else by its id."""
-        ids, node = self.table.index.map(str), self.extras["node"].to_numpy()
+        """Name each row by its symbol, or else by its id."""
+        symbols = self.genes["symbol"]
+        return pd.Index(np.where(symbols.notna(), symbols, self.table.index.map(str)), object)
+
+    def network_genes(self) -> np.ndarray:
+        """Name each row as the network does, or by ""."""
         if "nodes" not in self.shared:
-            return ids
-        return pd.Index(np.where(node >= 0, self.shared["nodes"][node], ids))
+            return np.where(self.extras["node"] >= 0, self.table.index.map(str), "")
+        return np.append(self.shared["nodes"], "")[self.extras["node"]]
+
+    def for_files(self) -> pd.DataFrame:
+        """Return the adjustment's columns, and what describes the genes."""
+        names, versus = self.network_genes(), self.versus_baseline()
+        genes = {name: column.to_numpy(object) for name, column in self.genes.items()}
+        return self.table.assign(network_gene=names, versus_baseline=versus, **genes)
+
+    def of_test(self) -> dict[str, np.ndarray]:
+        """Return the columns of the test that gave the p-values, as far as they are known."""
+        found = {x.name: self.extras[x.role].to_numpy() for x in COLUMNS if x.role in self.extras}
+        for label in columns_of("test") if self.study else ():
+            if self.study and (values := self.study.column(label, self.name)) is not None:
+                found.setdefault(WALD if label == "pvalue" else label, values)
+        return found
 
     @property
     def baseline(self) -> str:
@@ -68,18 +93,40 @@ class Stored:
     def steps(self) -> pd.DataFrame:
         """Return the q-values from BH, and as each part of the method is added."""
         parts = [part for part in PARTS if part in self.info.get("gains", ["bh", "network"])]
+        parts = [*(x for x in parts[:-1] if f"qvalue_{x}" in self.extras), parts[-1]]
         bh, answer = self.extras["qvalue_bh"].to_numpy(), self.table["qvalue"].to_numpy()
         earlier = {x: np.minimum(self.extras[f"qvalue_{x}"].to_numpy(), bh) for x in parts[:-1]}
         return pd.DataFrame(earlier | {parts[-1]: answer})
 
     def row_of(self, gene: object) -> int:
         """Find a gene by id or by name; of several rows, take that with the least p-value."""
-        for labels in (self.table.index.map(str), self.names()):
+        ids = self.table.index.map(str)
+        for labels in (ids, self.names(), self.network_genes()):
             if (rows := np.flatnonzero(labels == str(gene))).size:
-                return int(rows[np.argsort(self.table["pvalue"].to_numpy()[rows])[0]])
+                break
+        else:
+            rows = np.flatnonzero(ids.map(plain_id) == plain_id(gene))
+        if rows.size and str(gene):
+            return int(rows[np.argsort(self.table["pvalue"].to_numpy()[rows])[0]])
         near = get_close_matches(str(gene).upper(), list(self.names()), cutoff=0.7)
         known = examples(near or self.table.index)
         raise InputError(f"There is no gene {gene!r} in these results. They have {known}.")
+
+    def rows_of(self, genes: str | Iterable[object]) -> np.ndarray:
+        wanted = [genes] if isinstance(genes, str) else genes
+        return np.array(list(dict.fromkeys(map(self.row_of, wanted))), int)
+
+    def ranked(self) -> np.ndarray:
+        """List the rows from the strongest: the calls first, and each part by its p-values."""
+        strength = -np.abs(self.table.get("z", self.effects()))  # where p-values tie, as at 0
+        return np.lexsort((strength, self.table["pvalue"], ~self.table["significant"]))
+
+    def top_calls(self, most: int) -> dict[str, np.ndarray]:
+        """Return the rows of the strongest calls that go "up" and "down", or else are "called"."""
+        rows, signs = self.ranked()[: self.table["significant"].sum()], self.signs()
+        ways = {"up": 1, "down": -1, "called": 0}
+        found = {way: rows[signs[rows] == sign][:most] for way, sign in ways.items()}
+        return {way: some for way, some in found.items() if len(some)}
 
     def by_node(self) -> pd.DataFrame:
         """Index the tested genes by node; of several rows, a called one with the least p-value."""

@@ -99,6 +99,10 @@ class SetRecord:
         called = called.assign(n_sets=groups.transform("size"), least_q=groups.transform("min"))
         return called.loc[groups.ngroup()[called["set"] == called["theme"]].sort_values().index]
 
+    @property
+    def has_members(self) -> bool:
+        return f"{self.key}_members" in self.adata.varm
+
     def members(self, sets: pd.Series) -> sparse.csr_array:
         """Return these called sets x genes."""
         columns = pd.Index(self.settings["called"]).get_indexer(sets)

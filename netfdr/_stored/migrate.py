@@ -18,6 +18,23 @@ def upgraded_column(name: str, read: Callable[[str], pd.Series], info: Mapping[s
     return read(name)
 
 
+def upgraded_info(info: Mapping[str, Any], table: pd.DataFrame, versus: np.ndarray) -> Any:
+    """Format 1 knew no baseline but BH, and no parts of the gain but the network's."""
+    if "baseline" in info:
+        return info
+    found, is_used = info["discoveries"], info.get("network", {}).get("used")
+    kinds = {kind: int((versus == kind).sum()) for kind in ("shared", "gained", "lost")}
+    gains = {"bh": 0, "null_share": found["without_network"] - found["bh"]}
+    return {
+        "baseline": {"name": "BH", "calls": found["bh"], **kinds},
+        "gains": gains | {"network": found["netfdr"] - found["without_network"]},
+        "used": ["network"] * bool(is_used) + ["covariates"] * bool(info["covariate_gain"]),
+        "n_called_above_level": int((table["pvalue"][table["significant"]] > info["fdr"]).sum()),
+        "mirror_withheld": "",
+        **info,
+    }
+
+
 def upgraded_extras(
     arrays: Mapping[str, np.ndarray], names: np.ndarray, pvalues: pd.Series
 ) -> pd.DataFrame:

@@ -8,12 +8,13 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._adjust.result import Result
+from netfdr._network.symbols import KnownGenes, annotate_genes, own_annotation
 from netfdr._records.columns import columns_of
 from netfdr._records.tested import LONE, Name
 from netfdr._stored.annotate import stored_name
 from netfdr._stored.contrast import Stored
 from netfdr._stored.migrate import upgraded_column, upgraded_extras
-from netfdr._stored.study import StudyRecord
+from netfdr._stored.study import DEFAULT_KEY, StudyRecord
 from netfdr._stored.write import stored_of
 from netfdr._utils.errors import InputError, amount, examples, warn
 from netfdr._utils.formats import require_readable
@@ -88,14 +89,48 @@ def read_stored(adata: AnnData | Result, key: str = "netfdr", group: Name = None
             " when genes of format 1 or 2 are both renamed and subset. The calls are intact."
             " For the rest, run netfdr.tl.netfdr again."
         )
+    study = StudyRecord.of_pvalues(adata, record.get("pvalues", ""))
     if _is_replaced(adata, record.get("pvalues"), name, table["pvalue"], info):
+        study = None
         warn(
             f"The results under {key!r} come from a test that has since been replaced:"
             f" {record['pvalues']!r} now holds another. They still describe the earlier test."
             " Run netfdr.tl.netfdr again, or keep both tests apart with key_added."
         )
     extras["node"] = extras["node"].fillna(-1).astype(np.int64)
-    return Stored(table, extras, info, fit, shared)
+    genes = _genes(adata.var, key, extras["node"].to_numpy(), shared)
+    return Stored(table, extras, info, fit, shared, genes.set_axis(table.index), name, study)
+
+
+def _genes(
+    var: pd.DataFrame, key: str, node: np.ndarray, shared: Mapping[str, Any]
+) -> pd.DataFrame:
+    """Results that were stored without symbols get the object's own, and the network's."""
+    names = {f"{key}_{name}": name for name in columns_of("genes")}
+    if f"{key}_symbol" in var or f"{key}_description" in var:
+        return var.reindex(columns=list(names)).rename(columns=names).astype(object)
+    ids, known = pd.DataFrame({"": var.index}), KnownGenes()
+    nodes = pd.Index(shared.get("nodes", []), object)
+    theirs = known.symbols(ids, node if len(nodes) else np.full(len(ids), -1), nodes)
+    return annotate_genes(ids, own_annotation(var), theirs, known)
+
+
+def read_study(adata: AnnData, key: str | None = None) -> StudyRecord:
+    """Find a test of counts by its own key, or by that of the results that came from it."""
+    if not isinstance(adata, AnnData):
+        raise InputError(
+            "A table of p-values has no samples. Give an AnnData of counts, after netfdr.tl.deseq2."
+        )
+    adata = with_tables_read(adata)
+    studies, record = StudyRecord.all_in(adata), adata.uns.get(key or "netfdr")
+    origin = record.get("pvalues") if isinstance(record, Mapping) else None
+    if isinstance(origin, str) and (found := StudyRecord.of_pvalues(adata, origin)):
+        return found
+    if (name := key or (next(iter(studies)) if len(studies) == 1 else DEFAULT_KEY)) in studies:
+        return studies[name]
+    if not studies:
+        raise InputError("No counts were tested in this object. Run netfdr.tl.deseq2 first.")
+    raise InputError(f"Say which test of counts is meant, with key=: {examples(studies)}.")
 
 
 def _is_replaced(

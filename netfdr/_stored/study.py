@@ -58,7 +58,7 @@ def study_annotations(
     key, prefix = key_added or DEFAULT_KEY, f"{key_added}_" if key_added else ""
     described = {
         entry: {stored_name(name): getattr(x.description, field) for name, x in findings.items()}
-        for entry, field in DESCRIBED.items()
+        for entry, field in (DESCRIBED | {"sizes": "sizes"}).items()
     }
     record = {
         "format_version": RESULT_FORMAT,
@@ -95,7 +95,7 @@ def study_annotations(
 
 def _noise_record(noise: Noise, rows: np.ndarray, matrices: Mapping[str, SideBySide]) -> dict:
     record = {"removed": noise.removed, "samples": noise.samples, "explained": noise.explained}
-    record["offset"] = noise.offset
+    record |= {"offset": noise.offset, "knee": noise.knee}
     if noise.doubts:
         subjects, messages = zip(*noise.doubts, strict=True)
         record |= {"doubted": list(subjects), "reasons": list(messages)}
@@ -197,12 +197,32 @@ class StudyRecord:
             return None
         words, unit, n_samples, n_cells = (self.settings[entry][stored] for entry in DESCRIBED)
         min_lfc = float(self.settings["min_lfc"])
-        return Description(words, unit, min_lfc, int(n_samples), int(n_cells))
+        sizes = list(map(int, self.settings.get("sizes", {}).get(stored, ())))
+        return Description(words, unit, min_lfc, int(n_samples), int(n_cells), sizes)
+
+    def column(self, label: str, name: Name) -> np.ndarray | None:
+        """Return one of the test's columns, if it is still here."""
+        if name is LONE:
+            found = self.adata.var.get(self.prefix + label)
+        else:
+            found = pd.DataFrame(self.adata.varm.get(self.prefix + label)).get(storable(name))
+        return None if found is None else found.to_numpy()
+
+    def samples(self, name: Name) -> pd.DataFrame:
+        """Line `Noise.samples` up with today's samples. Those that it does not know get NaN."""
+        record = self._noise_record(name)
+        found = record.get("samples", pd.DataFrame())
+        if "rows" in record and self._rows is not None:
+            return found.set_axis(record["rows"]).reindex(self._rows)
+        return found[~found.index.duplicated(keep=False)].reindex(self.adata.obs_names)
+
+    def _noise_record(self, name: Name) -> Mapping[str, Any]:
+        whole = self.adata.uns.get(f"{self.key}_noise", {})
+        return upgraded_noise(whole.get("contrasts", {}).get(stored_name(name), {}))
 
     def noise(self, name: Name) -> Noise | None:
         """Return None where all or part of it is gone."""
-        whole = self.adata.uns.get(f"{self.key}_noise", {})
-        record = upgraded_noise(whole.get("contrasts", {}).get(stored_name(name), {}))
+        record = self._noise_record(name)
         by_gene = {
             part: np.asarray(self.adata.varm[f"{self.key}_{part}"])[:, slice(*columns)]
             for part, columns in record.get("columns", {}).items()
@@ -227,6 +247,7 @@ class StudyRecord:
             measured=Measured(*by_gene["effects"].T) if "effects" in by_gene else None,
             fixed_design=self.settings["deseq2_design"] if self.has_random_effect else "",
             offset=float(record.get("offset", 0.0)),
+            knee=float(record.get("knee", 0.0)),
             doubts=list(map(Doubt, record.get("doubted", ()), record.get("reasons", ()))),
         )
 

@@ -3,6 +3,7 @@
 | Where | Holds |
 | --- | --- |
 | `.var[key_column]`, or a genes x contrasts frame in `.varm` | the adjustment's columns |
+| `.var[key_symbol]`, `key_description` | those, if any gene has one |
 | `.uns[key]` | the `info`; of several contrasts, each under "contrasts" |
 | `.uns[key_fit]` | the network, and what explanations need of each contrast's fit |
 | `.varm[key_fit]` | each contrast's `Stored.extras`, side by side |
@@ -40,9 +41,13 @@ def result_annotations(
     for name in results._names:
         table = by_gene(results[name].table if name in results else pd.DataFrame(), genes)
         tables[name] = in_their_types(table.reindex(columns=wanted))
-    shared = next(iter(stored.values())).shared
-    uns = {key: run_record(results) | dict(source), f"{key}_fit": {**shared, "contrasts": fits}}
-    return Annotations(tables, f"{key}_", uns, {f"{key}_fit": extras.joined()}, replaces=names)
+    first = next(iter(stored.values()))
+    fit = {**first.shared, "contrasts": fits}
+    uns = {key: run_record(results) | dict(source), f"{key}_fit": fit}
+    described = by_gene(first.genes, genes).dropna(axis=1, how="all")
+    var = {f"{key}_{name}": pd.Categorical(column) for name, column in described.items()}
+    varm, replaces = {f"{key}_fit": extras.joined()}, [*names, *columns_of("genes")]
+    return Annotations(tables, f"{key}_", uns, varm, replaces=replaces, var=var)
 
 
 def by_gene(frame: pd.DataFrame, genes: pd.Index) -> pd.DataFrame:
@@ -72,9 +77,14 @@ def stored_of(results: Mapping[Hashable, Result]) -> dict[Hashable, Stored]:
     """View results on one structure as if they had been stored and read back."""
     shared = _structure_record(next(iter(results.values())))
     return {
-        name: Stored(one.table, _extras(one), one.info, _fit_record(one), shared)
+        name: Stored(one.table, _extras(one), one.info, _fit_record(one), shared, _genes(one))
         for name, one in results.items()
     }
+
+
+def _genes(result: Result) -> pd.DataFrame:
+    assert result._state.genes is not None
+    return result._state.genes.set_axis(result.table.index)
 
 
 def _structure_record(result: Result) -> dict[str, Any]:

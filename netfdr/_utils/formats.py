@@ -9,6 +9,7 @@ from netfdr._utils.errors import InputError
 # the older ones.
 RESULT_FORMAT = 3
 CACHE_FORMAT = 1
+FORMAT_KEY = "netfdr_format_version"  # in files that have a place for it
 
 
 def require_readable(record: Mapping[str, Any]) -> None:

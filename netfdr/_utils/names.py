@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import pandas as pd
@@ -125,7 +125,8 @@ def names_pvalues(name: object) -> bool:
 
 def symbol_column(table: pd.DataFrame) -> Hashable | None:
     names = (name for name in id_columns(table) if re.search("symbol|.name", squeeze(name)))
-    return next((name for name in names if squeeze(name) != "rownames"), None)
+    ranked = sorted(names, key=lambda name: (name != "symbol", "symbol" not in squeeze(name)))
+    return next((name for name in ranked if squeeze(name) != "rownames"), None)
 
 
 def id_columns(table: pd.DataFrame) -> list[Hashable]:
@@ -151,6 +152,23 @@ def free_name(name: str, taken: Any) -> str:
 def storable(name: object) -> str:
     """HDF5 reads a slash as a path, so a contrast such as `CD4+/CD25` is kept as `CD4+|CD25`."""
     return str(name).replace("/", "|")
+
+
+def shortened(names: Iterable[object], most: int) -> list[str]:
+    """Cut names to so many letters. What told them apart stays, or else they get numbers."""
+    texts = list(map(str, names))
+    for head in (most - 1, most // 2, *range(0, most - 1, 4)):
+        tail = most - 1 - head
+        cut = [x if len(x) <= most else f"{x[:head]}\u2026{x[len(x) - tail :]}" for x in texts]
+        if len(set(cut)) == len(set(texts)):
+            return cut
+    numbers = {text: f"\u2026{i}" for i, text in enumerate(dict.fromkeys(texts), start=1)}
+    return [x if len(x) <= most else x[: most - len(numbers[x])] + numbers[x] for x in texts]
+
+
+def one_line(text: object) -> str:
+    """Keep a name from breaking a line, or from sending a terminal commands."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(text)).split())
 
 
 def visible(text: str) -> str:

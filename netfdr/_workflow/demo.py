@@ -7,7 +7,6 @@ from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import Structure
 from netfdr._differential.design.questions import Questions
 from netfdr._io.results.evidence import SideInformation
-from netfdr._records.tested import LONE
 from netfdr._workflow.from_anndata import analyse_counts
 from netfdr._workflow.publish import run
 from netfdr._workflow.request import Request
@@ -26,7 +25,7 @@ def run_demo(folder: Path, fdr: float, seed: int) -> None:
     analyse = partial(analyse_counts, adata, sides=SideInformation(), structure=Structure(network))
     analysis = run(request, analyse)
 
-    stored = analysis.contrasts[LONE]
+    stored = analysis.run.first
     methods = {"BH": stored.extras["qvalue_bh"] <= fdr, "netfdr": stored.table["significant"]}
     print(f"\n{'':8}{'discoveries':>12}{'true FDP':>10}{'power':>8}")
     for name, calls in methods.items():

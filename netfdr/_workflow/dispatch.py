@@ -19,12 +19,13 @@ from netfdr._io.results.evidence import SideInformation
 from netfdr._io.results.read import results_of
 from netfdr._records.columns import columns_of
 from netfdr._records.tested import LONE
+from netfdr._stored.run import Run
 from netfdr._stored.write import in_their_types, run_record, stored_of
 from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import warn
 from netfdr._workflow.counts import read_sums, requested_counts
 from netfdr._workflow.from_anndata import analyse_anndata, analyse_counts
-from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_side, source_record
+from netfdr._workflow.output import Analysis, source_record, with_results
 from netfdr._workflow.request import Request
 from netfdr._workflow.unused import Kind, unused_options
 from netfdr.tl._pseudobulk import without_small_sums
@@ -85,11 +86,11 @@ def _analyse_table(table: pd.DataFrame, request: Request, sides: SideInformation
     if tool := table.attrs["netfdr_tool"]:
         record["input"]["tool"] = tool
     stored = stored_of(results)
-    ours = pd.concat(for_files(one).set_axis(rows[name]) for name, one in stored.items())
+    ours = pd.concat(one.for_files().set_axis(rows[name]) for name, one in stored.items())
     ours = in_their_types(ours.reindex(range(len(table))))
     ours = ours.fillna(dict.fromkeys(columns_of("files"), ""))
-    contrasts = {LONE if name is LONE else str(name): one for name, one in stored.items()}
-    for name, one in stored.items():
-        add_symbols(one, table.iloc[rows[name]])
     given = table.drop(columns=[columns["direction"]] if "direction" in columns else [])
-    return Analysis(side_by_side(given, ours), list(ours), record, contrasts, structure)
+    own = given.drop(columns=list(columns.values()), errors="ignore")
+    run = replace(Run.of(results), input=record["input"])
+    others = {label: own.iloc[rows[x]] for label, x in zip(run.contrasts, stored, strict=True)}
+    return Analysis(*with_results(given, ours), record, run, structure, others)

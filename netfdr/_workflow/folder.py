@@ -14,13 +14,13 @@ from typing import Any
 import h5py
 
 from netfdr._io.files.unpack import head, read_bytes
-from netfdr._io.results.write import FORMAT_KEY
 from netfdr._utils.errors import InputError, examples, warn
+from netfdr._utils.formats import FORMAT_KEY
 
 RECORD = "run.json"
 ONE_RUN = 60  # seconds, within which a run moves all its files in
 RESULT_NAME = re.compile(
-    r"(results|gene_sets)\.(tsv|rds|xlsx)|run\.json|report\.html|annotated\.h5ad"
+    r"(results|gene_sets|expression|sample_quality)\.(tsv|rds|xlsx)|run\.json|report\.html|annotated\.h5ad"
     r"|network(-\d+-\w*)?\.graphml"
 )
 
@@ -53,6 +53,13 @@ def check_folder(folder: Path, names: Iterable[str] = (), inputs: Iterable[Path]
             f"{folder} already has {examples(foreign)}, which netfdr did not write and will not"
             " replace. Move it, or give another folder with -o."
         )
+
+
+def taken_names(folder: Path, names: Iterable[str]) -> list[str]:
+    """List those under which the folder has something that netfdr did not write."""
+    present = [name for name in names if os.path.lexists(folder / name)]
+    earlier = _earlier_results(folder) if present else {}
+    return [name for name in present if folder / name not in earlier]
 
 
 def move_in(files: list[Path], folder: Path) -> None:

@@ -17,12 +17,12 @@ from netfdr._io.results.evidence import SideInformation
 from netfdr._records.columns import WALD, columns_of
 from netfdr._records.tested import LONE, Name
 from netfdr._stored.contrast import Stored
-from netfdr._stored.read import contrast_names, read_stored
+from netfdr._stored.run import Run
 from netfdr._stored.study import StudyRecord
 from netfdr._stored.write import by_gene
 from netfdr._utils.errors import InputError, warn
 from netfdr._utils.names import free_name, storable
-from netfdr._workflow.output import Analysis, add_symbols, for_files, side_by_side, source_record
+from netfdr._workflow.output import Analysis, side_by_side, source_record, with_results
 from netfdr._workflow.request import Request
 from netfdr.tl._deseq2 import run_tests, set_up
 from netfdr.tl._netfdr import check_contrasts, store
@@ -57,7 +57,7 @@ def analyse_counts(
     study = StudyRecord.of_pvalues(adata, pvalues)
     analysis = analyse_anndata(adata, structure, request, sides, pvalues, study)
     if request.permutations:
-        for name, stored in analysis.contrasts.items():
+        for name, stored in analysis.run.contrasts.items():
             stored.info.update(_permuted(adata, structure, request, name))
     return analysis
 
@@ -92,7 +92,7 @@ def analyse_anndata(
     study: StudyRecord | None = None,
 ) -> Analysis:
     """`study` is the one that this run has just tested, if it has."""
-    earlier = [f"netfdr_{name}" for name in columns_of("adjustment", "effects")]
+    earlier = [f"netfdr_{name}" for name in columns_of("adjustment", "effects", "genes")]
     given = adata.var.drop(columns=earlier, errors="ignore")
     found = find_source(adata, pvalues)
     mean = [request.columns["mean"]] if "mean" in request.columns else []
@@ -123,20 +123,18 @@ def analyse_anndata(
             "sums": adata.n_obs,
             "left_out": summed["dropped"].index.tolist(),
         }
-    contrasts = {x: read_stored(adata, "netfdr", x) for x in contrast_names(adata, "netfdr")}
-    parts = []
-    for name, stored in contrasts.items():
-        add_symbols(stored, given)
+    run, parts = replace(Run.of(adata), sets=None), []
+    others = dict.fromkeys(run.contrasts, given.select_dtypes(exclude=["number", bool]))
+    for name, stored in run.contrasts.items():
         parts.append(given if name is LONE else _with_own_columns(given, name, stored, study))
         if study and stored.info["baseline"]["name"] == "padj":
             stored.info["discoveries"]["padj"] = stored.info["baseline"]["calls"]
     given = pd.concat(parts)
     if "pvalue_robust" in given:
         given = given.rename(columns={"pvalue": free_name(WALD, given)})
-    ours = pd.concat(map(for_files, contrasts.values()))
+    table, ours = with_results(given, pd.concat(map(Stored.for_files, run.contrasts.values())))
     tested = [WALD if name == "pvalue" else name for name in columns_of("test")] if study else []
-    table = side_by_side(given, ours)
-    return Analysis(table, [*tested, *ours], record, contrasts, structure, adata, study)
+    return Analysis(table, [*tested, *ours], record, run, structure, others, adata)
 
 
 def _with_own_columns(

@@ -10,7 +10,6 @@ from netfdr._io.gene_sets import as_collections
 from netfdr._records.sets import Collection
 from netfdr._stored.gene_sets import SetRecord
 from netfdr._stored.scores import has_scores
-from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import DownloadError, InputError, examples, warn
 from netfdr._workflow.output import Analysis
 from netfdr._workflow.request import Request
@@ -68,10 +67,9 @@ class SetChoice:
 
 def with_gene_sets(analysis: Analysis, choice: SetChoice) -> Analysis:
     """Test the sets if the analysis has residuals. If not, they can only name its modules."""
-    request, adata, structure = choice.request, analysis.adata, analysis.structure
+    request, study, structure = choice.request, analysis.run.study, analysis.structure
     if structure is None and not choice.files and set(choice.words) <= {"none"}:
         return analysis
-    study = None if adata is None else StudyRecord.of_pvalues(adata, analysis.info["pvalues"])
     if study and not has_scores(study.adata, study.key):
         study = None
     has_terms = study is not None and request.network.is_string
@@ -86,8 +84,13 @@ def with_gene_sets(analysis: Analysis, choice: SetChoice) -> Analysis:
             warn(str(error))
         analysis.info["gene_sets"] = {"not_tested": str(error), "warnings": warnings}
         terms = {name: genes for one in collections for name, genes in one.as_lists().items()}
-        return replace(analysis, module_terms=terms or None)
+        return _with(analysis, module_terms=terms or None)
     record = SetRecord(study.adata)
     recorded = {name: record.settings[name] for name in RECORDED}
     analysis.info["gene_sets"] = recorded | {"warnings": warnings + recorded["warnings"]}
-    return replace(analysis, sets=record)
+    return _with(analysis, sets=record)
+
+
+def _with(analysis: Analysis, **found: Any) -> Analysis:
+    run = replace(analysis.run, about_sets=analysis.info["gene_sets"], **found)
+    return replace(analysis, run=run)

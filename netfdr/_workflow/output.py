@@ -4,19 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from netfdr._adjust.checks.structure import Structure
 from netfdr._io.files.notes import NOTES
+from netfdr._records.columns import columns_of
 from netfdr._records.tested import Name
-from netfdr._stored.contrast import Stored
-from netfdr._stored.gene_sets import SetRecord
-from netfdr._stored.study import StudyRecord, true_names
-from netfdr._utils.names import free_name, symbol_column
+from netfdr._stored.run import Run
+from netfdr._stored.study import true_names
+from netfdr._utils.names import free_name
 from netfdr._workflow.request import Request
-from netfdr.get._modules import GeneSets
 
 
 @dataclass(frozen=True)
@@ -24,17 +22,15 @@ class Analysis:
     table: pd.DataFrame
     columns: list[str]  # netfdr's own, among the table's
     info: dict[str, Any]
-    contrasts: dict[Name, Stored]
+    run: Run
     structure: Structure | None
+    given: Mapping[Name, pd.DataFrame]  # the user's own columns, in each contrast's rows
     adata: AnnData | None = None
-    study: StudyRecord | None = None  # where this run tested the samples
-    sets: SetRecord | None = None
-    module_terms: GeneSets | None = None  # to name the modules by, where no sets were tested
 
     @property
     def record(self) -> dict[str, Any]:
         """Return `info` under the contrasts' own names, which in an h5ad cannot have a slash."""
-        names = true_names(self.info) | true_names(self.study.settings if self.study else {})
+        names = true_names(self.info) | true_names(self.run.settings)
         return self.info if self.adata is None else _renamed(self.info, names)
 
 
@@ -44,16 +40,15 @@ def _renamed(record: Any, names: Mapping[str, str]) -> Any:
     return {names.get(key, key): _renamed(value, names) for key, value in record.items()}
 
 
-def add_symbols(stored: Stored, given: pd.DataFrame) -> None:
-    """Let the report name genes as the input does."""
-    if (column := symbol_column(given)) is not None:
-        stored.extras["symbol"] = given[column].to_numpy(object)
-
-
-def for_files(stored: Stored) -> pd.DataFrame:
-    placed = stored.extras["node"].to_numpy() >= 0
-    names = np.where(placed, stored.names(), "")
-    return stored.table.assign(network_gene=names, versus_baseline=stored.versus_baseline())
+def with_results(given: pd.DataFrame, ours: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Return the table, and netfdr's columns in it. A user's `symbol` gets its blanks filled."""
+    own = [name for name in columns_of("genes") if list(given.columns).count(name) == 1]
+    given, added = given.copy(deep=False), ours.drop(columns=own)
+    for name in own:
+        text, known = given[name].astype(object), ours[name].to_numpy(object)
+        if (fills := (text.isna() | text.eq("")).to_numpy() & pd.notna(known)).any():
+            given[name] = text.mask(fills, known)
+    return side_by_side(given, added), list(added)
 
 
 def source_record(request: Request, holder: Mapping[Any, Any]) -> dict[str, Any]:

@@ -9,13 +9,14 @@ from scipy import sparse
 
 from netfdr._network.aliases import resolve_aliases
 from netfdr._network.network import Network
+from netfdr._network.symbols import KnownGenes
 from netfdr._utils.adjacency import adjacency_from_edges
 from netfdr._utils.errors import InputError
 from netfdr._utils.progress import progress
-from netfdr.datasets._cache import cache_path
 from netfdr.datasets._parsed import Arrays, cached_arrays, pack, unpack
 from netfdr.datasets._string_files import Release, chunks, read_proteins
 
+GENE_FILES = ("protein.info", "protein.aliases")
 # Sources of aliases, the most trusted first. STRING's preferred names outrank them all.
 ALIAS_SOURCES = [
     re.compile(pattern)
@@ -54,7 +55,8 @@ def string(
     -------
     Network
         Genes with at least one edge, named by symbol, with weights of score / 1000. It also
-        recognises their Ensembl, Entrez and UniProt ids and old symbols.
+        recognises their Ensembl, Entrez and UniProt ids and old symbols. Results get symbols and
+        descriptions from it, also for the genes without an edge.
     """
     release = Release.of(species, version)
     taxon, version = release.taxon, release.version
@@ -64,20 +66,48 @@ def string(
             f"min_score is a whole number out of 1000, such as 700; got {min_score!r}."
         )
     kind = "protein.physical.links" if physical else "protein.links"
-    path = cache_path("string", f"{taxon}.{kind}.v{version}.min{min_score:.0f}.npz")
+    path = release.path(kind, f"min{min_score:.0f}.npz")
     stored = cached_arrays(path, lambda: _build(release, kind, min_score))
     nodes = unpack(stored["nodes"])
     ends = (stored["first"], stored["second"])
     adjacency = sparse.coo_array((stored["score"] / 1000, ends), shape=(len(nodes),) * 2)
     network = Network(adjacency, nodes)
     network._aliases = pd.Series(stored["alias_nodes"], unpack(stored["aliases"]))
+    network._genes = _known_genes(release, network.nodes)
     network._source = {"source": "STRING", "taxon": taxon, "version": version}
     network._source |= {"min_score": int(min_score), "physical": bool(physical)}
     return network
 
 
+def _known_genes(release: Release, nodes: pd.Index) -> KnownGenes:
+    """Download nothing: a cache that holds only the parsed network must still work offline."""
+    has_files = all(release.path(kind).exists() for kind in GENE_FILES)
+    if not (has_files or release.path("genes", "npz").exists()):
+        return KnownGenes()
+    stored = _genes(release)
+    texts = pd.Series(unpack(stored["descriptions"]), unpack(stored["genes"]), object)
+    aliases = pd.Series(stored["alias_genes"], unpack(stored["aliases"]))
+    return KnownGenes(texts.mask(texts == ""), aliases[~texts.index.isin(nodes)[aliases]])
+
+
+def _genes(release: Release) -> Arrays:
+    def build() -> Arrays:
+        info, aliases = map(release.file, GENE_FILES)
+        proteins = read_proteins(info)
+        genes = proteins.drop_duplicates("name").set_index("name").sort_index()
+        resolved = resolve_aliases(_read_aliases(aliases, proteins), genes.index)
+        return {
+            "genes": pack(genes.index),
+            "descriptions": pack(genes["description"]),
+            "aliases": pack(resolved.index),
+            "alias_genes": resolved.to_numpy(),
+        }
+
+    return cached_arrays(release.path("genes", "npz"), build)
+
+
 def _build(release: Release, kind: str, min_score: float) -> Arrays:
-    links, info, aliases = map(release.file, (kind, "protein.info", "protein.aliases"))
+    links, info, _ = map(release.file, (kind, *GENE_FILES))
     with progress("Reading STRING"):
         proteins = read_proteins(info)
         gene, genes = pd.factorize(proteins["name"], sort=True)
@@ -89,15 +119,15 @@ def _build(release: Release, kind: str, min_score: float) -> Arrays:
                 f"No STRING edge of taxon {release.taxon} scores {min_score} or more. Lower"
                 " min_score."
             )
-        resolved = resolve_aliases(_read_aliases(aliases, proteins), genes[linked])
+        known = _genes(release)
     upper = sparse.triu(adjacency[linked][:, linked], format="coo")
     return {
         "nodes": pack(genes[linked]),
         "first": upper.row,
         "second": upper.col,
         "score": upper.data.astype(np.int16),
-        "aliases": pack(resolved.index),
-        "alias_nodes": resolved.to_numpy(),
+        "aliases": known["aliases"],
+        "alias_nodes": genes[linked].get_indexer(unpack(known["genes"]))[known["alias_genes"]],
     }
 
 

@@ -43,9 +43,12 @@ class Release:
         return cls(_taxon(species), _version(version))
 
     def file(self, kind: str, hint: str = HINT) -> Path:
-        name = f"{self.taxon}.{kind}.v{self.version}.txt.gz"
-        url = f"{service('STRING', SERVICE)}/download/{kind}.v{self.version}/{name}"
-        return fetch(url, cache_path("string", name), begins(b"protein", b"#"), hint)
+        path = self.path(kind)
+        url = f"{service('STRING', SERVICE)}/download/{kind}.v{self.version}/{path.name}"
+        return fetch(url, path, begins(b"protein", b"#"), hint)
+
+    def path(self, kind: str, ending: str = "txt.gz") -> Path:
+        return cache_path("string", f"{self.taxon}.{kind}.v{self.version}.{ending}")
 
 
 def _taxon(species: str | int) -> int:
@@ -80,7 +83,8 @@ def chunks(path: Path, **options: Any) -> Iterator[pd.DataFrame]:
 
 
 def read_proteins(info: Path) -> pd.DataFrame:
-    """Return each protein's `id` and its gene's `name`."""
-    return pd.concat(
-        chunks(info, sep="\t", usecols=[0, 1], header=0, names=["id", "name"], dtype=str)
-    )
+    """Return each protein's `id`, its gene's `name`, and the first clause of its annotation."""
+    table = pd.concat(chunks(info, sep="\t", usecols=lambda _: True, dtype=str))
+    text = table["annotation"] if "annotation" in table else pd.Series("", table.index)
+    text = text.str.replace(r"; .*|^annotation not available$", "", regex=True).str.strip(" .")
+    return table.iloc[:, :2].set_axis(["id", "name"], axis=1).assign(description=text)

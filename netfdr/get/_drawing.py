@@ -23,6 +23,14 @@ class Axis:
     values: np.ndarray
     limits: tuple[float, float] | None = None  # genes beyond these are drawn at them
 
+    @property
+    def places(self) -> np.ndarray:
+        return np.clip(self.values, *self.limits) if self.limits else self.values
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} (outliers at the edge)" if self.limits else self.label
+
 
 def effect_label(stored: Stored) -> str:
     if "tested" in stored.info:
@@ -39,7 +47,10 @@ def horizontal_axis(stored: Stored) -> Axis:
     if np.isfinite(effect).any():
         finite = effect[np.isfinite(effect)]
         limits = _limits(effect[np.isfinite(effect) & stored.table["pvalue"].notna().to_numpy()])
-        return Axis("effect", effect_label(stored), effect.clip(finite.min(), finite.max()), limits)
+        if limits is None and np.isinf(effect).any():
+            margin = np.ptp(finite) / 10
+            limits = float(finite.min() - margin), float(finite.max() + margin)
+        return Axis("effect", effect_label(stored), effect, limits)
     if "tested" in stored.info and "mean" in stored.extras:
         return Axis("mean", "log10 mean count", np.log10(stored.extras["mean"].to_numpy() + 0.1))
     if (weight := stored.table["weight"]).nunique() > 1:

@@ -32,9 +32,10 @@ class Explanation:
     prior_null_marginal : float
         Its prior without the network.
     neighbors : pandas.DataFrame
-        The genes that moved its prior most. `influence` is a gene's part in the log odds of a
-        signal, before these level off; above 0 it speaks for a signal. `edge_weight` is 0 for a
-        gene that acts through others. The table is empty where the network played no part.
+        The genes that did most to move its prior the way that it went. `influence` is a gene's
+        part in the log odds of a signal, before these level off; above 0 it speaks for a signal.
+        `edge_weight` is 0 for a gene that acts through others. The table is empty where the
+        network played no part.
     weight : float
         Its weight in the weighted rule, where 1 is neutral. NaN for results of format 1.
     steps : pandas.Series
@@ -123,10 +124,10 @@ def explain(
     """
     stored = read_stored(adata, key, group)
     row = stored.row_of(gene)
-    table, node = stored.table, stored.extras["node"].to_numpy()
+    table = stored.table
     neighbors = pd.DataFrame(columns=["influence", "edge_weight", "pvalue", "significant"])
     if "pull" in stored.fit and table["in_network"].iloc[row]:
-        neighbors = _neighbors(stored, _kernels(adata, stored, structure), node[row], n_neighbors)
+        neighbors = _neighbors(stored, _kernels(adata, stored, structure), row, n_neighbors)
     names = ["pvalue", "qvalue", "prior_null", "lfdr", "lfdr_marginal", "weight"]
     numbers = table[names].iloc[row].to_dict()
     extras = stored.extras.iloc[row]
@@ -174,7 +175,9 @@ def _kernels(source: Any, stored: Stored, given: Any) -> list[Kernel]:
     return kernels
 
 
-def _neighbors(stored: Stored, kernels: list[Kernel], node: int, count: int) -> pd.DataFrame:
+def _neighbors(stored: Stored, kernels: list[Kernel], row: int, count: int) -> pd.DataFrame:
+    node = stored.extras["node"].iloc[row]
+    moved = stored.extras["prior_null_marginal"].iloc[row] - stored.table["prior_null"].iloc[row]
     placed, pull = stored.fit["placed"], stored.fit["pull"]
     hub = stored.fit["hub"][placed == node][0]
     influence = np.zeros(kernels[0].shape[0])
@@ -182,7 +185,10 @@ def _neighbors(stored: Stored, kernels: list[Kernel], node: int, count: int) -> 
         source = np.bincount(placed, pull[:, k, 0] + hub * pull[:, k, 1], len(influence))
         influence += kernel.columns(np.array([node]))[:, 0] * source
     influence[node] = 0
-    top = np.argsort(-np.abs(influence), kind="stable")[: min(count, np.count_nonzero(influence))]
+    # Where most neighbours are hits, each adds little, and the few that are not stand out.
+    order = np.lexsort((-abs(influence), influence * moved < 0, influence == 0))
+    top = order[: min(count, np.count_nonzero(influence))]
+    top = top[np.argsort(-abs(influence[top]), kind="stable")]
     genes = stored.by_node().reindex(top)
     has_graph = "adjacency" in stored.shared
     columns = {

@@ -9,10 +9,9 @@ from anndata import AnnData
 from netfdr._adjust.result import Result
 from netfdr._io.files.atomic import atomic, naming_failures
 from netfdr._io.files.unpack import PathLike
-from netfdr._io.results.write import FORMAT_KEY
 from netfdr._stored.contrast import Stored
 from netfdr._stored.read import read_stored
-from netfdr._utils.formats import RESULT_FORMAT
+from netfdr._utils.formats import FORMAT_KEY, RESULT_FORMAT
 from netfdr.get._modules import find_modules
 
 

@@ -4,7 +4,6 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._adjust.result import Result
-from netfdr._records.columns import COLUMNS
 from netfdr._records.tested import LONE
 from netfdr._stored.read import contrast_names, read_stored
 
@@ -27,16 +26,19 @@ def results(
     Returns
     -------
     pandas.DataFrame
-        Indexed by gene, in the order of `.var`: the columns of `Result.table`; after `deseq2`, `z`,
-        `direction`, `log2FoldChange_shrunk`, `lfc_low`, `lfc_high` and `lfc_disagrees`; mean
-        expression (`baseMean`) and `log2FoldChange` where they are known; and plain
-        Benjamini-Hochberg as `qvalue_bh`.
+        Indexed by gene, in the order of `.var`, with netfdr's columns of results.tsv: those of
+        `Result.table`; `baseMean`, `log2FoldChange` and `padj` where they are known; after
+        `deseq2`, the tests' other columns and the shrunken fold changes; `network_gene`,
+        `versus_baseline`, `symbol` and `description`. `qvalue_bh` is plain Benjamini-Hochberg.
     """
     names = contrast_names(adata, key)
     if group is None and names != [LONE]:
         tables = {name: results(adata, name, key=key) for name in names}
         return pd.concat(tables, names=["group"]).reset_index("group")
     stored = read_stored(adata, key, group)
-    shown = {x.name: x.role for x in COLUMNS if x.shown} | {"qvalue_bh": "qvalue_bh"}
-    extras = {name: stored.extras[x].to_numpy() for name, x in shown.items() if x in stored.extras}
-    return stored.table.assign(**extras)
+    test = stored.of_test()
+    first = {name: test.pop(name) for name in ("baseMean", "log2FoldChange") if name in test}
+    table = stored.table.assign(**first, qvalue_bh=stored.extras["qvalue_bh"].to_numpy(), **test)
+    return table.assign(
+        **{x: y.to_numpy() for x, y in stored.for_files().items() if x not in table}
+    )

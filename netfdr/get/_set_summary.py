@@ -8,6 +8,7 @@ from netfdr._records.tested import Name
 from netfdr._stored.annotate import stored_name
 from netfdr._stored.gene_sets import SetRecord
 from netfdr._utils.errors import amount, listed
+from netfdr._utils.names import one_line, shortened
 
 LONGEST_NAME = 110
 
@@ -29,18 +30,18 @@ def answer(record: SetRecord, name: Name) -> str:
 def top_themes(record: SetRecord, name: Name, most: int) -> list[str]:
     lines = []
     for theme in record.themes(name).head(most).fillna({"direction": "changed"}).itertuples():
-        label = " ".join(theme.set.split())
-        label = label if len(label) <= LONGEST_NAME else f"{label[:LONGEST_NAME]}..."
         facts = f"{amount(theme.n_sets, 'set')}, least q = {theme.least_q:.2g}"
-        lines.append(f"{theme.direction}: {label}; {facts}")
+        lines.append(f"{theme.direction}: {label(theme.set)}; {facts}")
     return lines
 
 
-def coverage(info: Mapping[str, Any], record: SetRecord | None) -> str:
-    """Say which sets a run of the command tested, or else why it tested none."""
-    return (
-        describe_collections(record) if record else info.get("gene_sets", {}).get("not_tested", "")
-    )
+def label(name: str) -> str:
+    return shortened([one_line(name)], LONGEST_NAME)[0]
+
+
+def coverage(about_sets: Mapping[str, Any], record: SetRecord | None) -> str:
+    """Say which sets were tested, or else why the command tested none."""
+    return describe_collections(record) if record else about_sets.get("not_tested", "")
 
 
 def describe_collections(record: SetRecord) -> str:

@@ -8,6 +8,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from netfdr._adjust.result import Result
+from netfdr._io.files.unpack import PathLike
 from netfdr._stored.contrast import Stored
 from netfdr._stored.read import read_stored
 from netfdr._utils.errors import InputError
@@ -21,9 +22,10 @@ def discoveries(
     key: str = "netfdr",
     ax: Axes | None = None,
     show: bool | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
     """Plot discoveries against the FDR level, for BH, no network and the network."""
-    return plot(partial(_draw_discoveries, read_stored(adata, key, group)), ax, show)
+    return plot(partial(_draw_discoveries, read_stored(adata, key, group)), ax, show, save)
 
 
 def pvalue_histograms(
@@ -33,12 +35,13 @@ def pvalue_histograms(
     key: str = "netfdr",
     ax: Axes | None = None,
     show: bool | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
     """Plot the p-values of the genes with a low, a middling and a high prior chance of the null.
 
     A useful prior puts the peak near 0 in the first group. A hump near 1 comes from low counts.
     """
-    return plot(partial(_draw_histograms, read_stored(adata, key, group)), ax, show)
+    return plot(partial(_draw_histograms, read_stored(adata, key, group)), ax, show, save)
 
 
 def cross_validation(
@@ -48,9 +51,10 @@ def cross_validation(
     key: str = "netfdr",
     ax: Axes | None = None,
     show: bool | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
     """Plot the held-out likelihood of each kernel and penalty, over that of no structure."""
-    return plot(partial(_draw_cross_validation, read_stored(adata, key, group)), ax, show)
+    return plot(partial(_draw_cross_validation, read_stored(adata, key, group)), ax, show, save)
 
 
 def _draw_discoveries(stored: Stored, ax: Axes) -> None:

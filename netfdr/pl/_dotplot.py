@@ -11,9 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from netfdr._adjust.result import Result
+from netfdr._io.files.unpack import PathLike
 from netfdr._records.tested import LONE
 from netfdr._stored.read import contrast_names, read_stored
 from netfdr._utils.errors import InputError
+from netfdr._utils.names import shortened
 from netfdr.get._drawing import across_contrasts, effect_label
 from netfdr.pl._canvas import DARK, GREY, LEGEND, as_text, plot
 
@@ -29,6 +31,7 @@ def dotplot(
     key: str = "netfdr",
     ax: Axes | None = None,
     show: bool | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
     """Plot genes against contrasts or cell types, as `scanpy.pl.dotplot` does.
 
@@ -40,7 +43,7 @@ def dotplot(
     adata
         An annotated AnnData, or a `Result`.
     var_names
-        The genes, by their ids or their names in the network.
+        The genes, by their ids or symbols.
     groups
         The contrasts to show. The default is all.
     n_genes
@@ -63,7 +66,7 @@ def dotplot(
     label = labels.pop() if len(labels) == 1 else "effect"
     draw = partial(_draw_dots, found.set_axis(list(genes.values())), label)
     size = np.multiply([len(rows), len(contrasts)], INCHES_PER_DOT) + np.array([4, 2])
-    return plot(draw, ax, show, size)
+    return plot(draw, ax, show, save, size)
 
 
 def _size(q: np.ndarray | float) -> np.ndarray:
@@ -75,13 +78,14 @@ def _draw_dots(found: pd.DataFrame, label: str, ax: Axes) -> None:
     q, effect = (found[name].to_numpy(float) for name in ("qvalue", "effect"))
     x, y = tested = np.nonzero(~np.isnan(q))
     called = found["significant"].eq(True).to_numpy()[tested]
-    largest = np.nan_to_num(abs(effect)).max()
+    largest = np.nan_to_num(abs(effect), posinf=0).max()
+    effect = effect.clip(-largest, largest)
     colours = colormaps["RdBu_r"].with_extremes(bad=GREY)
     dots = ax.scatter(x, y, _size(q[tested]), effect[tested], cmap=colours, plotnonfinite=True)
     dots.set_clim(-(largest or 1), largest or 1)
     dots.set(edgecolor=np.where(called, "black", GREY), linewidth=np.where(called, 1.2, 0.4))
-    ax.set_xticks(range(len(q)), found.index.str[:24], rotation=90, parse_math=False)
-    ax.set_yticks(range(q.shape[1]), found["qvalue"].columns.str[:40], parse_math=False)
+    ax.set_xticks(range(len(q)), shortened(found.index, 24), rotation=90, parse_math=False)
+    ax.set_yticks(range(q.shape[1]), shortened(found["qvalue"].columns, 40), parse_math=False)
     ax.set(xlim=(-0.7, len(q) - 0.3), ylim=(q.shape[1] - 0.3, -0.7))
     if largest:
         ax.figure.colorbar(dots, ax=ax, label=as_text(label), aspect=15)

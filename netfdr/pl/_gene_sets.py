@@ -9,6 +9,7 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from netfdr._io.files.unpack import PathLike
 from netfdr._stored.gene_sets import DEFAULT_KEY, SetRecord
 from netfdr._stored.read import choose_contrast
 from netfdr._utils.errors import InputError
@@ -26,6 +27,7 @@ def gene_sets(
     key: str = DEFAULT_KEY,
     ax: Axes | None = None,
     show: bool | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
     """Plot the strongest themes by their q-values, each with its direction and its other sets.
 
@@ -45,7 +47,7 @@ def gene_sets(
     table, themes = record.table(name).fillna({"direction": "changed"}), record.themes(name)
     rows = table.loc[(themes if len(themes) else table).index[:n_themes]]
     draw = partial(_draw_themes, rows, table, record.settings["fdr"])
-    return plot(draw, ax, show, (7.5, 1.5 + INCHES_PER_ROW * len(rows)))
+    return plot(draw, ax, show, save, (7.5, 1.5 + INCHES_PER_ROW * len(rows)))
 
 
 def _draw_themes(rows: pd.DataFrame, table: pd.DataFrame, fdr: float, ax: Axes) -> None:

@@ -35,6 +35,7 @@ def network(
     key: str = "netfdr",
     ax: Axes | None = None,
     show: bool | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
     """Draw the network around a gene, or a module. Colour and shape show which way genes go.
 
@@ -59,7 +60,7 @@ def network(
         nodes, title = _module_nodes(stored, number, max_genes, as_gene_sets(gene_sets))
     else:
         nodes, title = _gene_nodes(stored, gene, max_genes)
-    return plot(partial(_draw_network, stored, nodes, title), ax, show)
+    return plot(partial(_draw_network, stored, nodes, title), ax, show, save)
 
 
 def prior(
@@ -70,6 +71,7 @@ def prior(
     key: str = "netfdr",
     ax: Axes | None = None,
     show: bool | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
     """Plot the prior chance of the null over two coordinates, and ring the discoveries.
 
@@ -91,7 +93,7 @@ def prior(
             f"The coordinates have shape {np.shape(coordinates)}. Give {len(table):,} rows of two,"
             " or their key in .varm."
         )
-    return plot(partial(_draw_prior, table, coordinates), ax, show)
+    return plot(partial(_draw_prior, table, coordinates), ax, show, save)
 
 
 def _draw_prior(table: pd.DataFrame, coordinates: Any, ax: Axes) -> None:

@@ -1,6 +1,8 @@
 """The volcano plot."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -8,55 +10,106 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from netfdr._adjust.result import Result
+from netfdr._io.files.unpack import PathLike
 from netfdr._stored.contrast import Stored
 from netfdr._stored.read import read_stored
+from netfdr._utils.errors import InputError, examples, warn
 from netfdr.get._drawing import horizontal_axis
-from netfdr.pl._canvas import BLUE, DARK, GREY, ORANGE, as_text, label_points, plot, tidy
+from netfdr.pl._canvas import (
+    BLUE,
+    DARK,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    as_text,
+    label_points,
+    plot,
+    tidy,
+)
 
 LINEAR_UP_TO = 5
+Kinds = dict[str, tuple[np.ndarray, str, str]]  # each with its genes, its colour and its marker
 
 
 def volcano(
     adata: AnnData | Result,
     *,
+    color: Literal["baseline", "direction"] = "baseline",
+    genes: str | Sequence[str] | None = None,
     n_labels: int = 8,
     group: str | None = None,
     key: str = "netfdr",
     ax: Axes | None = None,
     show: bool | None = None,
+    save: PathLike | None = None,
 ) -> Axes | None:
-    """Plot p-values against effects, marking the genes gained and lost.
+    """Plot p-values against effects.
 
-    The comparison is with the input's own adjusted p-values, or else with BH. Without effects,
-    the p-values are plotted against the weights. Where they are very small the height is
+    Without effects, they are plotted against the weights. Where they are very small the height is
     compressed, so that the genes near the threshold can be seen.
 
     Parameters
     ----------
     adata
         An annotated AnnData, or a `Result`.
+    color
+        `"direction"` shows the calls that go up and down, as for a paper. `"baseline"` shows those
+        gained and lost against the input's own adjusted p-values, or else against BH.
+    genes
+        Label these, by their ids or symbols.
     n_labels
-        Name so many genes: half with the least p-values, and half gained ones with the least lfdr.
+        Without `genes`, label so many of the strongest calls: in equal parts up and down, or
+        against the baseline half of them gained ones.
     """
-    return plot(partial(_draw_volcano, read_stored(adata, key, group), n_labels=n_labels), ax, show)
+    if color not in ("baseline", "direction"):
+        raise InputError(f"color is 'baseline' or 'direction'; got {color!r}.")
+    stored = read_stored(adata, key, group)
+    kinds = _by_baseline(stored) if color == "baseline" else _by_direction(stored)
+    named = _strongest(stored, color, n_labels) if genes is None else stored.rows_of(genes)
+    return plot(partial(_draw_volcano, stored, kinds, named, genes is not None), ax, show, save)
 
 
-def _draw_volcano(stored: Stored, ax: Axes, n_labels: int = 8) -> None:
-    table, axis, versus = stored.table, horizontal_axis(stored), stored.versus_baseline()
-    p, baseline = table["pvalue"].to_numpy(), as_text(stored.baseline)
-    x = np.clip(axis.values, *axis.limits) if axis.limits else axis.values
-    label = axis.label + " (outliers at the edge)" * bool(axis.limits)
-    points = np.c_[x, -np.log10(p.clip(min=p[p > 0].min(initial=1e-3)))]
-    kinds = {
-        "not called": ((versus == "") & ~np.isnan(p), GREY, "o"),
-        f"shared with {baseline}": (versus == "shared", BLUE, "o"),
+def _by_baseline(stored: Stored) -> Kinds:
+    versus = stored.versus_baseline()
+    return {
+        "not called": ((versus == "") & stored.table["pvalue"].notna().to_numpy(), GREY, "o"),
+        f"shared with {as_text(stored.baseline)}": (versus == "shared", BLUE, "o"),
         "gained": (versus == "gained", ORANGE, "^"),
         "lost": (versus == "lost", DARK, "x"),
     }
+
+
+def _by_direction(stored: Stored) -> Kinds:
+    called, signs = stored.table["significant"].to_numpy(), stored.signs()
+    kinds = {
+        "not called": (~called & stored.table["pvalue"].notna().to_numpy(), GREY, "o"),
+        "up": (called & (signs > 0), RED, "^"),
+        "down": (called & (signs < 0), BLUE, "v"),
+        "called": (called & (signs == 0), GREEN, "o"),
+    }
+    return {name: kind for name, kind in kinds.items() if kind[0].any()}
+
+
+def _strongest(stored: Stored, color: str, count: int) -> np.ndarray:
+    calls = stored.ranked()[: stored.table["significant"].sum()]
+    if color == "direction":
+        rank = pd.Series(calls).groupby(stored.signs()[calls]).cumcount()
+        return calls[np.argsort(rank, kind="stable")[:count]]
+    gained = np.flatnonzero(stored.versus_baseline() == "gained")
+    gained = gained[np.argsort(stored.table["lfdr"].to_numpy()[gained])[: count // 2]]
+    return pd.unique(np.r_[gained, calls])[:count]
+
+
+def _draw_volcano(
+    stored: Stored, kinds: Kinds, named: np.ndarray, are_chosen: bool, ax: Axes
+) -> None:
+    axis, p = horizontal_axis(stored), stored.table["pvalue"].to_numpy()
+    points = np.c_[axis.places, -np.log10(p.clip(min=p[p > 0].min(initial=1e-3)))]
     for name, (chosen, colour, marker) in kinds.items():
         width = 0.7 if marker == "x" else 0
         dots = ax.scatter(points[chosen, 0], points[chosen, 1], 10, colour, marker=marker)
-        dots.set(linewidth=width, label=f"{name} ({chosen.sum():,})", rasterized=True)
+        dots.set(linewidth=width, label=f"{name} ({chosen.sum():,})", rasterized=colour == GREY)
     top, height = max(np.nanmax(points[:, 1]), 3) * 1.1, "-log10 p"
     if top > 3 * LINEAR_UP_TO:
         ax.set_yscale("symlog", linthresh=LINEAR_UP_TO, linscale=1.5)
@@ -69,10 +122,11 @@ def _draw_volcano(stored: Stored, ax: Axes, n_labels: int = 8) -> None:
         ax.tick_params(which="minor", labelbottom=False)
     ax.set_ylim(0, top)
     ax.margins(x=0.15)
-    tidy(ax, label, height, markerscale=2)
+    tidy(ax, axis.title, height, markerscale=2)
 
-    drawn = np.isfinite(points).all(1)
-    called, gained = (np.flatnonzero(x & drawn) for x in (table["significant"], versus == "gained"))
-    gained = gained[np.argsort(table["lfdr"].to_numpy()[gained])[: n_labels // 2]]
-    named = pd.unique(np.r_[gained, called[np.argsort(p[called])]])[:n_labels]
-    label_points(ax, points[named], stored.names()[named])
+    is_drawn, names = np.isfinite(points[named]).all(1), stored.names()[named]
+    if are_chosen and not is_drawn.all():
+        warn(
+            f"These genes have no test or no effect, and so no place: {examples(names[~is_drawn])}."
+        )
+    label_points(ax, points[named[is_drawn]], names[is_drawn], insist=are_chosen)

@@ -10,10 +10,11 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr._adjust.checks.settings import Settings
-from netfdr._adjust.checks.structure import Structure, StructureLike
+from netfdr._adjust.checks.structure import Structure, StructureLike, name_genes
 from netfdr._differential.sets.table import set_table
 from netfdr._io.gene_sets import SetsLike, as_collections
 from netfdr._network.catalogue import StudyGenes, make_catalogue
+from netfdr._network.symbols import own_annotation
 from netfdr._records.sets import MAX_SIZE, MIN_SIZE, Collection
 from netfdr._records.tested import Name
 from netfdr._stored.annotate import Annotations, stored_name
@@ -21,7 +22,7 @@ from netfdr._stored.gene_sets import DEFAULT_KEY, is_set_record, set_annotations
 from netfdr._stored.scores import has_scores, read_scores, share_dropped
 from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import InputError, examples, gathered, listed, warn
-from netfdr._utils.names import storable, symbol_column
+from netfdr._utils.names import storable
 from netfdr._utils.process import computing
 from netfdr._utils.progress import progress
 from netfdr.tl._anndata import readable
@@ -156,7 +157,8 @@ def run_set_tests(
     network = structure.network if structure else None
     ids = gene_ids(adata.var, gene_symbols, structure)
     node = structure.place(ids).node if structure else np.full(len(ids), -1)
-    names = _gene_names(adata.var, gene_symbols, node, network.nodes if network else None)
+    symbols = name_genes(ids, own_annotation(adata.var), structure)["symbol"]
+    names = np.where(symbols.notna(), symbols, adata.var_names.map(str))
 
     with computing(), progress("Testing gene sets", len(scores)) as advance:
         genes = StudyGenes(ids, rows, network, node)
@@ -187,18 +189,3 @@ def run_set_tests(
     settings["doubted"] = [stored_name(name) for name in tables if study.doubted(name)]
     settings["collections"] = pd.DataFrame(matches).to_dict("list")
     return set_annotations(key, tables, catalogue, settings)
-
-
-def _gene_names(
-    var: pd.DataFrame, gene_symbols: str | None, node: np.ndarray, nodes: pd.Index | None
-) -> np.ndarray:
-    """Take the study's symbols. Failing those, the network's names stand for other kinds of id."""
-    names = var.index.map(str).to_numpy(object, copy=True)
-    if nodes is not None and not isinstance(nodes, pd.RangeIndex):
-        theirs = nodes[node[node >= 0]].map(str).to_numpy(object)
-        if np.count_nonzero(theirs == names[node >= 0]) < len(theirs) / 2:
-            names[node >= 0] = theirs
-    if (column := gene_symbols or symbol_column(var)) is None:
-        return names
-    symbols = var[column].astype(object).map(str, na_action="ignore").to_numpy(object)
-    return np.where(pd.isna(symbols) | (symbols == ""), names, symbols)

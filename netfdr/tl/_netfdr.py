@@ -20,6 +20,7 @@ from netfdr._adjust.many import Results, adjust_all, check_each, messages
 from netfdr._io.results.evidence import ControlsLike, EvidenceLike, SideInformation
 from netfdr._io.results.roles import spare_ids
 from netfdr._model.evidence import z_scores
+from netfdr._network.symbols import own_annotation
 from netfdr._records.tested import LONE, Findings, Measured
 from netfdr._stored.write import by_gene, result_annotations
 from netfdr._utils.errors import InputError, examples, warn
@@ -89,7 +90,8 @@ def netfdr(
         genes x contrasts frames in `.varm`), the record of the run to `.uns["netfdr"]`, and the
         network and fit to `netfdr_fit` in `.uns` and `.varm`. After `deseq2` there are also
         `netfdr_z`, `netfdr_direction`, `netfdr_log2FoldChange_shrunk`, its 95% interval from
-        `netfdr_lfc_low` to `netfdr_lfc_high`, and `netfdr_lfc_disagrees`.
+        `netfdr_lfc_low` to `netfdr_lfc_high`, and `netfdr_lfc_disagrees`. `netfdr_symbol` and
+        `netfdr_description` are in `.var`, if any is known.
     """
     read = readable(adata)
     settings = Settings(fdr, seed, device, method, gate)
@@ -111,6 +113,7 @@ def check_contrasts(
     """Check each contrast. Its mean expression is a covariate unless others take its place."""
     ids, names = other_ids(source.var, gene_symbols), _chosen(source, groups)
     spare = None if gene_symbols else spare_ids(source.var, list(ids))
+    annotation = own_annotation(source.var)
 
     def check(name: Hashable) -> Tests:
         roles, found = dict(source.contrasts[name]), source.findings.get(name, Findings())
@@ -131,6 +134,7 @@ def check_contrasts(
             measured=measured,
             description=found.description,
             spare_ids=spare,
+            annotation=annotation,
         )
 
     return check_each(names, check)

@@ -52,6 +52,7 @@ class Tests:
     description: Description | None = None
     cross_evidence: CrossEvidence | None = None  # where the contrast is to share
     spare_ids: pd.DataFrame | None = None  # text under other names, which may be better ids
+    annotation: pd.DataFrame | None = None  # the input's own symbols and descriptions
     picked: frozenset[str] = frozenset()  # the roles whose columns netfdr made covariates unasked
     set_aside: Sequence[str] = ()  # the names of side information that failed its checks
     no_genes: Controls | None = None  # rows that were left out as controls

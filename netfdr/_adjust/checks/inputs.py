@@ -13,6 +13,7 @@ from netfdr._adjust.checks.controls import NAMED
 from netfdr._adjust.checks.covariates import Covariates, as_covariates, own_covariates
 from netfdr._adjust.checks.raw import refuse_adjusted, unfolded
 from netfdr._io.results.roles import Roles, by_role
+from netfdr._network.symbols import own_annotation
 from netfdr._utils.errors import InputError, examples
 
 PValues: TypeAlias = pd.Series | pd.DataFrame | Mapping[Hashable, float] | ArrayLike
@@ -57,6 +58,7 @@ def _from_table(roles: Roles, given: Covariates) -> Tests:
         positions=roles.positions,
         counted=roles.counted,
         spare_ids=roles.spare_ids,
+        annotation=own_annotation(table),
         picked=tests.picked | {"guides"}.intersection(tests.extras),
     )
 

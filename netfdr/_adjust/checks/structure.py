@@ -11,6 +11,7 @@ from scipy import sparse
 
 from netfdr._network.matching import UNLINKED, Match, Matcher, are_row_numbers
 from netfdr._network.network import Network
+from netfdr._network.symbols import KnownGenes, annotate_genes
 from netfdr._utils.adjacency import is_networkx
 from netfdr._utils.errors import InputError, examples
 from netfdr.kernels._base import Kernel, require_same_locations
@@ -120,6 +121,14 @@ class Structure:
             return {"nodes": len(self._linked)}
         edges = self.network.adjacency.nnz // 2
         return {**self.network._source, "nodes": len(self._linked), "edges": edges}
+
+
+def name_genes(ids: pd.DataFrame, own: pd.DataFrame, structure: Structure | None) -> pd.DataFrame:
+    """Return each row's `symbol` and `description`, given those that the input has itself."""
+    if structure is None or structure.network is None:
+        return annotate_genes(ids, own, pd.Series(None, own.index, object), KnownGenes())
+    known, nodes = structure.network._genes, structure.network.nodes
+    return annotate_genes(ids, own, known.symbols(ids, structure.place(ids).node, nodes), known)
 
 
 def _candidates(given: Any) -> list[Kernel]:

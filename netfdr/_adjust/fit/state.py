@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from netfdr._adjust.checks.structure import Structure
 from netfdr._rules.outcome import Outcome
@@ -18,3 +19,4 @@ class State:
     outcome: Outcome
     device: str
     extras: dict[str, np.ndarray]
+    genes: pd.DataFrame | None = None  # each input row's symbol and description

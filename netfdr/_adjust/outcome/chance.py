@@ -1,14 +1,15 @@
 """Record and say what chance gives on a study's samples, and why padj calls more."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from netfdr._adjust.fit.chance import CLUSTERS, Chance
+from netfdr._adjust.fit.chance import Chance
 from netfdr._model.null_studies import count_calls
 from netfdr._records.tested import DISCORDANCE, Noise, describe_offset
-from netfdr._utils.errors import listed
+from netfdr._utils.errors import examples, listed
 
 FAR_FEWER = 0.9
 
@@ -39,13 +40,28 @@ def chance_record(
     return record
 
 
+def describe_doubts(info: Mapping[str, Any]) -> list[str]:
+    if not len(doubts := info.get("chance", {}).get("doubts", ())):
+        return []
+    return [
+        f"The FDR of this list is in doubt, because of {listed(list(doubts))}. Simulated studies"
+        " cannot vouch for it. The warnings of the test say what to do."
+    ]
+
+
+def describe_outliers(names: Sequence[str]) -> list[str]:
+    if not len(names):
+        return []
+    return [
+        f"These samples fit the design far worse than the others: {examples(names, 10)}. They were"
+        " kept; check their labels and their quality."
+    ]
+
+
 def describe_chance(info: Mapping[str, Any]) -> list[str]:
+    if "chance" not in info or describe_doubts(info):
+        return []
     record, calls = info["chance"], info["discoveries"]["netfdr"]
-    if len(doubts := record.get("doubts", ())):
-        return [
-            f"The FDR of this list is in doubt, because of {listed(list(doubts))}. Simulated"
-            " studies cannot vouch for it. The warnings of the test say what to do."
-        ]
     if not len(record["null_calls"]):
         return ["These samples have too few replicates to show what chance would give."]
     studies, as_many = len(record["null_calls"]), record["as_many"]
@@ -55,12 +71,6 @@ def describe_chance(info: Mapping[str, Any]) -> list[str]:
         f"Of {studies} simulated studies with {signal} and the noise of these samples,"
         f" {as_many or 'none'} give{'s' * (as_many < 2)} {'so many calls' if calls else 'any call'}"
     )
-    if (p := record.get("clustering_pvalue")) is not None:
-        verdict = "more" if p <= CLUSTERS else "no more"
-        sentence += (
-            f", and small p-values cluster on the network {verdict} than that noise does"
-            f" (p = {p:.2g})"
-        )
     if record["test"] == "robust":
         return [f"{sentence}."]
     return [
@@ -70,25 +80,32 @@ def describe_chance(info: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def describe_models(info: Mapping[str, Any]) -> list[str]:
-    """Say where pydeseq2's columns rest on something else than the robust test does."""
-    record, unit, lines = info["chance"], info.get("tested", {}).get("unit"), []
-    if unit and "deseq2_design" in record:
-        lines.append(
-            f"pydeseq2 fits no random effect, so its model was {record['deseq2_design']}: padj"
-            " takes every sample for a replicate, and is no valid test here."
-        )
-    if unit and "offset" in record:
-        lines.append(describe_offset(record["offset"], unit))
-    return lines
-
-
-def explain_lost(info: Mapping[str, Any]) -> list[str]:
-    """Say why netfdr calls far fewer genes than padj, if it does."""
-    theirs, lost = info["baseline"]["calls"], info["chance"].get("lost", {})
-    if not lost or info["discoveries"]["netfdr"] > min(FAR_FEWER * theirs, theirs - 3):
+def describe_random_effect(info: Mapping[str, Any]) -> list[str]:
+    fixed = info.get("chance", {}).get("deseq2_design")
+    if not (fixed and info.get("tested", {}).get("unit")):
         return []
-    order = sorted((name for name in DISCORDANCE if name in lost), key=lambda name: -lost[name])
-    reasons = "; ".join(f"in {lost[name]:,}, {DISCORDANCE[name]}" for name in order if lost[name])
-    count = info["baseline"]["lost"]
-    return [f"The robust test does not bear out {count:,} of padj's calls: {reasons}."]
+    return [
+        f"pydeseq2 fits no random effect, so its model was {fixed}: padj takes every sample for a"
+        " replicate, and is no valid test here."
+    ]
+
+
+def describe_centre(info: Mapping[str, Any]) -> list[str]:
+    offset, unit = info.get("chance", {}).get("offset"), info.get("tested", {}).get("unit")
+    return [describe_offset(offset, unit)] if offset and unit else []
+
+
+def calls_far_fewer(info: Mapping[str, Any]) -> bool:
+    theirs, ours = info["baseline"]["calls"], info["discoveries"]["netfdr"]
+    return "lost" in info.get("chance", {}) and ours <= min(FAR_FEWER * theirs, theirs - 3)
+
+
+def explain_lost(*infos: Mapping[str, Any]) -> list[str]:
+    """Say why netfdr calls far fewer genes than padj, in those contrasts where it does."""
+    lost: Counter[str] = Counter()
+    for info in filter(calls_far_fewer, infos):
+        lost.update({name: int(info["chance"]["lost"].get(name, 0)) for name in DISCORDANCE})
+    reasons = "; ".join(f"in {n:,}, {DISCORDANCE[name]}" for name, n in lost.most_common() if n)
+    if not reasons:
+        return []
+    return [f"The robust test does not bear out {lost.total():,} of padj's calls: {reasons}."]

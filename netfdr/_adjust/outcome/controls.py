@@ -9,11 +9,16 @@ import pandas as pd
 from scipy.stats import binom
 
 from netfdr._adjust.checks.checked import Controls
+from netfdr._adjust.checks.controls import OLFACTORY
 from netfdr._utils.errors import amount
 
 # Clearly above the level: by this factor, and beyond this chance. Controls are imperfect too.
 CLEAR_FACTOR, CLEAR_CHANCE = 1.5, 0.001
 LEVELS = [float(f"{digit}e-{power}") for power in range(1, 13) for digit in (7, 5, 3, 2, 1.5, 1)]
+OLFACTORY_ROLE = (
+    "Olfactory receptors serve as controls: most cells do not use them, so they should have no"
+    " effect."
+)
 
 
 @dataclass(frozen=True)
@@ -89,17 +94,18 @@ def controls_warnings(record: dict[str, Any], qvalues: pd.Series, fdr: float) ->
 
 
 def describe_controls(info: Mapping[str, Any]) -> list[str]:
-    if "controls" not in info or not info["discoveries"]["netfdr"]:
+    if "controls" not in info:
         return []
-    sentences = []
-    for name, count, called, implied, level in _rows(info["controls"]):
+    sentences = [OLFACTORY_ROLE] if OLFACTORY in info["controls"]["names"] else []
+    kinds = _rows(info["controls"]) if info["discoveries"]["netfdr"] else ()
+    for name, count, called, implied, level in kinds:
         unsure = ", which may be chance" * bool(level == info["fdr"] < implied)
         sentences.append(
             f"Of the {count:,} {name}, {_passing(called)}"
             + f": that implies an FDR of about {implied:.2g}{unsure}" * bool(called)
             + (f". They agree with the level {level:g}." if 0 < level < info["fdr"] else ".")
         )
-    return [" ".join(sentences)]
+    return [" ".join(sentences)] if sentences else []
 
 
 def _passing(count: int) -> str:

@@ -1,32 +1,86 @@
 """A run in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import islice
 from typing import Any
 
-from netfdr._adjust.outcome.chance import describe_chance, describe_models, explain_lost
+from netfdr._adjust.fit.chance import CLUSTERS
+from netfdr._adjust.outcome import chance
 from netfdr._adjust.outcome.controls import describe_controls
 from netfdr._adjust.outcome.gains import BH, PARTS, baseline_label
-from netfdr._utils.errors import amount, examples, listed
+from netfdr._utils.errors import amount, listed
 
 MOST_EVIDENCE, MOST_LENDERS = 6, 3
 
 
-def summarise(info: Mapping[str, Any]) -> list[str]:
-    """Return lines that begin with the answer, and leave out what is nil."""
-    headline, counts = answer(info)
-    lines = [headline, what_was_tested(info), counts, _difference(info), who_lent(info)]
-    return list(filter(None, [*lines, *against_chance(info), *details(info)]))
+def summarise(info: Mapping[str, Any], findings: Iterable[str] = ()) -> list[str]:
+    """Return lines that begin with the answer, and leave out what is nil.
+
+    `findings`, such as the strongest genes, come before all that is about the method.
+    """
+    outliers = chance.describe_outliers(info.get("chance", {}).get("outliers", ()))
+    lines = [headline(info), what_was_tested(info), *chance.describe_doubts(info), *outliers]
+    lines += [directions(info), *findings, *fallback(info)]
+    lines += [" ".join(filter(None, [against_baseline(info), _difference(info)])), who_lent(info)]
+    return list(
+        filter(None, [*lines, *error_checks(info), *describe_controls(info), *details(info)])
+    )
+
+
+def headline(info: Mapping[str, Any]) -> str:
+    name, calls = baseline_label(info["baseline"]["name"]), info["discoveries"]["netfdr"]
+    return (
+        f"netfdr calls {calls:,} of {amount(info['n_tests'], 'test')} at FDR {info['fdr']:g}; "
+        f"{'Benjamini-Hochberg (BH)' if name == BH else name} calls {info['baseline']['calls']:,}."
+    )
 
 
 def what_was_tested(info: Mapping[str, Any]) -> str:
     if "tested" not in info:
         return ""
     tested = info["tested"]
-    cells = f" with {amount(tested['n_cells'], 'cell')}" * bool(tested["n_cells"])
-    undirected = " This has no direction, and pydeseq2 has no padj for it." * (not tested["unit"])
-    samples = f"It rests on {tested['n_samples']:,} samples{cells}."
-    return f"Tested: {tested['words']}. {samples}{undirected}"
+    undirected = (
+        "" if tested["unit"] else " This has no direction, and pydeseq2 has no padj for it."
+    )
+    return f"Tested: {tested['words']}, with {samples_compared(tested)}.{undirected}"
+
+
+def group_sizes(tested: Mapping[str, Any]) -> str:
+    """Write "3 against 3", or "4 groups of 3", or for a slope just the number of samples."""
+    sizes = list(tested.get("sizes", ()))
+    if len(sizes) == 2:
+        return f"{sizes[1]:,} against {sizes[0]:,}"
+    if len(sizes) < 2:
+        return f"{tested['n_samples']:,}"
+    each = " to ".join(f"{size:,}" for size in sorted({min(sizes), max(sizes)}))
+    return f"{len(sizes):,} groups of {each}"
+
+
+def samples_compared(tested: Mapping[str, Any]) -> str:
+    cells = f" of {amount(tested['n_cells'], 'cell')}" if tested["n_cells"] else ""
+    return f"{group_sizes(tested)} samples{cells}"
+
+
+def directions(info: Mapping[str, Any]) -> str:
+    ways = info.get("directions", {})
+    moves = [f"{amount(ways[x], 'goes', 'go')} {x}" for x in ("up", "down") if ways.get(x)]
+    return f"Of the calls, {listed(moves)}." if moves else ""
+
+
+def outcome(info: Mapping[str, Any]) -> str:
+    """Give the answer without a word of the method."""
+    calls, ways = info["discoveries"]["netfdr"], info.get("directions", {})
+    tested = f"Of {amount(info['n_tests'], 'tested gene')}"
+    if not calls:
+        return f"{tested}, none is called."
+    if ways.get("up", 0) + ways.get("down", 0) < calls:
+        return f"{tested}, {amount(calls, 'is', 'are')} called."
+    return f"{tested}, {amount(ways['up'], 'goes', 'go')} up and {ways['down']:,} down."
+
+
+def fallback(info: Mapping[str, Any]) -> list[str]:
+    reason = info["fallback"]
+    return [f"The calls are those of plain BH, because {reason}."] if reason else []
 
 
 def who_lent(info: Mapping[str, Any]) -> str:
@@ -39,37 +93,25 @@ def who_lent(info: Mapping[str, Any]) -> str:
     return f"Among the other contrasts, {listed(most)} lent most to its weights."
 
 
-def answer(info: Mapping[str, Any]) -> list[str]:
-    baseline, calls = info["baseline"], info["discoveries"]["netfdr"]
-    name = baseline_label(baseline["name"])
-    headline = (
-        f"netfdr calls {calls:,} of {amount(info['n_tests'], 'test')} at FDR {info['fdr']:g}; "
-        f"{'Benjamini-Hochberg (BH)' if name == BH else name} calls {baseline['calls']:,}."
-    )
-    sentences = []
+def against_baseline(info: Mapping[str, Any]) -> str:
+    baseline, sentences = info["baseline"], []
     if baseline["gained"] or baseline["lost"]:
         kinds = [(baseline[kind], kind) for kind in ("shared", "gained", "lost") if baseline[kind]]
         counts = [f"{count:,} {kind}" for count, kind in kinds]
         counts[0] = f"{amount(kinds[0][0], 'is', 'are')} {kinds[0][1]}"
-        sentences.append(f"Against {name}, {listed(counts)}.")
-    ways = info.get("directions", {})
-    if moves := [f"{amount(ways[x], 'goes', 'go')} {x}" for x in ("up", "down") if ways.get(x)]:
-        sentences.append(f"Of the calls, {listed(moves)}.")
+        sentences.append(f"Against {baseline_label(baseline['name'])}, {listed(counts)}.")
     if count := info.get("n_lfc_disagrees"):
         sentences.append(
             f"For {amount(count, 'call')}, DESeq2's fold change has the other sign; see"
             " lfc_disagrees."
         )
-    if info["fallback"]:
-        sentences.append(f"The calls are those of plain BH, because {info['fallback']}.")
-    return [headline, " ".join(sentences)]
+    return " ".join(sentences)
 
 
-def against_chance(info: Mapping[str, Any]) -> list[str]:
-    if "chance" not in info:
-        return describe_controls(info)
-    own = describe_chance(info) + describe_models(info) + explain_lost(info)
-    return own + describe_controls(info)
+def error_checks(info: Mapping[str, Any]) -> list[str]:
+    """Say what simulated studies show, and what pydeseq2 sees otherwise."""
+    parts = chance.describe_chance, chance.describe_random_effect, chance.describe_centre
+    return [line for describe in (*parts, chance.explain_lost) for line in describe(info)]
 
 
 def _is_robust(info: Mapping[str, Any]) -> bool:
@@ -103,12 +145,12 @@ def _difference(info: Mapping[str, Any]) -> str:
 
 
 def details(info: Mapping[str, Any]) -> list[str]:
+    network = [_network(info)] if "network" in info else []
+    return [*cautions(info), *network, *_untested(info)]
+
+
+def cautions(info: Mapping[str, Any]) -> list[str]:
     lines = [] if _is_robust(info) else _fewer_than_padj(info)
-    if len(outliers := info.get("chance", {}).get("outliers", ())):
-        lines.append(
-            f"These samples fit the design far worse than the others: {examples(outliers)}. They"
-            " were kept; check their labels and their quality."
-        )
     if (above := info["n_called_above_level"]) > 0.05 * info["discoveries"]["netfdr"]:
         lines.append(
             f"{amount(above, 'call has', 'calls have')} a p-value above {info['fdr']:g}. The FDR is"
@@ -117,8 +159,6 @@ def details(info: Mapping[str, Any]) -> list[str]:
         )
     if "evidence" in info:
         lines.append(_evidence(info["evidence"]))
-    if "network" in info:
-        lines.append(_network(info))
     if info.get("folds_by_region"):
         lines.append(
             "Genes that lie close on a chromosome were kept in one fold. They still share their"
@@ -143,7 +183,7 @@ def details(info: Mapping[str, Any]) -> list[str]:
             f"The p-values include zeros and come in steps of {step:.2g}, so each was read one"
             " step higher."
         )
-    return lines + _untested(info)
+    return lines
 
 
 def _untested(info: Mapping[str, Any]) -> list[str]:
@@ -192,18 +232,24 @@ def _evidence(record: Mapping[str, Any]) -> str:
 
 
 def _network(info: Mapping[str, Any]) -> str:
+    """Give one verdict. That signals cluster, and that weights gain by it, are two things."""
     network, matching = info["network"], info["matching"]
-    helped = info["gains"].get("network", 0) > 0
-    sentences = [] if helped else ["The network added nothing."]
-    if "shuffle_test" in network and "clustering_pvalue" not in info.get("chance", {}):
-        p = f"(p = {network['shuffle_test']['pvalue']:.2g})"
-        if network["carries_signal"]:
-            idle = ", but that gave no more calls" * (not helped)
-            sentences.append(f"Small p-values cluster on the network beyond chance {p}{idle}.")
-        elif helped:
-            sentences.append(
-                f"Clusters of small p-values on the network are within chance {p}, so its gain may"
-                " rest on a few genes, or on how many links a gene has."
-            )
-    matched = f"{matching['matched']:,} of the tested ids ({matching['match_rate']:.0%})"
-    return " ".join([*sentences, f"The network has {matched}."])
+    sentences = [
+        f"The network has {matching['matched']:,} of the tested ids ({matching['match_rate']:.0%})."
+    ]
+    p, beyond = info.get("chance", {}).get("clustering_pvalue"), "the samples' noise"
+    if p is None:
+        p, beyond = network.get("shuffle_test", {}).get("pvalue"), "chance"
+    clusters = p is not None and p <= CLUSTERS
+    if info["gains"].get("network", 0) <= 0:
+        effect = "gave no more calls" if network["used"] else "changed no gene's weight"
+        though = f", though small p-values cluster on it (p = {p:.2g})" if clusters else ""
+        sentences.append(f"It {effect}{though}.")
+    elif clusters:
+        sentences.append(f"Small p-values cluster on it beyond {beyond} (p = {p:.2g}).")
+    elif p is not None:
+        sentences.append(
+            f"Small p-values cluster on it no more than by {beyond} (p = {p:.2g}), so its gain may"
+            " rest on a few genes, or on how many links a gene has."
+        )
+    return " ".join(sentences)

@@ -10,6 +10,7 @@ from netfdr._differential.audit.check import Audit
 from netfdr._differential.counts import findings
 from netfdr._differential.counts.normalisation import Factors
 from netfdr._differential.counts.voom import Transformed, testable_genes, transform
+from netfdr._differential.counts.vst import find_knee
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design
 from netfdr._differential.numerics.batches import Batches
@@ -57,6 +58,9 @@ def robust_test(
     counts, fixed = study.counts[:, genes], LinearModel(study.design.matrix, batches)
     transformed, fits = _fit_strata(study, genes, counts, fixed, hypotheses, sharing)
     samples, explained = _describe_samples(transformed, fits[False], names)
+    reads, detected = study.counts.sum(1, dtype=np.int64), np.count_nonzero(study.counts, axis=1)
+    samples = samples.assign(reads=reads, genes_detected=detected)
+    knee = find_knee(counts, transformed.size_factors, study.design.matrix)
     audit = None
     if study.obs is not None:
         audit = Audit(study.design, study.obs, study.declared, fixed, fits, hypotheses)
@@ -76,6 +80,7 @@ def robust_test(
             removed=test.denoised.removed,
             samples=samples.assign(size_factor=samples["size_factor"] * np.exp(test.offset)),
             explained=explained,
+            knee=knee,
             measured=Measured(*filled_out(measured, genes, n_genes, np.nan).T),
             doubts=[*(audit.doubts(one) if audit else ()), *empty, *findings.doubtful_centre(test)],
         )

@@ -1,7 +1,7 @@
 """Turn a contrast or some terms into a contrast matrix on a design's coefficients."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from netfdr._differential.design import wording
 from netfdr._differential.design.estimability import RANK_TOLERANCE
 from netfdr._differential.design.formula import Term
-from netfdr._differential.design.matrix import Design
+from netfdr._differential.design.matrix import Design, as_levels, crossed, for_reading
 from netfdr._differential.design.questions import Contrast, Question
 from netfdr._utils.errors import InputError, listed
 
@@ -25,8 +25,10 @@ class Hypothesis:
     unit: str = ""  # of the effect; several coefficients have none
     columns: tuple[str, ...] = ()  # of the samples, whose effect it is
     levels: tuple[str, ...] = ()  # those of a contrast's reference, and then the tested ones
+    n_reference: int = 1  # among those
     warnings: tuple[str, ...] = ()
     is_between: bool = False  # it is tested between the clusters of a random effect
+    where: Mapping[str, object] = field(default_factory=dict)  # under an interaction
 
     @property
     def has_direction(self) -> bool:
@@ -37,6 +39,26 @@ class Hypothesis:
         if not self.levels:
             return np.ones(len(design.samples), bool)
         return design.samples[self.columns[0]].isin(self.levels).to_numpy()
+
+    def groups(self, design: Design) -> pd.Categorical:
+        """Label the samples that the effect is read from; others, and those of a slope, are NaN.
+
+        A contrast's reference comes first. Under an interaction, the other terms are at `where`.
+        """
+        samples, factors = design.samples, [x for x in self.columns if x in design.categorical]
+        if not factors:
+            return pd.Categorical([None] * len(samples), [])
+        counted = np.ones(len(samples), bool)
+        for name in set(self.where).intersection(design.categorical):
+            if (level := self.where[name]) is not None:
+                counted &= (samples[name] == level).to_numpy()
+        columns = [
+            as_levels(samples[name].map(wording.of_level, na_action="ignore")) for name in factors
+        ]
+        columns = [x.set_categories(self.levels or for_reading(x.categories)) for x in columns]
+        groups = crossed(columns)
+        groups[~counted] = np.nan
+        return groups.remove_unused_categories()
 
 
 def hypothesis(design: Design, question: Question, min_lfc: float = 0.0) -> Hypothesis:
@@ -117,6 +139,8 @@ def _of_levels(design: Design, column: str, sides: Sequence[tuple[str, ...]]) ->
         unit=wording.FOLD_CHANGE if is_pair else "",
         columns=(column,),
         levels=(*sides[0], *sides[1]) if is_pair else (),
+        n_reference=len(sides[0]),
+        where=where,
         warnings=wording.extrapolations(design, where),
     )
 
@@ -144,6 +168,7 @@ def _of_terms(design: Design, terms: tuple[Term, ...]) -> Hypothesis:
         words=words + wording.of_baselines(where),
         unit=unit,
         columns=columns,
+        where=where,
         warnings=wording.extrapolations(design, where),
     )
 

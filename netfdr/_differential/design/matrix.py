@@ -165,6 +165,18 @@ def codes_of(columns: pd.DataFrame) -> np.ndarray:
     return columns.groupby(keys, observed=True, dropna=False).ngroup().to_numpy()
 
 
+def crossed(factors: Sequence[pd.Categorical]) -> pd.Categorical:
+    """Give each combination of levels that occurs a level, as R's `interaction` does."""
+    codes = np.array([factor.codes for factor in factors])
+    cells = np.unique(codes[:, (codes >= 0).all(0)], axis=1)
+
+    def label(cell: np.ndarray) -> str | None:
+        levels = (str(x.categories[code]) for x, code in zip(factors, cell, strict=True))
+        return " / ".join(levels) if (cell >= 0).all() else None
+
+    return pd.Categorical(list(map(label, codes.T)), list(dict.fromkeys(map(label, cells.T))))
+
+
 def _as_quantity(column: pd.Series, formula: Formula, is_label: bool) -> pd.Series:
     numbers = column if column.dtype == bool else pd.to_numeric(column.astype(str), errors="coerce")
     if (text := column[numbers.isna()]).size:

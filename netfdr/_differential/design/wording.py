@@ -52,7 +52,7 @@ def _step(design: Design, factor: Factor) -> str:
     codes = design.codings[factor].iloc[:, 0]
     if sorted(codes) != [0, 1]:
         return f"{factor}, as it is coded"
-    return of_levels(factor.label, [_level(codes.idxmin()), _level(codes.idxmax())])
+    return of_levels(factor.label, [of_level(codes.idxmin()), of_level(codes.idxmax())])
 
 
 def baselines(design: Design, terms: Sequence[Term]) -> Baselines:
@@ -78,13 +78,13 @@ def baselines(design: Design, terms: Sequence[Term]) -> Baselines:
 
 
 def of_baselines(where: Baselines) -> str:
-    fixed = [f"{name} is {_level(value)}" for name, value in where.items() if value is not None]
+    fixed = [f"{name} is {of_level(value)}" for name, value in where.items() if value is not None]
     averaged = [name for name, value in where.items() if value is None]
     parts = (("where", fixed), ("averaged over", averaged))
     return "".join(f", {start} {listed(names)}" for start, names in parts if names)
 
 
-def _level(value: object) -> str:
+def of_level(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 

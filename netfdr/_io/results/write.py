@@ -1,6 +1,5 @@
 """Tables of results, out."""
 
-import io
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +10,12 @@ import pyarrow.compute as pc
 
 from netfdr._io.files.atomic import atomic, naming_failures
 from netfdr._io.files.unpack import PathLike
+from netfdr._io.results.sheets import Sheet, write_sheets
 from netfdr._utils.errors import InputError
-from netfdr._utils.formats import RESULT_FORMAT
+from netfdr._utils.formats import FORMAT_KEY, RESULT_FORMAT
 from netfdr._utils.names import free_name
 
-FORMAT_KEY = "netfdr_format_version"
-EXCEL_ROWS, ROWS_AT_ONCE = 1_048_575, 20_000
+ROWS_AT_ONCE = 20_000
 TAB = pa.scalar("\t", pa.large_string())
 
 
@@ -37,9 +36,13 @@ def write_results(table: pd.DataFrame, path: PathLike) -> None:
         raise InputError(f"Cannot write {file.name}. End the name in .tsv, .xlsx or .rds.")
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"Give a DataFrame, such as result.table, not a {type(table).__name__}.")
+    write_table(with_gene_column(table), file)
+
+
+def with_gene_column(table: pd.DataFrame) -> pd.DataFrame:
     stacked = table.reset_index(0) if table.index.nlevels > 1 else table
     flat = stacked.rename(columns=str).rename(columns={"gene": free_name("gene", stacked.columns)})
-    write_table(flat.rename_axis("gene").reset_index(), file)
+    return flat.rename_axis("gene").reset_index()
 
 
 def write_table(table: pd.DataFrame, file: Path) -> None:
@@ -69,29 +72,7 @@ def _as_cells(column: pd.Series) -> pa.Array:
 
 
 def _write_xlsx(table: pd.DataFrame, path: Path) -> None:
-    import xlsxwriter
-
-    if len(table) > EXCEL_ROWS:
-        raise InputError(
-            f"A sheet holds {EXCEL_ROWS:,} rows and the table has {len(table):,}. Write .tsv or"
-            " .rds."
-        )
-    options = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True}
-    # Packed in memory: a zip file that fails on a full disk complains again as it is collected.
-    with xlsxwriter.Workbook(packed := io.BytesIO(), options) as book:
-        book.set_custom_property(FORMAT_KEY, RESULT_FORMAT)
-        sheet = book.add_worksheet("results")
-        sheet.freeze_panes(1, 1)
-        for row, cells in enumerate([table.columns, *table.astype(object).itertuples(index=False)]):
-            for column, cell in enumerate(cells):
-                if pd.isna(cell):
-                    continue
-                is_number = isinstance(cell, bool | int | float) and abs(cell) != np.inf
-                # `write` would take "{=1+1}" for an array formula.
-                (sheet.write if is_number else sheet.write_string)(
-                    row, column, cell if is_number else str(cell)
-                )
-    path.write_bytes(packed.getbuffer())
+    write_sheets({"results": Sheet(table)}, path)
 
 
 def _write_rds(table: pd.DataFrame, path: Path) -> None:
