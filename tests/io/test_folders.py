@@ -229,3 +229,26 @@ def test_whole_counts_are_read_from_each_samples_file(tool, expected, tmp_path):
     pd.testing.assert_frame_equal(
         nf.read_counts(tmp_path, SAMPLES).to_df(), counts, check_names=False
     )
+
+
+@pytest.mark.parametrize(
+    "heading", ["count,size", "rpkm,reads,tpm", "length,total_counts", "in.bam,tpm", "sense,other"]
+)
+def test_the_counts_are_told_from_other_numbers_by_name_and_never_by_place(heading, tmp_path):
+    columns = {
+        x: [5, 6] if x in ["count", "reads", "total_counts", "in.bam"] else [80, 90]
+        for x in heading.split(",")
+    }
+    for name in NAMES:
+        pd.DataFrame(columns, ["A1", "B2"]).to_csv(tmp_path / f"{name}.csv", index_label="gene")
+    if "sense" in columns:
+        with pytest.raises(nf.InputError, match="name its column of reads 'count'"):
+            nf.read_counts(tmp_path, SAMPLES)
+    else:
+        assert nf.read_counts(tmp_path, SAMPLES).X.tolist() == [[5, 6]] * 4
+
+
+def test_htseq_may_give_a_number_as_an_attribute(tmp_path):
+    for name in NAMES:
+        (tmp_path / name).write_text("A1\t7157\t5\nB2\t672\t6\n__no_feature\t\t9\n")
+    assert nf.read_counts(tmp_path, SAMPLES).X.tolist() == [[5, 6]] * 4

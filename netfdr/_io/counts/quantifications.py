@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow
 from pyarrow import csv
 
+from netfdr._io.count_matrix import is_transformed
 from netfdr._io.counts.annotation import as_ids, is_annotation, is_id, is_text
 from netfdr._io.files.delimited import parse_table
 from netfdr._io.files.numbers import has_decimal_comma, require_numbers
@@ -28,6 +29,7 @@ _AS_WRITTEN = (
     b"target_id\tlength\t",
     b"transcript_id\tgene_id",
 )
+_COUNTS = re.compile(r"(raw|total|gene)?(reads?|(read)?counts?)")
 _RCC_COUNTS = re.compile(r"<Code_Summary>,*\n(.*?)</Code_Summary>", re.DOTALL)
 
 
@@ -138,16 +140,32 @@ def _from_table(table: pd.DataFrame, name: str) -> Quantification:
         )
         return Quantification(ids, np.c_[counts], rest[[]], True, lengths, tpm)
     is_star = rest.shape[1] == 3 and (ids[0] == "N_unmapped" or "ReadsPerGene" in name)
-    is_note = np.array([is_annotation(x) or is_text(y) for x, y in rest.items()], bool)
-    if rest.shape[1] in (1, 2) or (~is_note).sum() == 1:  # htseq-count may give a symbol too
-        is_note = np.arange(rest.shape[1]) != (np.flatnonzero(~is_note).max(initial=0))
-    elif not is_star:
+    is_note = np.zeros(3, bool) if is_star else ~_may_be_counts(rest)
+    if (~is_note).sum() != 1 and not is_star:
         raise InputError(
             f"{name} has {table.shape[1]} columns, and is not one sample's file from htseq-count,"
-            " featureCounts, STAR, RSEM, salmon, kallisto or nCounter. Move it out of the folder"
-            " or, if it holds all samples, give it in place of the folder."
+            " featureCounts, STAR, RSEM, salmon, kallisto or nCounter. If it is a sample's, name"
+            " its column of reads 'count'. If it holds all samples, give it in place of the"
+            " folder. Otherwise, move it out."
         )
     counts = np.column_stack([numbers(column) for _, column in rest.loc[:, ~is_note].items()])
     notes = rest.loc[:, is_note & [isinstance(x, str) and x != "" for x in rest]]
     is_gene = [not SUMMARY_ROW.fullmatch(str(one)) for one in ids]
     return Quantification(ids, counts, notes).rows(np.flatnonzero(is_gene))
+
+
+def _may_be_counts(columns: pd.DataFrame) -> np.ndarray:
+    """Narrow the columns down, by each sign in turn that any of them has. Position is no sign."""
+    labels = [x if isinstance(x, str) else "" for x in columns]
+    signs = (
+        [not is_text(column) for _, column in columns.items()],
+        [bool(_COUNTS.fullmatch(squeeze(x))) for x in labels],
+        [not is_annotation(x) for x in labels],
+        [not is_transformed(x) for x in labels],
+        columns.notna().all().tolist(),  # htseq-count's tallies have no attributes
+    )
+    left = np.ones(len(labels), bool)
+    for sign in signs:
+        if (narrowed := left & np.array(sign, bool)).any():
+            left = narrowed
+    return left
