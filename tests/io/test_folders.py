@@ -121,6 +121,19 @@ MAPS = {
             "Transcript stable ID version": MAP["TXNAME"],
         }
     ).to_csv(path, index=False),
+    "positions beside": lambda path: (
+        MAP.assign(start=MAP.index % 50 * 999)
+        .set_axis(["Transcript stable ID", "Gene name", "Gene start (bp)"], axis=1)
+        .to_csv(path, index=False)
+    ),
+    "Entrez ids with gaps": lambda path: (
+        MAP.assign(entrezgene_id=["7", "8", "9", "NA"] * 30)
+        .iloc[:, [0, 2, 1]]
+        .to_csv(path, index=False)
+    ),
+    "genes first, and more": lambda path: (
+        MAP.iloc[:, ::-1].assign(start=MAP.index % 40 * 999).to_csv(path, index=False, header=False)
+    ),
     "GTF": gtf,
 }
 
@@ -136,6 +149,19 @@ def test_transcripts_without_a_gene_and_unlisted_samples_are_named(folder):
         nf.read_counts(folder, SAMPLES, tx2gene=MAP[:118])
     with pytest.warns(nf.NetfdrWarning, match="1 file, 'trt-2"):
         nf.read_counts(folder, SAMPLES[:3], tx2gene=MAP)
+
+
+def test_a_map_that_joins_no_transcripts_is_named(folder):
+    with pytest.warns(nf.NetfdrWarning, match="each transcript as its own gene"):
+        nf.read_counts(folder, SAMPLES, tx2gene=MAP.assign(GENEID=MAP["TXNAME"]))
+
+
+def test_an_ending_that_tells_transcripts_apart_is_no_version(tmp_path):
+    worms = MAP.assign(TXNAME=[f"F07C3.{i}" for i in range(120)])
+    for seed, name in enumerate(NAMES):
+        salmon(tmp_path, name, quantified(seed).assign(Name=worms["TXNAME"]))
+    with pytest.warns(nf.NetfdrWarning, match="no gene for 2 of the 120"):
+        nf.read_counts(tmp_path, SAMPLES, tx2gene=worms[:118])
 
 
 @pytest.mark.parametrize(

@@ -120,6 +120,12 @@ def _of_transcripts(
     adata = AnnData(counts, obs, genes.var)
     unread = genes.sums(of_transcripts) / genes.sums(np.ones(len(first.ids)))
     adata.layers[LENGTHS[0]] = filled_lengths(lengths, unread.clip(min=1e-3))
+    if adata.var_names.isin(first.ids).all() and adata.n_vars == (genes.genes >= 0).sum():
+        note(
+            adata.uns,
+            f"{genes.name} gives each transcript as its own gene, so nothing was summed and"
+            " transcripts are tested. If the genes have isoforms, give a map with the genes' ids.",
+        )
     if len(lost := first.ids[genes.genes < 0]):
         share = max(1 - counts.sum() / max(reads, 1), 0)
         cause = (

@@ -25,6 +25,10 @@ _ATTRIBUTES = {
 }
 _HEADING = re.compile(r"(ensembl|external|ens)?(tx|transcript|target|gene)(stable)?(ids?|names?)?")
 _SYMBOL = re.compile(r".*(genename|symbol|extgene)s?")
+_NO_GENES = re.compile(
+    r"transcript|^tx|type|descr|source|synonym|content|(start|end|stop|length|width)(pos.*|bp)?$"
+)
+_NONE = ("", "NA")
 SAMPLE = 2000  # transcripts, by which their column is found
 
 
@@ -111,7 +115,7 @@ def map_transcripts(transcripts: pd.Index, name: str, table: pd.DataFrame) -> Ge
     pairs = pd.DataFrame({"transcript": columns[own], "gene": columns[genes]})
     if symbols is not None:
         pairs["gene_name"] = columns[symbols]
-    pairs = pairs[~pairs["gene"].isin(["", "NA"])].drop_duplicates(["transcript", "gene"])
+    pairs = pairs[~pairs["gene"].isin(_NONE)].drop_duplicates(["transcript", "gene"])
     rows = _rows(transcripts, pd.Index(pairs["transcript"]))
     twice = np.r_[pairs["transcript"].duplicated(keep=False), False]
     if (is_twice := twice[rows]).any():
@@ -127,11 +131,16 @@ def map_transcripts(transcripts: pd.Index, name: str, table: pd.DataFrame) -> Ge
 
 
 def _gene_column(columns: list[pd.Index], labels: list[str], own: int, name: str) -> int:
-    """Take one that is named for genes, ids before symbols; else the next that joins rows."""
+    """Take one that is named for genes, ids before symbols; else the next that joins rows.
+
+    A map starts with its pair, so the first column is next to the second.
+    """
+    order = range(len(columns)) if own == 1 else (*range(own + 1, len(columns)), *range(own))
     others = [
         i
-        for i in (*range(own + 1, len(columns)), *range(own))
-        if not re.search("transcript|^tx|type|descr", labels[i])
+        for i in order
+        if i != own
+        and not _NO_GENES.search(labels[i])
         and (columns[i] != "").any()
         and (labels[i] or not are_row_numbers(columns[i]))
     ]
@@ -140,27 +149,32 @@ def _gene_column(columns: list[pd.Index], labels: list[str], own: int, name: str
     n_transcripts = columns[own].nunique()
 
     def rank(i: int) -> tuple[bool, ...]:
-        n_genes, is_symbol = columns[i].nunique(), bool(_SYMBOL.fullmatch(labels[i]))
-        is_class = n_genes < n_transcripts / 100  # such as a biotype or a chromosome
+        filled = columns[i][~columns[i].isin(_NONE)]
+        n_genes, is_symbol = filled.nunique(), bool(_SYMBOL.fullmatch(labels[i]))
+        is_named = is_symbol or bool(re.search("gene|^ens(embl|g)", labels[i]))
         return (
-            is_class,
-            "gene" not in labels[i] and not is_symbol,
+            n_genes < n_transcripts / 100,  # a class, such as a biotype or a chromosome
+            not is_named,
+            is_named and len(filled) < 0.99 * len(columns[i]),  # as Entrez ids beside Ensembl's
             is_symbol,
-            n_genes == n_transcripts,
+            n_genes > 0.9 * min(len(filled), n_transcripts),
         )
 
     return min(others, key=rank)
 
 
 def _rows(wanted: pd.Index, known: pd.Index) -> np.ndarray:
-    """Match ids as they are, then up to GENCODE's first bar, and then without their versions."""
+    """Match ids as they are, then up to GENCODE's first bar, and then without their versions.
+
+    An ending that tells two transcripts apart, as in the worm's F07C3.7 and F07C3.8, is no version.
+    """
     rows, wanted, known = np.full(len(wanted), -1), wanted.astype(str), known.astype(str)
     for ending in (None, r"\|.*", r"\.\d+$"):
         if ending:
             wanted, known = (x.str.replace(ending, "", regex=True) for x in (wanted, known))
         first = np.flatnonzero(~known.duplicated())
         found = np.r_[first, -1][known[first].get_indexer(wanted)]
-        rows = np.where(rows < 0, found, rows)
+        rows = np.where((rows < 0) & ~wanted.duplicated(keep=False), found, rows)
         if rows.min(initial=0) >= 0:
             break
     return rows
