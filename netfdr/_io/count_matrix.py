@@ -13,6 +13,7 @@ from scipy import sparse
 from netfdr._io.stated import BY_GENE, FROM_ABUNDANCE, LENGTHS
 from netfdr._utils.errors import InputError, examples
 from netfdr._utils.matrices import dense, pieces
+from netfdr._utils.names import squeeze
 
 # A reader sets this key in `.uns` where the file itself shows that its counts are estimates.
 ESTIMATED = "netfdr_estimated_counts"
@@ -26,6 +27,9 @@ LENGTH_SCALED = re.compile(r"counts(_length)?_scaled")  # nf-core's counts that 
 _TRANSFORMED = re.compile(
     r"(?<![a-z])r?log|log(count|\d)|(?<!un)(?<!non)norm(?!al(?!i))|(?<!un)scale|[ct]pm|[fr]pkm|vst"
     r"|abundance|resid"
+)
+_ONLY_TRANSFORMED = re.compile(  # names that no cell type has
+    r"(r?log\d*|norm(ali[sz]ed)?|scaled|vst|[ct]pm|[fr]pkm)+(counts?|data)?"
 )
 NO_LENGTHS = (
     " They came without the genes' lengths, so a gene that only switches its isoform may be called."
@@ -67,6 +71,11 @@ def is_transformed(name: str) -> bool:
     return bool(_TRANSFORMED.search(LENGTH_SCALED.sub("", name).lower()))
 
 
+def cannot_be_counts(name: str) -> bool:
+    """Tell whether its name rules a matrix out, even if someone has rounded it."""
+    return bool(_ONLY_TRANSFORMED.fullmatch(squeeze(name)))
+
+
 def likely_counts(names: Iterable[str]) -> list[str]:
     """List the matrices of an h5ad, or the assays of an R object, that may hold the counts."""
     names = list(names)
@@ -81,14 +90,15 @@ def find_counts(
     first: str | None = None,
     estimated: bool = False,
 ) -> CountMatrix:
-    """Take the first likely matrix that starts with counts; failing that, the first of any kind.
+    """Take the first likely matrix that starts with counts; failing that, the first of any name.
 
     `read` gives a matrix as samples x genes. `estimated` says that the file declares estimates.
     """
     names = list(names)
     if not names:
         raise InputError("There is no matrix of counts here. Save the object with its raw counts.")
-    ranked = sorted(likely_counts(names) or names[:1], key=lambda name: name != first)
+    plainest = min(names, key=is_transformed)
+    ranked = sorted(likely_counts(names) or [plainest], key=lambda name: name != first)
     scales = ((name, _scale_of(name, _start(read(name)), estimated)) for name in ranked)
     name, scale = next((one for one in scales if one[1] != "other"), (ranked[0], "other"))
     # A name tells assays apart. X has none, so it may be meant as well as a layer.
@@ -146,7 +156,7 @@ def _is_whole(matrix: Any) -> bool:
 
 
 def _scale_of(name: str, matrix: Any, estimated: bool) -> Scale:
-    if _is_whole(matrix):
+    if _is_whole(matrix) and not cannot_be_counts(name):
         return "whole"
     if is_transformed(name):
         return "other"

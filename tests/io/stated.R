@@ -82,6 +82,9 @@ for (name in names(changes)) {
   saveRDS(sums, paste0("muscat_", name, ".rds"))
 }
 saveRDS(SummarizedExperiment(list(tpm = one_way / 7, logcounts = log2(one_way + 1))), "logs.rds")
+rounded <- list(log2 = round(log2(one_way + 1)), raw = one_way)
+saveRDS(SummarizedExperiment(rounded[1], colData = samples), "rounded.rds")
+saveRDS(SummarizedExperiment(rounded, colData = samples), "rounded_and_raw.rds")
 
 rownames(one_way) <- paste0("G", 1:n)
 cells <- suppressWarnings(CreateSeuratObject(one_way, meta.data = samples))

@@ -96,12 +96,19 @@ def test_options_outrank_the_object_and_the_record_says_so(saved):
         ("muscat_scaled", "were scaled"),
         ("muscat_log", "sums of 'logcounts'"),
         ("muscat_detected", "'num.detected'"),
+        ("rounded", "'log2' holds normalised"),
         ("logs", "normalised or log-transformed.*'tpm', 'logcounts'"),
     ],
 )
 def test_what_cannot_be_used_is_refused(saved, name, message):
     with pytest.raises(nf.InputError, match=message):
         analysed(saved, name)
+
+
+def test_rounded_values_are_neither_the_counts_nor_a_cell_type(saved):
+    with pytest.warns(nf.NetfdrWarning, match="from 'raw', and not from 'log2'"):
+        adata = nf.read_counts(saved / "rounded_and_raw.rds")
+    np.testing.assert_array_equal(adata.X, nf.read_counts(saved / "plain.rds").X)
 
 
 def test_a_cluster_may_be_named_like_an_assay(saved):

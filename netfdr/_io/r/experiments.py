@@ -16,6 +16,7 @@ from netfdr._io.count_matrix import (
     ESTIMATED,
     LENGTH_SCALED,
     TAKEN,
+    cannot_be_counts,
     find_counts,
     is_transformed,
     likely_counts,
@@ -160,7 +161,8 @@ def _require_sums_of_counts(made: Mapping[str, list]) -> None:
 
 def _are_cell_types(assays: dict[str, Value]) -> bool:
     """Tell muscat's layout without its record: several assays of counts, under no usual name."""
-    if len(assays) < 2 or likely_counts(assays) or any(map(_LENGTHS.fullmatch, assays)):
+    has_role = any(_LENGTHS.fullmatch(name) or cannot_be_counts(name) for name in assays)
+    if len(assays) < 2 or likely_counts(assays) or has_role:
         return False
     matrices = (as_matrix(assay)[0] for assay in assays.values())
     return not any(np.any((x.data if sparse.issparse(x) else x) % 1) for x in matrices)
