@@ -42,7 +42,16 @@ def ncounter(path, attributes=False):
     path.write_text(text)
 
 
+def nsolver(path):
+    """The samples' attributes lie between the header and the probes."""
+    table = COUNTS.rename_axis("Probe Name").reset_index()
+    table.insert(1, "Positive Flag", "")
+    header, *rows = table.to_csv(index=False).splitlines()
+    path.write_text("\n".join([header, ",,mRNA,mRNA,mRNA,mRNA", ",,1,2,3,4", *rows]))
+
+
 FORMS = {
+    "nSolver": nsolver,
     "classes first": ncounter,
     "nCounter's collector": lambda path: ncounter(path, attributes=True),
     "genes in rows": COUNTS.to_csv,

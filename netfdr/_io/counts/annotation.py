@@ -14,6 +14,7 @@ _ANNOTATION = re.compile(
     r"(chr(om(osome)?)?(name)?|seqnames?|(start|end|stop)(pos(ition)?|bp)?|strand|len(gth)?(bp)?"
     r"|width|gc(content)?|(bio)?type|description|class(name)?|taxid)"
     r"|(avg|average|mean|median|min|max|total)(counts?|reads)?|cv|stddev|samplesabovethreshold"
+    r"|positiveflag"
 )
 _IDS = ("probename", "targetname", "genestableid")
 LEAST_AGREEMENT, MOST_CHANCE = 0.6, 0.2  # rank correlations: of a sample, and of anything else

@@ -23,7 +23,7 @@ MOST_CLASSES = 10
 def from_table(table: pd.DataFrame, sheet: pd.DataFrame | None, ids: str | None) -> AnnData:
     """`ids` names the column of gene ids."""
     _require_counts_table(table, sheet)
-    table = _ids_first(_below_attributes(table), ids)
+    table = _ids_first(_without_subheadings(_below_attributes(table)), ids)
     has_values = table.iloc[:, 1:].notna().any(axis=1)
     table = table[has_values | ~table.iloc[:, 0].astype(str).str.contains(" ")]
     names = as_ids(table.iloc[:, 0])
@@ -117,11 +117,23 @@ def _below_attributes(table: pd.DataFrame) -> pd.DataFrame:
     NanoString's collector writes so: the files' names and their lanes, and then "Code Class, Name".
     """
     for row, cells in enumerate(table.head(MOST_ATTRIBUTES).to_numpy(object)):
-        filled = [str(cell) for cell in cells[pd.notna(cells)]]
-        is_leading = 1 < len(filled) < len(cells) and pd.notna(cells[: len(filled)]).all()
+        is_new = pd.notna(cells) & (cells.astype(str) != table.columns.astype(str))
+        filled = [str(cell) for cell in cells[is_new]]
+        is_leading = 1 < len(filled) < len(cells) and is_new[: len(filled)].all()
         if is_leading and any(map(is_id, filled)) and not any(table.columns[1 : len(filled)]):
             return table.iloc[row + 1 :].set_axis([*filled, *table.columns[len(filled) :]], axis=1)
     return table
+
+
+def _without_subheadings(table: pd.DataFrame) -> pd.DataFrame:
+    """Skip the rows right below the header that are empty on the left, and have words on the right.
+
+    nSolver writes the samples' attributes so, under their files' names.
+    """
+    is_blank = table.iloc[:MOST_ATTRIBUTES, :2].isna().all(axis=1).to_numpy()
+    n_rows = int(is_blank.argmin()) if len(table) else 0
+    has_words = any(is_text(table.iloc[[row], -1]) for row in range(n_rows))
+    return table.iloc[n_rows:] if has_words else table
 
 
 def _ids_first(table: pd.DataFrame, ids: str | None) -> pd.DataFrame:
