@@ -8,6 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from netfdr import datasets
+from netfdr._differential.design.formula import Formula
 from netfdr._differential.design.questions import Questions
 from netfdr._differential.design.resolve import formula_of
 from netfdr._io import stated
@@ -20,6 +21,7 @@ from netfdr._utils.errors import InputError
 from netfdr._utils.matrices import pieces
 from netfdr._workflow.request import Request
 from netfdr.datasets._portal import is_gdc_folder
+from netfdr.tl._own_design import own_formula
 from netfdr.tl._pseudobulk import Matrices, sum_cells
 from netfdr.tl._size_factors import NONE
 
@@ -42,7 +44,8 @@ def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
     with _rows(file, request) as (matrices, rows):
         obs = rows.obs
         chosen = request.choice.rows(obs, sample)
-        keys = [sample, *_within_samples(obs[chosen], sample, asked)]
+        own = None if asked.design else own_formula(rows)
+        keys = [sample, *_within_samples(obs[chosen], sample, asked, own)]
         by_assay = "pseudobulk" in rows.uns
         if not by_assay and not _are_sums(obs[chosen], keys, asked.groupby, matrices):
             if asked.size_factors not in (None, NONE):
@@ -95,12 +98,14 @@ def _mostly_filled(matrices: Matrices) -> bool:
     return start is not None and (start != 0).sum() > FILLED * prod(start.shape)
 
 
-def _within_samples(obs: pd.DataFrame, sample: str, asked: Questions) -> list[str]:
+def _within_samples(
+    obs: pd.DataFrame, sample: str, asked: Questions, own: Formula | None
+) -> list[str]:
     """List the design's labels that vary within a donor, such as before and after a treatment."""
     used = formula_of(asked, obs.columns).all_columns if asked.design or asked.says_what else ()
     return [
         name
-        for name in used
+        for name in dict.fromkeys([*(own.all_columns if own else ()), *used])
         if {name, sample} <= set(obs)
         and name != asked.groupby
         and (obs[name].dtype.kind not in "iuf" or obs[name].nunique() <= MOST_DOSES)

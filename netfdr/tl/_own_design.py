@@ -27,7 +27,7 @@ class Setup:
 
 
 def with_own_design(adata: AnnData, asked: Questions) -> Setup:
-    setup, text = Setup(asked, adata.obs), _own_formula(adata)
+    setup, text = Setup(asked, adata.obs), _own_text(adata)
     matrix = adata.obsm.get(stated.MODEL_MATRIX)
     matrix = None if matrix is None else pd.DataFrame(matrix).rename(columns=str)
     is_matrix = text is None and matrix is not None and not asked.design
@@ -52,7 +52,11 @@ def with_own_design(adata: AnnData, asked: Questions) -> Setup:
     return setup
 
 
-def _own_formula(adata: AnnData) -> str | None:
+def own_formula(adata: AnnData) -> Formula | None:
+    return _parsed(text) if (text := _own_text(adata)) else None
+
+
+def _own_text(adata: AnnData) -> str | None:
     """Return nothing for `~1`, which is a placeholder, and None if there is no formula."""
     text = adata.uns.get(stated.DESIGN)
     if not isinstance(text, str) or not text:
@@ -76,6 +80,11 @@ def _named_columns(asked: Questions, obs: pd.DataFrame) -> list[str]:
 def _take(setup: Setup, formula: Formula, words: str) -> None:
     """Add what is asked about. A design that cannot hold that was made for another question."""
     asked = setup.asked
+    if asked.groupby in formula.all_columns:
+        raise InputError(
+            f"Each level of {asked.groupby!r} is fitted alone, but the object's own design,"
+            f" {formula.text}, holds that column. Give --design without it."
+        )
     named = [name for name in _named_columns(asked, setup.obs) if name in setup.obs]
     if lacking := [name for name in named if name not in formula.all_columns]:
         fuller = parse_formula(" + ".join([formula.text, *map(quoted, lacking)]))

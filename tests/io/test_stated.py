@@ -4,6 +4,7 @@ import shutil
 import warnings
 from pathlib import Path
 
+import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,6 +168,17 @@ def test_lengths_and_the_design_reach_the_sums_of_libraries(switch):
     expected = np.average(lengths[:2], axis=0, weights=adata.X[:2].sum(1))
     np.testing.assert_allclose(sums.layers["avgTxLength"][0], expected)
     assert sums.uns["design"] == "~group"
+
+
+def test_the_own_design_keeps_a_donors_samples_apart(switch, cli, tmp_path):
+    adata = switch[0][:, 100:]
+    libraries = ad.concat([adata, adata], index_unique="-")
+    libraries.obs["donor"], libraries.uns["design"] = list("pqrs" * 4), "~donor + group"
+    libraries.write_h5ad(tmp_path / "in.h5ad")
+    options = ("--sample-column", "donor", "--network", "none", "-o", tmp_path / "out")
+    assert "summed into 8 samples" in cli("run", tmp_path / "in.h5ad", *options).out
+    with pytest.raises(nf.InputError, match=r"the object's own design.*--design"):
+        nf.tl.deseq2(libraries, groupby="donor")
 
 
 def test_size_factors_are_taken_from_pydeseq2s_object_and_only_named_in_others(switch):

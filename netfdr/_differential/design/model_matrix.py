@@ -38,7 +38,8 @@ def formula_for(
         if ":" in name or matrix[name].nunique() < max(3, len(matrix) / 2):
             raise InputError(
                 f"The object's design is a matrix, whose column {name!r} does not follow from the"
-                f" samples' columns ({examples(obs.columns, 20)}). Give it as a formula, with"
+                f" samples' columns ({examples(obs.columns, 20)}). Add the column that it was made"
+                " from, in the object or with --samples; if the samples were reordered since, give"
                 " --design. For people within groups, write (1|person)."
             )
         label = free_name(re.sub(r"\W+", "_", name).strip("_"), [*obs, *own])
