@@ -1,4 +1,7 @@
-"""Loading a large folder from salmon, beside R's tximport and, if it is installed, pytximport."""
+"""Loading a large folder from salmon, beside R's tximport and, if it is installed, pytximport.
+
+pytximport is no dependency. To measure it, set PYTXIMPORT_PYTHON to a Python that has it.
+"""
 
 import os
 import subprocess
