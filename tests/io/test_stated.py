@@ -4,6 +4,7 @@ import shutil
 import warnings
 from pathlib import Path
 
+import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,12 +97,19 @@ def test_options_outrank_the_object_and_the_record_says_so(saved):
         ("muscat_scaled", "were scaled"),
         ("muscat_log", "sums of 'logcounts'"),
         ("muscat_detected", "'num.detected'"),
+        ("rounded", "'log2' holds normalised"),
         ("logs", "normalised or log-transformed.*'tpm', 'logcounts'"),
     ],
 )
 def test_what_cannot_be_used_is_refused(saved, name, message):
     with pytest.raises(nf.InputError, match=message):
         analysed(saved, name)
+
+
+def test_rounded_values_are_neither_the_counts_nor_a_cell_type(saved):
+    with pytest.warns(nf.NetfdrWarning, match="from 'raw', and not from 'log2'"):
+        adata = nf.read_counts(saved / "rounded_and_raw.rds")
+    np.testing.assert_array_equal(adata.X, nf.read_counts(saved / "plain.rds").X)
 
 
 def test_a_cluster_may_be_named_like_an_assay(saved):
@@ -160,6 +168,17 @@ def test_lengths_and_the_design_reach_the_sums_of_libraries(switch):
     expected = np.average(lengths[:2], axis=0, weights=adata.X[:2].sum(1))
     np.testing.assert_allclose(sums.layers["avgTxLength"][0], expected)
     assert sums.uns["design"] == "~group"
+
+
+def test_the_own_design_keeps_a_donors_samples_apart(switch, cli, tmp_path):
+    adata = switch[0][:, 100:]
+    libraries = ad.concat([adata, adata], index_unique="-")
+    libraries.obs["donor"], libraries.uns["design"] = list("pqrs" * 4), "~donor + group"
+    libraries.write_h5ad(tmp_path / "in.h5ad")
+    options = ("--sample-column", "donor", "--network", "none", "-o", tmp_path / "out")
+    assert "summed into 8 samples" in cli("run", tmp_path / "in.h5ad", *options).out
+    with pytest.raises(nf.InputError, match=r"the object's own design.*--design"):
+        nf.tl.deseq2(libraries, groupby="donor")
 
 
 def test_size_factors_are_taken_from_pydeseq2s_object_and_only_named_in_others(switch):
