@@ -1,5 +1,6 @@
 """Small simulated inputs that several test files share."""
 
+import warnings
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -11,6 +12,11 @@ import netfdr as nf
 from benchmarks.inputs import scenarios
 from netfdr._differential.design.plan import plan_models
 from netfdr._differential.design.questions import Questions
+
+
+def quietly(function, *arguments, **options):
+    with warnings.catch_warnings(action="ignore", category=nf.NetfdrWarning):
+        return function(*arguments, **options)
 
 
 def small_network(size=1200):

@@ -16,12 +16,10 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
 import netfdr as nf
-from benchmarks.browser import chromium, visit
+from benchmarks.browser import launched, visit
 from benchmarks.inputs import data, scenarios
 from benchmarks.peers import classic, methods
 from benchmarks.tables import section
-from netfdr._report import render_report
-from netfdr._stored.read import read_stored
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -187,15 +185,12 @@ def report(scale: float) -> Iterator[str]:
     p = pd.concat([p, pd.Series(rng.random(others) ** 1.3).rename("ENSG{:011d}".format)])
     table = pd.DataFrame({"pvalue": p, "logFC": rng.normal(size=len(p))})
     table["baseMean"] = rng.lognormal(4, 2, len(p))
-    contrasts = {"": read_stored(methods.quiet_adjust(table, network))}
-    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+    result = methods.quiet_adjust(table, network)
+    with tempfile.TemporaryDirectory() as folder, launched() as browser:
         path = Path(folder, "report.html")
         times = {
             "the fit": seconds(lambda: methods.quiet_adjust(table, network), 2),
-            "writing the report": seconds(
-                lambda: path.write_text(render_report({"input": {"file": ""}}, contrasts), "utf-8"),
-                2,
-            ),
+            "writing the report": seconds(lambda: nf.write_report(result, path), 2),
             "opening it in Chromium, to the first draw": seconds(lambda: visit(browser, path), 3),
         }
         megabytes = path.stat().st_size / 1e6

@@ -23,11 +23,13 @@ class KnownGenes:
 
     def symbols(self, ids: pd.DataFrame, node: np.ndarray, nodes: pd.Index) -> pd.Series:
         """Name the rows that the network matched, as its source does."""
-        found = np.append(nodes.map(str).to_numpy(object), None)[node.clip(min=-1)]
+        found = np.array([*map(str, nodes), None], object)[node.clip(min=-1)]
         rows, genes = np.flatnonzero(node == UNLINKED), self.descriptions.index
         if len(rows) and len(genes):
             matcher = Matcher(genes, self.unlinked, np.ones(len(genes), bool))
-            found[rows] = np.append(genes, None)[matcher.best(ids.iloc[rows]).clip(min=-1)]
+            found[rows] = np.array([*genes, None], object)[
+                matcher.best(ids.iloc[rows]).clip(min=-1)
+            ]
         return _without_accessions(pd.Series(found, dtype=object))
 
 

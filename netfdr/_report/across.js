@@ -28,6 +28,6 @@ function drawTwo(first, second, choose) {
     x: named(effectAxis(first), first),
     y: named(effectAxis(second, (result) => there(result).change), second),
     layers: styles.map((style, code) => [...style, (result) => calls(result) === code]),
-    name: [first.name, "and", second.name], choose,
+    name: [first.name, "and", second.name], choose, isWhole: first.isWhole && second.isWhole,
   }, first.isWhole && second.isWhole ? "Each gene that both tested." : "The genes that this page holds for both.");
 }

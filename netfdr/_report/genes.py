@@ -15,8 +15,8 @@ from netfdr.get._drawing import horizontal_axis
 
 KINDS = ["", "shared", "gained", "lost"]
 MOST_EVIDENCE = 6
-ALL_DIGITS, FEW_DIGITS = 9, 4
-BYTES_PER_ROW = {ALL_DIGITS: 80, FEW_DIGITS: 12}  # at the most, and at the least
+ALL_DIGITS, DIGITS_OF_CALLS, DIGITS_OF_OTHERS = 9, 5, 4  # the last two where room is short
+MOST_BYTES, LEAST_BYTES = 100, 12  # of a row, with its share of all else
 
 
 class Genes:
@@ -39,19 +39,18 @@ class Genes:
 
     def pack_calls(self, room: int) -> str:
         """Take the called and the lost genes."""
-        return self._fitted(self._rows[~self._rows["is_other"]], room, room // 2)
+        return self._fitted(self._rows[~self._rows["is_other"]], room, DIGITS_OF_CALLS)
 
     def pack_others(self, room: int) -> str:
-        return self._fitted(self._rows[self._rows["is_other"]], room, room)
+        return self._fitted(self._rows[self._rows["is_other"]], room, DIGITS_OF_OTHERS)
 
-    def _fitted(self, rows: pd.DataFrame, room: int, room_for_digits: int) -> str:
-        is_ample = len(rows) * BYTES_PER_ROW[ALL_DIGITS] <= room_for_digits
-        digits = ALL_DIGITS if is_ample else FEW_DIGITS
-        rows = rows.head(max(room, 0) // BYTES_PER_ROW[FEW_DIGITS])
+    def _fitted(self, rows: pd.DataFrame, room: int, fewest_digits: int) -> str:
+        digits = ALL_DIGITS if len(self._rows) * MOST_BYTES <= room else fewest_digits
+        rows = rows.head(max(room, 0) // LEAST_BYTES)
         while len(text := pack(self._part(rows, digits))) > room and len(rows):
-            if digits == FEW_DIGITS:
+            if digits == fewest_digits:
                 rows = rows.head(int(0.97 * len(rows) * max(room, 0) / len(text)))
-            digits = FEW_DIGITS
+            digits = fewest_digits
         self._is_packed[rows["gene"]] = True
         return text
 

@@ -125,14 +125,15 @@ async function drawContrast({ number, name }) {
 
 async function drawVolcano() {
   const layers = $("#colouring").value === "baseline" ? byBaseline(contrast) : byDirection();
-  volcano = await GeneScatter.draw($("#volcano"), { results: contrast.results, x: horizontalAxis(contrast), y: heightAxis(contrast), layers, name: [contrast.name, "volcano"], choose });
+  const { results, isWhole, name } = contrast, axes = { x: horizontalAxis(contrast), y: heightAxis(contrast) };
+  volcano = await GeneScatter.draw($("#volcano"), { results, isWhole, ...axes, layers, name: [name, "volcano"], choose, labelled: true });
 }
 
 async function drawOtherPlots() {
   const other = contrasts[$("#other")?.value], hasMa = Boolean(samples) && contrast.hasEffects;
   $("#ma").hidden = !hasMa;
   if ($("#two")) $("#two").hidden = !other;
-  const ma = { results: contrast.results, x: meanAxis, y: hasMa && effectAxis(contrast), layers: byDirection(), name: [contrast.name, "MA plot"], choose: jumpTo };
+  const ma = { results: contrast.results, isWhole: contrast.isWhole, x: meanAxis, y: hasMa && effectAxis(contrast), layers: byDirection(), name: [contrast.name, "MA plot"], choose: jumpTo };
   plots = [
     hasMa ? await GeneScatter.draw($("#ma"), ma, "An MA plot: each gene's change against its mean count. If the samples are normalised well, the grey genes lie around 0.") : null,
     other ? await drawTwo(contrast, other, jumpTo) : null,

@@ -13,7 +13,9 @@ class Samples {
     Object.assign(this, { rows, points, explained, along, arms, knee: all.knee, total: all.names.length, contrast });
     for (const name of ["names", "reads", "detected", "outlier"]) this[name] = own(all[name]);
     for (const [name, values] of Object.entries(matrices)) this[name] = values && numbers(values);
-    this.columns = all.columns.map((column) => ({ ...column, codes: own(column.codes) }));
+    // A tested column keeps the order of its levels, and so their colours, in every figure.
+    const tested = [along, arms].filter((one) => one?.codes.every((code) => code >= 0));
+    this.columns = all.columns.map((column) => tested.find(({ name }) => name === column.name) ?? { ...column, codes: own(column.codes) });
     this.group = all.models.length > 1 ? contrast.name : "";
   }
 
@@ -35,7 +37,7 @@ class Samples {
     $("#components").replaceChildren(...withCaption(components, [this.group, "principal components"],
       "The first two principal components of the most variable genes. Samples that lie close together are alike. Colour them by each column in turn: if they cluster by one that is not in the design, such as a batch, add it there."));
     const [unit, words] = Math.max(...this.reads) > 2e6 ? [1e6, "millions"] : [1e3, "thousands"];
-    const depth = this.scatter(this.reads.map((reads, i) => [reads / unit, this.detected[i]]), `reads in genes (${words})`, "genes detected", column);
+    const depth = this.scatter(this.reads.map((reads, i) => [reads / unit, this.detected[i]]), `reads in genes (${words})`, "genes detected", column, [0]);
     $("#depth").replaceChildren(...withCaption(depth, [this.group, "depth"],
       "Each sample's depth, and its genes with at least one read. One far below the others may have failed. Hover over a sample for its name."));
     $("#correlations").hidden = !this.correlations;
@@ -46,9 +48,11 @@ class Samples {
       ...[name, column.levels[column.codes[i]], whole(this.reads[i]), whole(this.detected[i]), short(this.likeness[i]), this.outlier[i] ? "outlier" : ""].map((x) => element("td", {}, x)))));
   }
 
-  scatter(points, xTitle, yTitle, column) {
+  // Both axes also reach the values in `covered`.
+  scatter(points, xTitle, yTitle, column, covered = []) {
     const [width, height, left] = [520, 340, 68], { levels, codes } = column;
-    const x = scaleOnto(points.map(([a]) => a), left, width - 20), y = scaleOnto(points.map(([, b]) => b), height - 44, 6);
+    const axis = (i) => [...covered, ...points.map((point) => point[i])];
+    const x = scaleOnto(axis(0), left, width - 20), y = scaleOnto(axis(1), height - 44, 6);
     const marks = points.map(([a, b], i) => mark(x(a), y(b), { class: "sample", ...styleOf(codes[i]) }, hover(`${this.names[i]}: ${levels[codes[i]]}`)));
     const outliers = [...points.keys()].filter((i) => this.outlier[i]).slice(0, MOST_NAMED).flatMap((i) => {
       const [a, b] = [x(points[i][0]), y(points[i][1])], side = a > width / 2 ? -1 : 1;
@@ -62,7 +66,7 @@ class Samples {
 
   matrix(column) {
     const size = this.names.length, { codes } = column, order = [...codes.keys()].sort((a, b) => codes[a] - codes[b]);
-    const isNamed = size <= MOST_IN_MARGIN, side = Math.max(280, isNamed ? 12 * size : 400), cell = side / size;
+    const isNamed = size <= MOST_IN_MARGIN, side = Math.max(240, isNamed ? 12 * size : 400), cell = side / size;
     const others = this.correlations.filter((x, k) => Number.isFinite(x) && k % (size + 1)), low = Math.min(...others), high = Math.max(...others);
     const parts = order.flatMap((i, row) => [
       ...order.map((j, place) => shape("rect", {

@@ -1,7 +1,7 @@
 // Plots of many genes, drawn by BokehJS: the volcano, the MA plot, and two contrasts' effects.
 
 const LINEAR_UP_TO = 5;
-const MOST_LABELS = 20;
+const MOST_LABELS = 16;
 const plain = (text) => new Bokeh.PlainText({ text }); // or dollar signs would start mathematics
 
 function newPlot(options) {
@@ -66,6 +66,7 @@ function byBaseline({ baseline }) {
 
 class GeneScatter {
   // The `spec` has the `results`, the axes `x` and `y`, the `layers`, a file's `name`, and what to `choose` by.
+  // It says whether those results are all (`isWhole`), and whether calls are `labelled` unasked.
   static async draw(figure, spec, caption = "") {
     const scatter = new GeneScatter(spec), holder = element("div", {});
     figure.replaceChildren(holder, saving(spec.name, () => scatter.asSvg()), element("figcaption", {}, caption));
@@ -80,9 +81,13 @@ class GeneScatter {
   constructor(spec, options = {}) {
     const { results, x, y, layers } = (this.spec = spec);
     this.points = results.map((result) => ({ result, x: x.of(result), y: y.of(result) })).filter((point) => Number.isFinite(point.x + point.y));
-    const range = (axis) => axis.range ?? new Bokeh.DataRange1d({ range_padding: 0.2 });
+    const range = (axis, name) => {
+      const [to, from] = axis.log ? [Math.log, Math.exp] : [Number, Number], places = this.points.map((point) => to(point[name]));
+      const [low, high] = [Math.min, Math.max].map((end) => places.reduce((a, b) => end(a, b), places[0] ?? 0)), margin = (high - low || 1) / 10;
+      return axis.range ?? [from(low - margin), from(high + margin)];
+    };
     const plot = (this.plot = newPlot({
-      height: 480, tools: "box_zoom", x_axis_type: x.log ? "log" : "linear", x_range: range(x), y_range: range(y),
+      height: 480, tools: "box_zoom", x_axis_type: x.log ? "log" : "linear", x_range: range(x, "x"), y_range: range(y, "y"),
       x_axis_label: plain(x.label), y_axis_label: plain(y.label), ...options,
     }));
     for (const [axis, { ticks }] of [[plot.xaxis, x], [plot.yaxis, y]]) {
@@ -96,9 +101,10 @@ class GeneScatter {
     }));
     this.ring = dots({ size: 15, fill_color: null, line_color: "#000000", line_width: 1.5 });
     const items = this.layers.filter(({ points }) => points.length)
-      .map(({ name, points, dots }) => new Bokeh.LegendItem({ label: { value: `${name} (${whole(points.length)})` }, renderers: [dots] }));
-    plot.add_layout(new Bokeh.Legend({ items, ncols: 2, location: "top_left", border_line_color: null, padding: 0, margin: 4, spacing: 0, label_height: 14, glyph_height: 14 }), "above");
-    this.labels = new Bokeh.ColumnDataSource({ data: { x: [], y: [], name: [] } });
+      .map(({ name, points, dots }) => new Bokeh.LegendItem({ label: { value: `${name} (${whole(points.length)}${spec.isWhole ? "" : " shown"})` }, renderers: [dots] }));
+    plot.add_layout(new Bokeh.Legend({ items, ncols: items.length > 3 ? 2 : 3, location: "top_left", border_line_color: null, padding: 0, margin: 4, spacing: 4, label_height: 14, glyph_height: 14 }), "above");
+    this.labels = new Bokeh.ColumnDataSource({ data: { x: [], y: [], name: [], geneX: [], geneY: [], endX: [], endY: [] } });
+    plot.segment({ x0: { field: "geneX" }, y0: { field: "geneY" }, x1: { field: "endX" }, y1: { field: "endY" }, source: this.labels, line_color: "#555555", line_width: 0.6 });
     plot.add_layout(new Bokeh.LabelSet({
       x: { field: "x" }, y: { field: "y" }, text: { field: "name" }, source: this.labels, text_align: "center", text_baseline: "middle",
       text_font_size: "11px", text_color: DARK, background_fill_color: "#FFFFFF", background_fill_alpha: 0.6,
@@ -134,7 +140,7 @@ class GeneScatter {
   // A file need not hold the many grey points that hide each other.
   fill(dots, points, isGrey) {
     const { x_range: x, y_range: y } = this.plot, cell = (value, { start, end }) => Math.round((300 * (value - start)) / (end - start));
-    const kept = this.isThinned && isGrey && !this.spec.x.log ? [...new Map(points.map((one) => [`${cell(one.x, x)} ${cell(one.y, y)}`, one])).values()] : points;
+    const kept = this.isThinned && isGrey ? [...new Map(points.map((one) => [`${cell(one.x, x)} ${cell(one.y, y)}`, one])).values()] : points;
     dots.data_source.data = { x: kept.map((point) => point.x), y: kept.map((point) => point.y) };
   }
 
@@ -174,17 +180,24 @@ class GeneScatter {
   label() {
     if (!this.view) return;
     const { bbox, x_scale, y_scale } = this.view.frame, boxes = [];
-    const inView = this.shown.filter((point) => (this.wanted || isCalled(point.result)) && bbox.contains(...this.pixel(point)));
+    const inView = this.shown.filter((point) => (this.wanted || (this.spec.labelled && isCalled(point.result))) && bbox.contains(...this.pixel(point)));
     const sides = [true, false].map((falls) => inView.filter(({ result }) => result.sign < 0 === falls).slice(0, MOST_LABELS));
     const ranked = sides.flatMap((side) => side.map((point, rank) => [rank, point])).sort(([a], [b]) => a - b).map(([, point]) => point);
-    for (const point of new Set([...(this.selected ?? []), ...ranked])) {
-      const name = point.result.gene.name.slice(0, 24), half = 3.8 * name.length + 2, [x, y] = this.pixel(point);
+    const named = [...new Set([...(this.selected ?? []), ...ranked])].slice(0, MOST_LABELS), pixels = named.map((point) => this.pixel(point));
+    const outward = (x) => (x < bbox.hcenter ? -1 : 1);
+    named.forEach((point, i) => {
+      const name = point.result.gene.name.slice(0, 24), half = 3.8 * name.length + 3, [x, y] = pixels[i];
       const isFree = ([a, b]) => bbox.contains(a - half, b - 6) && bbox.contains(a + half, b + 6) &&
-        boxes.every((box) => Math.abs(box.x - a) > box.half + half || Math.abs(box.y - b) > 12);
-      const spot = [[x, y - 12], [x + half + 6, y], [x - half - 6, y], [x, y + 12]].find(isFree);
-      if (spot && boxes.length < MOST_LABELS) boxes.push({ x: spot[0], y: spot[1], half, name });
-    }
-    this.labels.data = { x: boxes.map((box) => x_scale.invert(box.x)), y: boxes.map((box) => y_scale.invert(box.y)), name: boxes.map((box) => box.name) };
+        pixels.every(([c, d]) => Math.abs(c - a) > half + 2 || Math.abs(d - b) > 9) &&
+        boxes.every((box) => Math.abs(box.x - a) > box.half + half || Math.abs(box.y - b) > 13);
+      const spots = [9, 24, 45, 70].flatMap((gap) => [[1, 0], [0, -1], [1, -0.6], [1, 0.6], [-1, 0], [0, 1]]
+        .map(([across, down]) => [x + outward(x) * across * (half + gap), y + down * (6 + gap)]));
+      const [a, b] = spots.find(isFree) ?? [];
+      if (a) boxes.push({ x: a, y: b, half, name, geneX: x, geneY: y, endX: Math.min(Math.max(x, a - half), a + half), endY: Math.min(Math.max(y, b - 6), b + 6) });
+    });
+    const columns = (scale, names) => names.map((name) => [name, boxes.map((box) => scale.invert(box[name]))]);
+    const places = [...columns(x_scale, ["x", "geneX", "endX"]), ...columns(y_scale, ["y", "geneY", "endY"])];
+    this.labels.data = { ...Object.fromEntries(places), name: boxes.map((box) => box.name) };
   }
 
   // Draw it again as it is now, zoomed and filtered, but as vectors and without the ring.

@@ -38,6 +38,7 @@ OF_GENES = {
 }
 OF_GROUPS = {"mean ...": "The group's mean count, adjusted for sequencing depth."}
 OF_SETS = {
+    "contrast": "The comparison, where there are several.",
     "set": "A pathway, a module of the network, or a set that you gave.",
     "collection": "Where it comes from.",
     "n_genes": "How many of its genes were tested.",

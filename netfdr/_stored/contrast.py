@@ -1,5 +1,6 @@
 """One contrast's results, as plots, explanations and the report see them."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -10,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from netfdr._adjust.outcome.gains import BH, PARTS, baseline_label
-from netfdr._network.matching import plain_id
 from netfdr._network.network import Network
 from netfdr._records.columns import COLUMNS, WALD, columns_of
 from netfdr._records.tested import LONE, Name
 from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import InputError, examples
+
+_VERSION = re.compile(r"(?<=\d{6})\.\d[\d_]*$")  # of an accession, such as Ensembl's
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,9 @@ class Stored:
             if (rows := np.flatnonzero(labels == str(gene))).size:
                 break
         else:
-            rows = np.flatnonzero(ids.map(plain_id) == plain_id(gene))
+            rows = np.flatnonzero(
+                ids.str.replace(_VERSION, "", regex=True) == _VERSION.sub("", str(gene))
+            )
         if rows.size and str(gene):
             return int(rows[np.argsort(self.table["pvalue"].to_numpy()[rows])[0]])
         near = get_close_matches(str(gene).upper(), list(self.names()), cutoff=0.7)

@@ -167,8 +167,7 @@ def _draw_counts(
             ax.hlines(means, means.index - 0.3, means.index + 0.3, DARK, linewidth=1)
     if numbers is None:
         names = [fill(name, 14) for name in shortened(along.categories, LONGEST)]
-        turned = {"rotation": 90} if len(names) > 8 else {}
-        ax.set_xticks(range(len(names)), names, parse_math=False, **turned)
+        ax.set_xticks(range(len(names)), names, parse_math=False, rotation=90 * (len(names) > 8))
         ax.set_xlim(-0.6, len(names) - 0.4)
     _log_scale(ax, np.ptp(table["log"]))
     ax.set_title(
@@ -187,5 +186,5 @@ def _log_scale(ax: Axes, span: float) -> None:
     low, high = ax.get_ylim()
     steps = LogLocator(subs=(1,) if span > 6 else (1, 3) if span > 3 else (1, 2, 5))
     ticks = (steps if span > 1.8 else MaxNLocator(4)).tick_values(max(low, 1), max(high, 2))
-    shown = [x for x in (0, *ticks[ticks >= 1]) if low <= x <= high]
+    shown = [x for x in (0, *ticks) if low <= x <= high and not 0 < x < 1]
     ax.set_yticks(shown, [f"{x:,.6g}" if x < 1e6 else f"{x:,.0f}" for x in shown])

@@ -1,6 +1,7 @@
 """The samples' principal components."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,8 @@ def samples(
     names = [color] if color else list(dict.fromkeys(x for one in tested for x in one.columns))
     columns = table if color else found.study.as_tested()[0].iloc[found.kept[rows]]
     groups = crossed([as_groups(columns[name]) for name in names])
+    first = [level for one in tested for level in one.levels if level in groups.categories]
+    groups = groups.reorder_categories([*dict.fromkeys([*first, *groups.categories])])
     components = principal_components(found.expressed(rows, adjusted))
     outliers = found.quality["outlier"].iloc[rows]
     draw = partial(_draw_samples, *components, groups, " / ".join(names), outliers)
@@ -70,11 +73,18 @@ def _draw_samples(
 ) -> None:
     for code, level in enumerate(shortened(groups.categories, LONGEST)):
         ax.scatter(*points[groups.codes == code].T, label=as_text(level), **level_style(code))
-    tidy(ax, *(f"component {i + 1} ({x:.0%} of the variance)" for i, x in enumerate(explained)))
+    first, second = (
+        f"component {i + 1} ({x:.0%} of the variance)" for i, x in enumerate(explained)
+    )
+    tidy(ax, first, second)
     dots = ax.collections[-len(groups.categories) :][:MOST_IN_LEGEND]
-    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + len(dots) // 19}
-    ax.legend(dots, [one.get_label() for one in dots], title=as_text(title), **place, **SMALL)
+    place: dict[str, Any] = {
+        "loc": "upper left",
+        "bbox_to_anchor": (1, 1),
+        "ncols": 1 + len(dots) // 19,
+    }
+    ax.legend(dots, [str(one.get_label()) for one in dots], title=as_text(title), **place, **SMALL)
     ax.margins(0.1)
     named = np.flatnonzero(outliers)[:MOST_NAMED]
-    ax.scatter(*points[named].T, 150, facecolors="none", edgecolors=DARK)
+    ax.scatter(points[named, 0], points[named, 1], 150, facecolors="none", edgecolors=DARK)
     label_points(ax, points[named], outliers.index[named])

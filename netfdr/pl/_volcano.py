@@ -29,6 +29,7 @@ from netfdr.pl._canvas import (
 )
 
 LINEAR_UP_TO = 5
+N_LABELS = {"baseline": 8, "direction": 12}
 Kinds = dict[str, tuple[np.ndarray, str, str]]  # each with its genes, its colour and its marker
 
 
@@ -37,7 +38,7 @@ def volcano(
     *,
     color: Literal["baseline", "direction"] = "baseline",
     genes: str | Sequence[str] | None = None,
-    n_labels: int = 8,
+    n_labels: int | None = None,
     group: str | None = None,
     key: str = "netfdr",
     ax: Axes | None = None,
@@ -59,14 +60,15 @@ def volcano(
     genes
         Label these, by their ids or symbols.
     n_labels
-        Without `genes`, label so many of the strongest calls: in equal parts up and down, or
-        against the baseline half of them gained ones.
+        Without `genes`, label so many of the strongest calls: by default 12, in equal parts up and
+        down; or against the baseline 8, half of them gained ones.
     """
-    if color not in ("baseline", "direction"):
+    if color not in N_LABELS:
         raise InputError(f"color is 'baseline' or 'direction'; got {color!r}.")
     stored = read_stored(adata, key, group)
     kinds = _by_baseline(stored) if color == "baseline" else _by_direction(stored)
-    named = _strongest(stored, color, n_labels) if genes is None else stored.rows_of(genes)
+    count = N_LABELS[color] if n_labels is None else n_labels
+    named = _strongest(stored, color, count) if genes is None else stored.rows_of(genes)
     return plot(partial(_draw_volcano, stored, kinds, named, genes is not None), ax, show, save)
 
 

@@ -55,6 +55,14 @@ def test_proteins_become_genes_with_their_ids(string_server):
     assert edges(nf.datasets.string(physical=True)) == [("MDM2", "NA", 0.8)]
 
 
+def test_a_cache_of_an_earlier_release_gains_descriptions_offline(string_server, tmp_path):
+    nf.datasets.string()
+    next(tmp_path.rglob("9606.genes.*.npz")).unlink()
+    string_server.log.clear()
+    assert nf.datasets.string()._genes.descriptions["LONER"] == 'A "quote'
+    assert not string_server.log
+
+
 def test_a_byte_that_is_not_utf8_costs_only_its_alias(string_server):
     string_server.routes[route("protein.aliases")] = gzip.compress(
         FILES["protein.aliases"].encode("latin-1")

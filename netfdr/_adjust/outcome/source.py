@@ -23,7 +23,7 @@ def describe_sums(summed: Mapping[str, int]) -> str:
 def _of_counts(given: Mapping[str, Any], run: Mapping[str, Any], is_robust: bool) -> str:
     summed, groupby = given.get("pseudobulk"), run.get("groupby")
     has_effects = any(run.get("units", {}).values())
-    sentences = [
+    sentences: list[Any] = [
         given.get("matrix"),
         summed and describe_sums(summed),
         f"The design was {run['design']}{f', for each {groupby}' if groupby else ''}.",

@@ -26,7 +26,9 @@ def what_was_tested(infos: Infos) -> str:
     words = {str(x): info["tested"]["words"] for x, info in infos.items() if "tested" in info}
     pairs = {name: name.replace("_vs_", " against ") for name in words if "_vs_" in name}
     if len(pairs) > 1:
-        words |= {x: words[x].replace(pair, "the named levels", 1) for x, pair in pairs.items()}
+        words |= {
+            x: words[x].replace(pair, "the two levels in each name", 1) for x, pair in pairs.items()
+        }
     distinct = list(dict.fromkeys(words.values()))
     more = "; and more" if len(distinct) > MOST_QUESTIONS else ""
     return f"Tested: {'; '.join(distinct[:MOST_QUESTIONS])}{more}." if distinct else ""
