@@ -50,9 +50,9 @@ checked_table <- function(x) {
 }
 
 with_row_numbers <- function(x, start) {
-  table <- gene_table(x)
+  table <- genes_of(x)
   table[[row_column]] <- -(start + seq_len(nrow(table)))
-  with_gene_table(x, table)
+  with_genes(x, table)
 }
 
 with_own_rows <- function(x, start, found, in_list) {
@@ -61,7 +61,7 @@ with_own_rows <- function(x, start, found, in_list) {
   results <- found$table[own, ]
   # Only a screen's p-value is not the user's own, since it joins two one-sided ones.
   names <- setdiff(found$record[["columns"]], if (is.null(results[["direction"]])) "pvalue")
-  if ("pvalue" %in% colnames(gene_table(x))) names <- setdiff(names, "pvalue")
+  if ("pvalue" %in% colnames(genes_of(x))) names <- setdiff(names, "pvalue")
   column <- found$record$input$columns[["contrast"]]
   contrast <- if (!is.null(column)) as.character(results[[column]])
   own_record <- if (length(unique(contrast)) == 1) found$record$contrasts[[contrast[1]]]

@@ -5,7 +5,7 @@ is_annotated <- function(x) methods::is(x, "Annotated")
 has_genes <- function(x) methods::is(x, "DGEList") || methods::is(x, "MArrayLM")
 has_table <- function(x) inherits(x, c("TopTags", "DGELRT", "DGEExact"))
 
-gene_table <- function(x) {
+genes_of <- function(x) {
   if (is_experiment(x)) return(SummarizedExperiment::rowData(x))
   if (has_table(x)) return(x$table)
   if (!has_genes(x)) return(x)
@@ -14,7 +14,7 @@ gene_table <- function(x) {
   data.frame(matrix(nrow = nrow(x), ncol = 0), row.names = names)
 }
 
-with_gene_table <- function(x, table) {
+with_genes <- function(x, table) {
   if (is_experiment(x)) return(SummarizedExperiment::`rowData<-`(x, value = table))
   if (!has_table(x) && !has_genes(x)) return(table)
   x[[if (has_table(x)) "table" else "genes"]] <- table
@@ -34,7 +34,7 @@ with_record <- function(x, record) {
 without_results <- function(x) {
   # A test of edgeR's keeps its genes beside its table, and the command reads both.
   if (has_table(x)) for (name in run_columns_in(x$genes)) x$genes[[name]] <- NULL
-  table <- gene_table(x)
+  table <- genes_of(x)
   earlier <- record_of(x)[["columns"]]
   # edgeR and limma carry a DGEList's genes along, with the results of run() but without its record.
   carried <- has_genes(x) || any(c("PValue", "P.Value") %in% colnames(table))
@@ -42,7 +42,7 @@ without_results <- function(x) {
   earlier <- intersect(earlier, colnames(table))
   if (!length(earlier)) return(x)
   for (name in earlier) table[[name]] <- NULL
-  with_record(with_gene_table(x, table), NULL)
+  with_record(with_genes(x, table), NULL)
 }
 
 # The 'columns' in run.json, after a run on counts.
@@ -61,7 +61,7 @@ run_columns_in <- function(table) {
 
 # As in the result files, a column of the user's makes way under the suffix _input.
 with_results <- function(x, columns, record) {
-  table <- gene_table(x)
+  table <- genes_of(x)
   for (name in intersect(names(columns), colnames(table))) {
     free <- name
     while (free %in% colnames(table)) free <- paste0(free, "_input")
@@ -70,7 +70,7 @@ with_results <- function(x, columns, record) {
   }
   for (name in names(columns)) table[[name]] <- columns[[name]]
   record[["columns"]] <- names(columns)
-  with_record(with_gene_table(x, described(table, names(columns))), record)
+  with_record(with_genes(x, described(table, names(columns))), record)
 }
 
 # DESeq2 picks its columns by their type, and fails on one that has none.

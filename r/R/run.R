@@ -21,7 +21,7 @@ run <- function(x, design = getOption("netfdr.design"), contrast = getOption("ne
   results <- found$table
   contrast <- if (!is.null(found$record$contrasts)) as.character(results[["contrast"]])
   # DESeq2 needs its own baseMean to stay.
-  kept <- intersect("baseMean", colnames(gene_table(x)))
+  kept <- intersect("baseMean", colnames(genes_of(x)))
   names <- setdiff(found$record[["columns"]], kept)
   rows <- rep_len(seq_len(nrow(x)), nrow(results))
   place <- if (is_experiment(x)) "rowData()" else "$genes"
