@@ -121,6 +121,19 @@ MAPS = {
             "Transcript stable ID version": MAP["TXNAME"],
         }
     ).to_csv(path, index=False),
+    "positions beside": lambda path: (
+        MAP.assign(start=MAP.index % 50 * 999)
+        .set_axis(["Transcript stable ID", "Gene name", "Gene start (bp)"], axis=1)
+        .to_csv(path, index=False)
+    ),
+    "Entrez ids with gaps": lambda path: (
+        MAP.assign(entrezgene_id=["7", "8", "9", "NA"] * 30)
+        .iloc[:, [0, 2, 1]]
+        .to_csv(path, index=False)
+    ),
+    "genes first, and more": lambda path: (
+        MAP.iloc[:, ::-1].assign(start=MAP.index % 40 * 999).to_csv(path, index=False, header=False)
+    ),
     "GTF": gtf,
 }
 
@@ -136,6 +149,19 @@ def test_transcripts_without_a_gene_and_unlisted_samples_are_named(folder):
         nf.read_counts(folder, SAMPLES, tx2gene=MAP[:118])
     with pytest.warns(nf.NetfdrWarning, match="1 file, 'trt-2"):
         nf.read_counts(folder, SAMPLES[:3], tx2gene=MAP)
+
+
+def test_a_map_that_joins_no_transcripts_is_named(folder):
+    with pytest.warns(nf.NetfdrWarning, match="each transcript as its own gene"):
+        nf.read_counts(folder, SAMPLES, tx2gene=MAP.assign(GENEID=MAP["TXNAME"]))
+
+
+def test_an_ending_that_tells_transcripts_apart_is_no_version(tmp_path):
+    worms = MAP.assign(TXNAME=[f"F07C3.{i}" for i in range(120)])
+    for seed, name in enumerate(NAMES):
+        salmon(tmp_path, name, quantified(seed).assign(Name=worms["TXNAME"]))
+    with pytest.warns(nf.NetfdrWarning, match="no gene for 2 of the 120"):
+        nf.read_counts(tmp_path, SAMPLES, tx2gene=worms[:118])
 
 
 @pytest.mark.parametrize(
@@ -229,3 +255,26 @@ def test_whole_counts_are_read_from_each_samples_file(tool, expected, tmp_path):
     pd.testing.assert_frame_equal(
         nf.read_counts(tmp_path, SAMPLES).to_df(), counts, check_names=False
     )
+
+
+@pytest.mark.parametrize(
+    "heading", ["count,size", "rpkm,reads,tpm", "length,total_counts", "in.bam,tpm", "sense,other"]
+)
+def test_the_counts_are_told_from_other_numbers_by_name_and_never_by_place(heading, tmp_path):
+    columns = {
+        x: [5, 6] if x in ["count", "reads", "total_counts", "in.bam"] else [80, 90]
+        for x in heading.split(",")
+    }
+    for name in NAMES:
+        pd.DataFrame(columns, ["A1", "B2"]).to_csv(tmp_path / f"{name}.csv", index_label="gene")
+    if "sense" in columns:
+        with pytest.raises(nf.InputError, match="name its column of reads 'count'"):
+            nf.read_counts(tmp_path, SAMPLES)
+    else:
+        assert nf.read_counts(tmp_path, SAMPLES).X.tolist() == [[5, 6]] * 4
+
+
+def test_htseq_may_give_a_number_as_an_attribute(tmp_path):
+    for name in NAMES:
+        (tmp_path / name).write_text("A1\t7157\t5\nB2\t672\t6\n__no_feature\t\t9\n")
+    assert nf.read_counts(tmp_path, SAMPLES).X.tolist() == [[5, 6]] * 4
