@@ -11,17 +11,21 @@ analyse <- function(object, name, options, report) {
   arguments <- as_arguments(options, folder)
   input <- if (is_folder(object)) normalizePath(object) else saved(object, name, folder)
   done <- execute(program, c("run", input, arguments), folder)
-  relay(done, keeps_files = !is.null(output))
+  relay(done, folder, keeps_files = !is.null(output))
   written <- function(file) file.path(options[["output"]], file)
   if (!is.null(report)) copy_whole(written("report.html"), report)
   record <- jsonlite::read_json(written("run.json"), simplifyVector = TRUE)
   if (is.null(record[["columns"]])) {
     fail("The netfdr command is older than this package. Run netfdr::install_netfdr(source) again.")
   }
-  if ("gene_sets.rds" %in% names(record[["files"]])) {
-    record[["gene_sets"]][["table"]] <- `rownames<-`(readRDS(written("gene_sets.rds")), NULL)
+  read <- function(file) if (file %in% names(record[["files"]])) readRDS(written(file))
+  if (!is.null(sets <- read("gene_sets.rds"))) {
+    record[["gene_sets"]][["table"]] <- `rownames<-`(sets, NULL)
   }
-  list(table = readRDS(written("results.rds")), record = record)
+  list(
+    table = read("results.rds"), record = record,
+    expression = read("expression.rds"), samples = read("sample_quality.rds")
+  )
 }
 
 find_netfdr <- function() {
@@ -33,22 +37,6 @@ find_netfdr <- function() {
     )
   }
   found[file.exists(found)][[1]]
-}
-
-relay <- function(done, keeps_files) {
-  said <- function(start) in_r_words(sub(start, "", grep(start, done$err, value = TRUE)))
-  for (line in said("^Warning: ")) {
-    if (keeps_files || !grepl("(results|gene_sets)\\.xlsx", line)) doubt(line)
-  }
-  if (done$status == 2 && length(reason <- said("^Error: "))) fail(reason[1])
-  if (done$status != 0) {
-    fail(
-      "The netfdr command failed with status ", done$status, ". ", utils::tail(done$err, 1),
-      " If it cannot start, install it again with netfdr::install_netfdr(source)."
-    )
-  }
-  summary <- done$out[keeps_files | !startsWith(done$out, "Wrote ")]
-  message(paste(in_r_words(summary), collapse = "\n"))
 }
 
 check_report <- function(report) {

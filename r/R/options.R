@@ -24,14 +24,14 @@ elsewhere <- c(
 )
 
 # An argument that is not given takes the option netfdr.<name>.
-with_defaults <- function(given, known) {
+with_defaults <- function(given, known, others = "report") {
   names <- if (is.null(names(given))) character(length(given)) else names(given)
   if (length(unknown <- setdiff(names, known))) {
     fail(
       if (nzchar(unknown[1])) paste0("There is no argument '", unknown[1], "'. ")
       else "Arguments must be named. ",
       if (unknown[1] %in% names(elsewhere)) elsewhere[[unknown[1]]],
-      "Choose among ", toString(c(known, "report")), "."
+      "Choose among ", toString(c(known, others)), "."
     )
   }
   if (anyDuplicated(names)) {
@@ -118,15 +118,4 @@ saved <- function(object, name, folder) {
   # Version 2 writes plain vectors, where 3 would keep ALTREP classes such as arrow's.
   saveRDS(object, file, compress = FALSE, version = 2)
   file
-}
-
-# Name options as R does, in what the command says.
-in_r_words <- function(lines) {
-  lines <- gsub(" \\(in Python[^)]*\\)", "", lines)
-  lines <- gsub(paste0(", '", row_column, "'|, or give those columns to netfdr.\\w+"), "", lines)
-  lines <- sub("--no-share", "no_share = TRUE", lines, fixed = TRUE)
-  for (name in union(table_options, count_options)) {
-    lines <- gsub(paste0("--", chartr("_", "-", name), "(?![\\w-])"), name, lines, perl = TRUE)
-  }
-  lines
 }

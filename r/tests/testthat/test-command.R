@@ -20,6 +20,18 @@ test_that("a crash gives its last line and a remedy, and leaves no files", {
   expect_identical(list.files(tempdir()), before)
 })
 
+test_that("files are named only to those who keep them", {
+  local_program("netfdr", c(
+    'echo "Wrote results.tsv to out"',
+    'echo "Warning: Some cells of a.tsv are formulas. Open expression.xlsx." >&2',
+    'echo "Warning: In the file $(basename "$2"), mytable.rds or $2: give -o." >&2',
+    'echo "Error: Could not write $(dirname "$(dirname "$2")")/out/results.tsv: full." >&2; exit 2'
+  ))
+  said <- capture_warnings(expect_error(adjust(table), "write to R's tempdir..: full"))
+  expect_identical(said, "In table, mytable.rds or table: give 'output'.")
+  expect_match(capture_warnings(try(adjust(table, output = "out"), TRUE))[1], "expression.xlsx")
+})
+
 test_that("what is missing or wrong gets its remedy", {
   expect_error(adjust(table, specis = "mouse"), "no argument 'specis'.*species")
   expect_error(adjust(table, report = file.path(tempfile(), "x.html")), "folder that exists")
