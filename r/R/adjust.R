@@ -6,7 +6,7 @@ row_column <- "netfdr_place"
 adjust <- function(x, ..., report = getOption("netfdr.report")) {
   name <- deparse(substitute(x), nlines = 1)
   options <- with_defaults(list(...), table_options)
-  several <- is_plain_list(x) || identical(class(x)[1], "SimpleList")
+  several <- is_several(x)
   tables <- lapply(if (several) as.list(x) else list(x), checked_table)
   if (!length(tables)) fail("The list is empty. Give at least one table of results.")
   starts <- cumsum(c(0, vapply(tables, nrow, 0)))[seq_along(tables)]
@@ -37,10 +37,10 @@ filter_fun <- function(res, filter, alpha = 0.1, pAdjustMethod = "BH") { # nolin
 }
 
 checked_table <- function(x) {
-  if (is_experiment(x) || methods::is(x, "DGEList")) {
+  if (has_samples(x)) {
     fail("A ", class(x)[1], " holds counts. Give it to run(), or give adjust() its results.")
   }
-  if (!(is.data.frame(x) || methods::is(x, "DataFrame") || has_table(x) || has_genes(x))) {
+  if (!is_table(x) && !has_genes(x)) {
     fail(
       "adjust() takes DESeqResults, topTags, topTable, an MArrayLM, a data.frame or a list of",
       " them, and not a ", class(x)[1], ". For bare p-values, give data.frame(gene, pvalue)."
@@ -67,5 +67,5 @@ with_own_rows <- function(x, start, found, in_list) {
   own_record <- if (length(unique(contrast)) == 1) found$record$contrasts[[contrast[1]]]
   record <- if (is.null(own_record)) found$record else c(own_record, found$record["input"])
   if (in_list) contrast <- sub("^.*?, ", "", contrast) # the command puts the list's name first
-  with_results(x, by_row(results, rows[own], nrow(x), names, contrast), record)
+  with_results(x, by_row(results, rows[own], x, names, contrast), record)
 }

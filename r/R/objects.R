@@ -1,49 +1,4 @@
-# Where each class keeps its table of genes, and the record of a run.
-
-is_experiment <- function(x) methods::is(x, "SummarizedExperiment")
-is_annotated <- function(x) methods::is(x, "Annotated")
-has_genes <- function(x) methods::is(x, "DGEList") || methods::is(x, "MArrayLM")
-has_table <- function(x) inherits(x, c("TopTags", "DGELRT", "DGEExact"))
-
-genes_of <- function(x) {
-  if (is_experiment(x)) return(SummarizedExperiment::rowData(x))
-  if (has_table(x)) return(x$table)
-  if (!has_genes(x)) return(x)
-  if (!is.null(x$genes)) return(as.data.frame(x$genes))
-  names <- if (!anyDuplicated(rownames(x))) rownames(x)
-  data.frame(matrix(nrow = nrow(x), ncol = 0), row.names = names)
-}
-
-with_genes <- function(x, table) {
-  if (is_experiment(x)) return(SummarizedExperiment::`rowData<-`(x, value = table))
-  if (!has_table(x) && !has_genes(x)) return(table)
-  x[[if (has_table(x)) "table" else "genes"]] <- table
-  x
-}
-
-record_of <- function(x) {
-  if (is_annotated(x)) S4Vectors::metadata(x)[["netfdr"]] else attr(x, "netfdr", exact = TRUE)
-}
-
-with_record <- function(x, record) {
-  if (is_annotated(x)) S4Vectors::metadata(x)[["netfdr"]] <- record else attr(x, "netfdr") <- record
-  x
-}
-
-# The columns of an earlier run would be read as the user's own.
-without_results <- function(x) {
-  # A test of edgeR's keeps its genes beside its table, and the command reads both.
-  if (has_table(x)) for (name in run_columns_in(x$genes)) x$genes[[name]] <- NULL
-  table <- genes_of(x)
-  earlier <- record_of(x)[["columns"]]
-  # edgeR and limma carry a DGEList's genes along, with the results of run() but without its record.
-  carried <- has_genes(x) || any(c("PValue", "P.Value") %in% colnames(table))
-  if (is.null(earlier) && carried) earlier <- run_columns_in(table)
-  earlier <- intersect(earlier, colnames(table))
-  if (!length(earlier)) return(x)
-  for (name in earlier) table[[name]] <- NULL
-  with_record(with_genes(x, table), NULL)
-}
+# The columns that a run adds to an object, and how they are taken out again.
 
 # The 'columns' in run.json, after a run on counts.
 run_columns <- c(
@@ -53,14 +8,48 @@ run_columns <- c(
   "lfc_disagrees", "network_gene", "versus_baseline"
 )
 
-# No other tool writes pvalue_robust. So it shows that run() was here, and the contrasts' suffixes.
-run_columns_in <- function(table) {
-  marks <- grep("^pvalue_robust($|\\.)", colnames(table), value = TRUE)
-  intersect(outer(run_columns, sub("pvalue_robust", "", marks), paste0), colnames(table))
+# These are the same in all contrasts, and are added only where the user has none of that name.
+label_columns <- c("symbol", "description")
+
+# Find a run's columns without its record. No other tool writes the `mark`, so that shows the
+# contrasts' suffixes. Only run() writes pvalue_robust.
+run_columns_in <- function(table, prefix, mark = "pvalue_robust") {
+  mark <- paste0("^", prefix, mark)
+  suffixes <- sub(mark, "", grep(paste0(mark, "($|\\.)"), colnames(table), value = TRUE))
+  intersect(outer(paste0(prefix, run_columns), suffixes, paste0), colnames(table))
+}
+
+# What an earlier run left would be read as the user's own.
+without_results <- function(x) Reduce(without_run, prefixes_in(x), without_carried(x))
+
+# A test of edgeR's keeps its genes beside its table, and the command reads both.
+without_carried <- function(x) {
+  if (!has_table(x) || is.null(x$genes)) return(x)
+  for (prefix in prefixes_in(x$genes)) {
+    for (name in c(run_columns_in(x$genes, prefix), row_tag(prefix))) x$genes[[name]] <- NULL
+  }
+  x
+}
+
+without_run <- function(x, prefix) {
+  table <- genes_of(x)
+  record <- record_of(x, prefix)
+  # edgeR and limma carry a DGEList's genes along, with the results of run() but without its record.
+  carried <- has_genes(x) || any(c("PValue", "P.Value") %in% colnames(table))
+  earlier <- if (is.null(record) && carried) run_columns_in(table, prefix) else record[["columns"]]
+  # Symbols that the user has replaced since are the user's.
+  labels <- record[["labels"]]
+  edited <- Filter(function(name) !all(table[[name]] %in% labels[[name]]), names(labels))
+  earlier <- intersect(c(setdiff(earlier, edited), row_tag(prefix)), colnames(table))
+  for (name in earlier) table[[name]] <- NULL
+  if (length(earlier)) x <- with_genes(x, table)
+  with_record(without_expression(x, prefix), NULL, prefix)
 }
 
 # As in the result files, a column of the user's makes way under the suffix _input.
-with_results <- function(x, columns, record) {
+with_results <- function(x, columns, record, prefix = "") {
+  is_label <- names(columns) %in% label_columns
+  names(columns) <- paste0(prefix, names(columns))
   table <- genes_of(x)
   for (name in intersect(names(columns), colnames(table))) {
     free <- name
@@ -70,7 +59,8 @@ with_results <- function(x, columns, record) {
   }
   for (name in names(columns)) table[[name]] <- columns[[name]]
   record[["columns"]] <- names(columns)
-  with_record(with_genes(x, described(table, names(columns))), record)
+  record[["labels"]] <- lapply(columns[is_label], unique)
+  with_record(with_genes(x, described(table, names(columns))), record, prefix)
 }
 
 # DESeq2 picks its columns by their type, and fails on one that has none.
@@ -83,10 +73,15 @@ described <- function(table, names) {
 }
 
 # Line results up with an object's rows. Several contrasts for one row lie side by side.
-by_row <- function(results, rows, count, names, contrast) {
-  lined_up <- function(some) as.list(results[some[match(seq_len(count), rows[some])], names])
-  if (!anyDuplicated(rows)) return(lined_up(seq_along(rows)))
-  each <- lapply(split(seq_along(rows), factor(contrast, unique(contrast))), lined_up)
-  labels <- outer(names, names(each), paste, sep = ".")
-  structure(unlist(each, recursive = FALSE, use.names = FALSE), names = c(labels))
+by_row <- function(results, rows, x, names, contrast) {
+  lined_up <- function(some, names) {
+    as.list(results[some[match(seq_len(nrow(x)), rows[some])], names, drop = FALSE])
+  }
+  own <- c(colnames(genes_of(x)), if (has_table(x)) colnames(x$genes))
+  labels <- lined_up(seq_along(rows), setdiff(intersect(label_columns, colnames(results)), own))
+  names <- setdiff(names, label_columns)
+  if (!anyDuplicated(rows)) return(c(lined_up(seq_along(rows), names), labels))
+  each <- lapply(split(seq_along(rows), factor(contrast, unique(contrast))), lined_up, names)
+  suffixed <- outer(names, names(each), paste, sep = ".")
+  c(structure(unlist(each, recursive = FALSE, use.names = FALSE), names = c(suffixed)), labels)
 }

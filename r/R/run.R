@@ -1,33 +1,53 @@
 # Raw counts.
 
 run <- function(x, design = getOption("netfdr.design"), contrast = getOption("netfdr.contrast"),
-                ..., report = getOption("netfdr.report")) {
+                ..., report = getOption("netfdr.report"), key = NULL) {
   name <- deparse(substitute(x), nlines = 1)
-  options <- with_defaults(list(design = design, contrast = contrast, ...), count_options)
+  given <- list(design = design, contrast = contrast, ...)
+  options <- with_defaults(given, count_options, c("report", "key"))
+  prefix <- prefix_of(key)
   if (is_tximport(x) || inherits(x, "Seurat") || is_folder(x)) {
-    found <- analyse(x, name, options, report)
-    return(with_record(found$table, found$record))
+    return(as_own_table(analyse(x, name, options, report), prefix))
   }
-  if (!is_experiment(x) && !methods::is(x, "DGEList")) {
+  if (!has_samples(x)) {
     fail(
       "run() takes a DESeqDataSet, SummarizedExperiment, SingleCellExperiment, DGEList, Seurat",
       " object, tximport's list or a folder, and not a ", class(x)[1], ". Put a matrix of counts",
       " into one of those. Results go to adjust()."
     )
   }
-  replaced <- if (!is.null(record_of(x))) ", in place of those of the earlier run"
-  x <- without_results(x)
-  found <- analyse(x, name, options, report)
+  bare <- without_results(x)
+  found <- analyse(bare, name, options, report)
+  message(where_results_are(x, prefix))
   results <- found$table
   contrast <- if (!is.null(found$record$contrasts)) as.character(results[["contrast"]])
   # DESeq2 needs its own baseMean to stay.
-  kept <- intersect("baseMean", colnames(genes_of(x)))
-  names <- setdiff(found$record[["columns"]], kept)
+  kept <- if (is.null(key)) intersect("baseMean", colnames(genes_of(bare)))
   rows <- rep_len(seq_len(nrow(x)), nrow(results))
-  place <- if (is_experiment(x)) "rowData()" else "$genes"
-  message("The results are in ", place, " of the object that is returned", replaced, ".")
-  with_results(x, by_row(results, rows, nrow(x), names, contrast), found$record)
+  columns <- by_row(results, rows, bare, setdiff(found$record[["columns"]], kept), contrast)
+  x <- with_results(without_run(x, prefix), columns, found$record, prefix)
+  with_expression(x, found, prefix)
 }
 
 is_tximport <- function(x) is_plain_list(x) && all(c("counts", "abundance", "length") %in% names(x))
 is_folder <- function(x) is_string(x) && dir.exists(x)
+
+# For an input that has no place for results.
+as_own_table <- function(found, prefix) {
+  table <- found$table
+  ours <- names(table) %in% found$record[["columns"]]
+  found$record[["columns"]] <- names(table)[ours] <- paste0(prefix, names(table)[ours])
+  with_expression(with_record(table, found$record, prefix), found, prefix)
+}
+
+where_results_are <- function(x, prefix) {
+  paste0(
+    "The results are in ", if (is_experiment(x)) "rowData()" else "$genes",
+    " of the object that is returned",
+    if (nzchar(prefix)) paste0(", under names that begin with '", prefix, "'"),
+    if (!is.null(record_of(x, prefix))) {
+      ", in place of those of the earlier run. To keep both, give each run a 'key' of its own"
+    },
+    "."
+  )
+}

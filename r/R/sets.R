@@ -1,18 +1,12 @@
 # Pathways and network modules.
 
-set_table <- function(x, contrast = NULL) {
-  sets <- record_of(x)[["gene_sets"]]
+set_table <- function(x, contrast = NULL, key = NULL) {
+  sets <- record_of(x, chosen_prefix(x, key))[["gene_sets"]]
   if (is.null(table <- sets[["table"]])) {
     advice <- "Give run() counts, with a network or 'gene_sets', and keep the object it returns."
     fail("This object has no tested gene sets. ", c(in_r_words(sets[["not_tested"]]), advice)[1])
   }
-  if (is.null(contrast)) return(table)
-  known <- unique(table[["contrast"]])
-  if (is.null(known)) fail("There is one contrast here. Leave 'contrast' out.")
-  if (!is_string(contrast) || !contrast %in% known) {
-    fail("Name one contrast, among ", toString(sQuote(known, FALSE)), ".")
-  }
-  `rownames<-`(table[table$contrast == contrast, names(table) != "contrast"], NULL)
+  of_contrast(table, contrast)
 }
 
 # A named list of vectors is one collection, and any other list holds several.

@@ -46,18 +46,19 @@ unnamed list of those. \code{\link{run}} tests them. For a table they only name 
 \item{prior_null, lfdr_marginal}{That chance before its own p-value is seen, and without the network.}
 \item{in_network, network_gene}{Whether it has a link in the network, and its name there.}
 \item{significant_gated, significant_mirror}{The calls of two other rules, for comparison only.}
+\item{symbol, description}{From STRING, or \code{NA}. Your own columns of these names stay as they are.}
 
 Your \code{padj} stays as it is, and \code{summary} still counts that; see \code{\link{filter_fun}}.
 
 An MArrayLM gets them in \code{$genes}, so that \code{topTable} shows them. Where a row has several
-contrasts, each name ends in its contrast, as \code{qvalue.b_vs_a} does. A column of yours with one
+contrasts, each name ends in its contrast, as \code{qvalue.b_vs_a} does. Any other column of yours with one
 of these names gets the suffix \code{_input}, with a warning.
 
 The record of the run is \code{metadata(x)$netfdr}, or for classes without metadata
 \code{attr(x, "netfdr")}. The summary comes as a message. Warnings have the class
 \code{netfdr_warning}, and errors \code{netfdr_error}.
 }
-\seealso{\code{\link{filter_fun}}, \code{\link{run}}, \code{\link{install_netfdr}}}
+\seealso{\code{\link{gene_table}}, \code{\link{filter_fun}}, \code{\link{run}}, \code{\link{install_netfdr}}}
 \examples{
 \dontrun{
 res <- netfdr::adjust(DESeq2::results(dds), species = "mouse", report = "report.html")

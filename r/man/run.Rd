@@ -10,7 +10,7 @@ lengths. What cannot be used stops the run, or is named in a warning. Spike-ins 
 \usage{
 run(x, design = getOption("netfdr.design"),
     contrast = getOption("netfdr.contrast"), ...,
-    report = getOption("netfdr.report"))
+    report = getOption("netfdr.report"), key = NULL)
 }
 \arguments{
 \item{x}{A DESeqDataSet, SummarizedExperiment, SingleCellExperiment, DGEList or Seurat object of raw
@@ -24,6 +24,8 @@ this nor \code{reference} or \code{term}, the design's last column is tested, an
 \item{\dots}{The options of \code{\link{adjust}}, but for those that name a table's p-values, effects
 or contrasts; and those in the section below.}
 \item{report}{The name of an HTML file, in which to explore the results.}
+\item{key}{A word, such as \code{"second"}, under which to keep this run beside others. Its columns, its
+assay and its record then begin with it, as \code{second_qvalue} and \code{metadata(x)$second_netfdr} do.}
 }
 \section{Options for counts}{
 \describe{
@@ -54,9 +56,12 @@ Report \code{log2FoldChange_shrunk}, with its 95\% interval from \code{lfc_low} 
 \code{z} and \code{direction} have the sign of the effect that was tested, and \code{lfc_disagrees}
 marks the genes whose \code{log2FoldChange} has the other.
 With several contrasts or cell types, each name ends in its own, as \code{qvalue.B} does. A second
-run replaces the first one's columns. DESeq2's own \code{results} stay as they were.
+run replaces the first, unless their keys differ. DESeq2's own \code{results} stay as they were.
 For a Seurat object, tximport's list or a folder, the value is a data.frame of those columns, with a
-row for each gene and contrast. \code{\link{set_table}} gives the pathways and network modules.
+row for each gene and contrast.
+
+\code{\link{gene_table}} gives the results as a plain table, \code{\link{set_table}} the pathways and
+network modules, and \code{\link{expression_values}} the values for figures.
 }
 \examples{
 \dontrun{

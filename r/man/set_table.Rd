@@ -6,12 +6,13 @@
 correlation of their genes. By default these are the network's modules, and STRING's Reactome and GO terms.
 }
 \usage{
-set_table(x, contrast = NULL)
+set_table(x, contrast = NULL, key = NULL)
 }
 \arguments{
 \item{x}{The object that \code{run} returned.}
 \item{contrast}{The name of one contrast or cell type, where there are several. By default all are
 given, with a first column \code{contrast}.}
+\item{key}{The \code{key} that \code{run} was given, if any.}
 }
 \value{
 A data.frame with a row for each tested set, the least q-value first.

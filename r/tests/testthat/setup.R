@@ -47,6 +47,16 @@ local_program <- function(name, script, frame = parent.frame()) {
   invisible(file)
 }
 
+# A command that answers with an earlier run's files. Return where it keeps the input that it got.
+local_replay <- function(files, frame = parent.frame()) {
+  input <- withr::local_tempfile(.local_envir = frame)
+  local_program("netfdr", frame = frame, c(
+    paste('test -f "$2" && cp "$2"', shQuote(input)),
+    paste('for x; do case "$x" in --output=*) cp -R', shQuote(files), '"${x#*=}";; esac; done')
+  ))
+  input
+}
+
 # A Python that logs its calls and installs nothing. Return it, in an empty home without a GPU.
 local_python <- function(name = "python3", on_pip = "", frame = parent.frame()) {
   withr::local_envvar(

@@ -12,7 +12,7 @@ test_that("every class comes back as it went in, with the command's results", {
     fit = fit
   )
   given$deseq$pvalue[5] <- NA
-  expect_message(found <- adjust(given), "netfdr calls")
+  expect_message(found <- adjust(given), "from the object.s layout")
   expected <- by_command(given)
   expect_identical(lapply(found, class), lapply(given, class))
   for (name in c("deseq", "tags", "top")) {
@@ -26,6 +26,15 @@ test_that("every class comes back as it went in, with the command's results", {
   record <- S4Vectors::metadata(found$deseq)$netfdr
   expect_equal(record$discoveries$netfdr, sum(found$deseq$significant))
   expect_equal(attr(found$top, "netfdr")$n_tests, 400)
+  long <- gene_table(found)
+  expect_setequal(long$contrast, expected$contrast)
+  rows <- match(paste(long$contrast, long$gene), paste(expected$contrast, expected$gene))
+  expect_equal(long$qvalue, expected$qvalue[rows])
+  expect_equal(gene_table(found$fit[5:1, ], "treated")$qvalue, own$qvalue[5:1])
+  expect_identical(gene_table(found$deseq[5:1, ])$log2FoldChange, given$deseq$log2FoldChange[5:1])
+  called <- subset(found$top, significant)
+  expect_identical(gene_table(called)$gene, rownames(called))
+  expect_identical(checked_table(found$top), given$top)
 })
 
 test_that("filter_fun stands in results(), and respects alpha", {
@@ -61,6 +70,7 @@ test_that("objects stand for files, odd paths work, and nothing is left behind",
   record <- attr(found, "netfdr")
   expect_equal(c(record$seed, record$controls$count, record$evidence$overlap), c(1e5, 100, 300))
   expect_named(without_results(found), c("gene", "p", "qvalue_input"))
+  expect_identical(gene_table(found[3:1, ])$gene, genes[3:1])
 })
 
 test_that("the command's errors are R's", {
@@ -84,7 +94,7 @@ test_that("what edgeR and limma carry along of a run is dropped, and the user's 
   }
   expected <- tables_of(y)
   for (suffixes in list("", c(".b_vs_wild type", ".T/NK"))) {
-    ours <- c(outer(run_columns, suffixes, paste0))
+    ours <- c(outer(c(run_columns, paste0("second_", run_columns)), suffixes, paste0), row_tag(""))
     ran <- with_results(y, sapply(ours, function(name) rep(0.5, 400), simplify = FALSE), list())
     ran$genes <- ran$genes[append(rev(ours), names(genes), 5)]
     expect_identical(lapply(tables_of(ran), checked_table), expected)

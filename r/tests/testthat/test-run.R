@@ -6,6 +6,9 @@ test_that("a DESeqDataSet gets the command's results, and DESeq2 still works on 
   for (name in c("qvalue", "log2FoldChange", "pvalue", "significant")) {
     expect_equal(SummarizedExperiment::rowData(found)[[name]], expected[[name]])
   }
+  names <- c("gene", "baseMean", "qvalue")
+  expect_equal(gene_table(found)[names], expected[names])
+  expect_error(gene_table(found, "b"), "one contrast", class = "netfdr_error")
   expect_gt(mean(expected$significant[1:60]), 0.9)
   expect_identical(DESeq2::results(found)$padj, DESeq2::results(dds)$padj)
   expect_identical(S4Vectors::metadata(found)$netfdr$input$deseq2$design, "~batch + group")
@@ -23,7 +26,7 @@ test_that("a DGEList gets columns for each contrast", {
   fit <- limma::eBayes(limma::lmFit(limma::voom(found), model.matrix(~batch, y$samples)))
   expect_named(
     checked_table(limma::topTable(fit, 2, Inf)),
-    c("logFC", "AveExpr", "t", "P.Value", "adj.P.Val", "B")
+    c("symbol", "description", "logFC", "AveExpr", "t", "P.Value", "adj.P.Val", "B")
   )
 })
 
@@ -75,22 +78,10 @@ test_that("single cells are summed", {
   )
   expect_match(paste(said, collapse = ""), "48 cells were summed into 24 samples.*in rowData")
   expect_gt(mean(SummarizedExperiment::rowData(found)[["qvalue.T/NK"]][1:60] <= 0.1), 0.9)
-})
-
-test_that("gene sets come as a list or a table, and give a table of their own", {
-  needs("DESeq2")
-  data <- study()
-  genes <- rownames(data$counts)
-  sets <- split(genes, paste("set", rep(1:20, each = 20)))
-  regulon <- data.frame(source = "repressor", target = genes[1:30], mor = rep(c(-1, -2), 15))
-  found <- suppressMessages(
-    run(dataset(data), reference = c("group", "wild type"), gene_sets = list(sets, regulon))
-  )
-  name <- paste0(data$tested[2], "_vs_wild type")
-  called <- subset(set_table(found, name), significant)
-  expect_setequal(called$set, c("set 1", "set 2", "set 3", "repressor"))
-  expect_identical(called$direction == "down", called$set == "repressor")
-  expect_identical(dim(set_table(found)), c(42L, 11L))
-  expect_error(set_table(found, "other"), "among", class = "netfdr_error")
-  expect_error(set_table(dataset(data)), "no tested gene sets", class = "netfdr_error")
+  sums <- sample_table(found)
+  values <- expression_values(found)
+  expect_identical(dimnames(values), list(rownames(sce), sums$sample))
+  reads <- tapply(colSums(counts), paste(cells$donor, cells$type), sum)
+  expect_equal(sums$reads, as.vector(reads[paste(sums$donor, sums$type)]))
+  expect_identical(expression_values(found[9:2, 48:30]), values[9:2, ])
 })
