@@ -59,3 +59,8 @@ WALD = "pvalue_wald"  # the test's `pvalue` in result files, where that name is 
 
 def columns_of(*stages: Stage) -> list[str]:
     return [column.name for column in COLUMNS if column.stage in stages]
+
+
+def in_files(name: str) -> str:
+    """Name one of the test's columns as result files do."""
+    return WALD if name == "pvalue" else name

@@ -50,7 +50,7 @@ class Counts {
       ...colourBar(30, foot, [-1, 1], [String(-limit), String(limit)], "log2, against the gene's mean"),
     ];
     const legend = factors.flatMap((factor) => factor.levels.map((level, code) => [level, styleOf(firstCode(factor) + code)]));
-    const svg = picture(Math.max(380, right + 16 + widthOf(genes.map((gene) => gene.name))), foot + 30, parts, legend);
+    const svg = picture(Math.max(380, right + 26 + widthOf(genes.map((gene) => gene.name))), foot + 30, parts, legend);
     return withCaption(svg, [samples.contrast.name, "heatmap"],
       `The ${genes.length > 1 ? `${genes.length} strongest genes` : "gene"} that the table lists, as variance-stabilised counts. Genes that were chosen for differing will part the groups, so this is no proof.`);
   }

@@ -1,12 +1,13 @@
 // Unpack the page's data, and small helpers. The scripts are joined into one module.
 
-const [UNCALLED, SHARED, GAINED, LOST] = [0, 1, 2, 3];
+const [UNCALLED, SHARED, GAINED] = [0, 1, 2];
 const KINDS = ["", "shared", "gained", "lost"];
 const WAYS = { 1: "up", "-1": "down", 0: "" };
 const NOT_FINITE = 999;
 
 const $ = (selector) => document.querySelector(selector);
 const whole = (count) => count.toLocaleString("en");
+const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
 const isCalled = (result) => result?.kind === SHARED || result?.kind === GAINED;
 
 function written(x, digits) {

@@ -4,8 +4,8 @@
 const UP = "#D55E00", DOWN = "#0072B2", CALLED = "#009E73", GREY = "#BBBBBB", DARK = "#222222";
 const COLOURS = [DOWN, UP, CALLED, "#CC79A7", "#E69F00", "#56B4E9", DARK];
 const CIRCLE = "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0", RISING = "M0-5l5 8.5h-10z", FALLING = "M0 5l5-8.5h-10z";
-const SHAPES = [CIRCLE, RISING, "M-3.5-3.5h7v7h-7z", "M0-5l5 5-5 5-5-5z", FALLING];
-const LETTER = 6.8, LINE = 15; // a letter's width and a line's height, about
+const SQUARE = "M-3.5-3.5h7v7h-7z", DIAMOND = "M0-5l5 5-5 5-5-5z", SHAPES = [CIRCLE, RISING, SQUARE, DIAMOND, FALLING];
+const LETTER = 7, LINE = 15; // a letter's width and a line's height, about
 const MOST_IN_LEGEND = 35;
 
 function shape(tag, attributes, ...children) {
@@ -33,9 +33,9 @@ function lines(x, y, parts, attributes = {}) {
 }
 
 // Map values onto pixels, with a margin at each end. The scale has round `ticks`.
-function scaleOnto(values, from, to) {
+function scaleOnto(values, from, to, margin = 0.07) {
   const least = Math.min(...values), span = Math.max(...values) - least || Math.abs(least) || 1;
-  const [low, high] = [least - 0.07 * span, least + 1.07 * span], rough = (high - low) / 5;
+  const [low, high] = [least - margin * span, least + (1 + margin) * span], rough = (high - low) / 5;
   const step = [1, 2, 5, 10].map((k) => k * 10 ** Math.floor(Math.log10(rough))).find((x) => x >= rough);
   const scale = (x) => from + ((to - from) * (x - low)) / (high - low), first = Math.ceil(low / step);
   const ticks = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
@@ -46,7 +46,7 @@ function leftAxis(y, left, title) {
   return [
     shape("path", { d: `M${left} ${y(y.low)}V${y(y.high)}${y.ticks.map(([x]) => `M${left} ${y(x)}h-4`).join("")}`, stroke: DARK }),
     ...y.ticks.map(([x, text]) => label(left - 7, y(x) + 4, text, { "text-anchor": "end" })),
-    upright(12, (y(y.low) + y(y.high)) / 2, title),
+    ...title.split("\n").map((text, i) => upright(12 + LINE * i, (y(y.low) + y(y.high)) / 2, text)),
   ];
 }
 
@@ -54,8 +54,26 @@ function bottomAxis(x, bottom, title) {
   return [
     shape("path", { d: `M${x(x.low)} ${bottom}H${x(x.high)}${x.ticks.map(([at]) => `M${x(at)} ${bottom}v4`).join("")}`, stroke: DARK }),
     ...x.ticks.map(([at, text]) => label(x(at), bottom + 17, text)),
-    label((x(x.low) + x(x.high)) / 2, bottom + 34, title),
+    lines((x(x.low) + x(x.high)) / 2, bottom + 34, title.split("\n")),
   ];
+}
+
+const isInside = ({ left, right, top, bottom }, x, y) => x >= left && x <= right && y >= top && y <= bottom;
+
+// Give each point's name, in turn, the nearest free spot, if there is one. A line can `end` there.
+function placeLabels(names, pixels, frame) {
+  const boxes = [];
+  pixels.forEach(([pointX, pointY], i) => {
+    const half = 3.8 * names[i].length + 3, outward = pointX < (frame.left + frame.right) / 2 ? -1 : 1;
+    const isFree = ([x, y]) => isInside(frame, x - half, y - 6) && isInside(frame, x + half, y + 6) &&
+      pixels.every(([a, b]) => Math.abs(a - x) > half + 2 || Math.abs(b - y) > 9) &&
+      boxes.every((box) => Math.abs(box.x - x) > box.half + half || Math.abs(box.y - y) > 13);
+    const spots = [9, 24, 45, 70].flatMap((gap) => [[1, 0], [0, -1], [1, -0.6], [1, 0.6], [-1, 0], [0, 1]]
+      .map(([across, down]) => [pointX + outward * across * (half + gap), pointY + down * (6 + gap)]));
+    const [x, y] = spots.find(isFree) ?? [];
+    if (x) boxes.push({ name: names[i], x, y, half, pointX, pointY, endX: clamp(pointX, x - half, x + half), endY: clamp(pointY, y - 6, y + 6) });
+  });
+  return boxes;
 }
 
 // Mix white with a colour: red above 0 and blue below, in full at 1.
@@ -86,9 +104,9 @@ function picture(width, height, parts, legend = []) {
 
 // Links that save a figure. `name` has the parts of the file's name, and `draw` gives the SVG.
 function saving(name, draw) {
-  const asSvg = async () => download(name, "svg", "image/svg+xml", new XMLSerializer().serializeToString(await draw()));
-  const asPdf = async () => {
-    const svg = (await draw()).cloneNode(true), [width, height] = ["width", "height"].map((side) => Math.ceil(parseFloat(svg.getAttribute(side))));
+  const asSvg = () => download(name, "svg", "image/svg+xml", new XMLSerializer().serializeToString(draw()));
+  const asPdf = () => {
+    const svg = draw().cloneNode(true), [width, height] = ["width", "height"].map((side) => Math.ceil(parseFloat(svg.getAttribute(side))));
     $("#aside").replaceChildren(svg, element("style", {}, `@page { size: ${width + 2}px ${height + 2}px; margin: 0 }`));
     addEventListener("afterprint", () => $("#aside").replaceChildren(), { once: true });
     print();

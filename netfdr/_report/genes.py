@@ -142,7 +142,7 @@ def _evidence(stored: Stored) -> list[str]:
 def describe_contrast(stored: Stored) -> dict[str, Any]:
     """Return what the scripts need to know of a contrast as a whole."""
     info, axis, versus = stored.info, horizontal_axis(stored), stored.versus_baseline()
-    curves = {name: np.asarray(x).tolist() for name, x in info["discoveries_by_level"].items()}
+    curves = {x: np.asarray(y).tolist() for x, y in sorted(info["discoveries_by_level"].items())}
     return {
         "fdr": float(info["fdr"]),
         "nCalledOrLost": int((versus != "").sum()),
@@ -156,6 +156,7 @@ def describe_contrast(stored: Stored) -> dict[str, Any]:
         "reasons": list(DISCORDANCE.values()),
         "evidence": _evidence(stored),
         "hasNetwork": "network" in info,
+        "networkHelped": bool(info["gains"].get("network", 0) > 0),
         "curves": curves,
         "histogram": np.histogram(stored.table["pvalue"].dropna(), 20, (0, 1))[0].tolist(),
     }

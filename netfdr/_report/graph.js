@@ -55,7 +55,7 @@ function showModule(number, contrast, graph, { choose, list }) {
   const { listed, total } = contrast.modules, chosen = listed[number];
   const resultsOf = ({ nodes }) => nodes.map((node) => contrast.byNode.get(node)).filter(Boolean);
   $("#module-count").textContent = total > listed.length ? `These are the ${listed.length} largest of ${whole(total)}.` : "";
-  $("#favoured").hidden = contrast.results[0].prior === undefined;
+  $("#favoured").hidden = !contrast.networkHelped;
   $("#module-list tbody").replaceChildren(...listed.map((one, i) => {
     const ways = (contrast.isSigned ? [1, -1] : []).map((sign) => resultsOf(one).filter((result) => result.sign === sign).length);
     const note = one.overlap ? ` (${one.overlap} of its genes; around ${one.leading})` : "";

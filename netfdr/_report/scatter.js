@@ -1,7 +1,8 @@
 // Plots of many genes, drawn by BokehJS: the volcano, the MA plot, and two contrasts' effects.
 
 const LINEAR_UP_TO = 5;
-const MOST_LABELS = 16;
+const MOST_LABELS = 16, PALE = "#DDDDDD";
+const MARKERS = { circle: CIRCLE, triangle: RISING, inverted_triangle: FALLING, square: SQUARE, diamond: DIAMOND };
 const plain = (text) => new Bokeh.PlainText({ text }); // or dollar signs would start mathematics
 
 function newPlot(options) {
@@ -24,7 +25,7 @@ function effectAxis({ axis, results }, change = (result) => result.change) {
   const finite = results.map((result) => result.change).filter(Number.isFinite);
   const [low, high] = axis.limits ?? [Math.min, Math.max].map((end) => finite.reduce((a, b) => end(a, b), 0));
   const isCut = results.some((result) => result.change < low || result.change > high);
-  return { label: axis.label + (isCut ? " (outliers at the edge)" : ""), of: (result) => Math.min(Math.max(change(result), low), high) };
+  return { label: axis.label + (isCut ? " (outliers at the edge)" : ""), of: (result) => clamp(change(result), low, high) };
 }
 
 const meanAxis = { label: "log10 mean count", of: (result) => Math.log10(result.mean + 0.1) };
@@ -60,7 +61,7 @@ function byDirection() {
 }
 
 function byBaseline({ baseline }) {
-  const styles = [["not called", GREY, "circle"], [`shared with ${baseline}`, DOWN, "circle"], ["gained", "#E69F00", "diamond"], ["lost", DARK, "x"]];
+  const styles = [["not called", GREY, "circle"], [`shared with ${baseline}`, DOWN, "circle"], ["gained", "#E69F00", "diamond"], ["lost", DARK, "square"]];
   return styles.map((style, kind) => [...style, (result) => result.kind === kind]);
 }
 
@@ -71,14 +72,15 @@ class GeneScatter {
     const scatter = new GeneScatter(spec), holder = element("div", {});
     figure.replaceChildren(holder, saving(spec.name, () => scatter.asSvg()), element("figcaption", {}, caption));
     scatter.listen(holder);
-    await scatter.show(holder, figure);
+    scatter.view = await showPlot(scatter.plot, holder, figure);
+    scatter.label();
     // For scripts that drive the page: where a gene lies in the plot, and which are labelled.
     figure.pixelOf = (id) => scatter.pixel(scatter.points.find(({ result }) => result.gene.id === id));
     figure.labelled = () => scatter.labels.data.name;
     return scatter;
   }
 
-  constructor(spec, options = {}) {
+  constructor(spec) {
     const { results, x, y, layers } = (this.spec = spec);
     this.points = results.map((result) => ({ result, x: x.of(result), y: y.of(result) })).filter((point) => Number.isFinite(point.x + point.y));
     const range = (axis, name) => {
@@ -88,34 +90,28 @@ class GeneScatter {
     };
     const plot = (this.plot = newPlot({
       height: 480, tools: "box_zoom", x_axis_type: x.log ? "log" : "linear", x_range: range(x, "x"), y_range: range(y, "y"),
-      x_axis_label: plain(x.label), y_axis_label: plain(y.label), ...options,
+      x_axis_label: plain(x.label), y_axis_label: plain(y.label),
     }));
     for (const [axis, { ticks }] of [[plot.xaxis, x], [plot.yaxis, y]]) {
       if (ticks) [axis.ticker, axis.major_label_overrides] = [new Bokeh.FixedTicker({ ticks: ticks.map(([at]) => at) }), new Map(ticks)];
     }
     const dots = (style) => plot.scatter({ x: { field: "x" }, y: { field: "y" }, source: new Bokeh.ColumnDataSource({ data: { x: [], y: [] } }), size: 4, line_color: null, ...style });
-    this.pale = dots({ fill_color: "#DDDDDD" });
-    this.layers = layers.map(([name, colour, marker, has], i) => ({
-      name, points: this.points.filter((point) => has(point.result)),
-      dots: dots({ marker, fill_color: colour, fill_alpha: 0.75, size: i ? 6 : 4, line_color: marker === "x" ? colour : null }),
-    }));
+    this.pale = dots({ fill_color: PALE });
+    this.layers = layers.map(([name, fill, marker, has], i) => {
+      const points = this.points.filter((point) => has(point.result)), title = `${name} (${whole(points.length)}${spec.isWhole ? "" : " shown"})`;
+      return { title, points, style: { d: MARKERS[marker], fill }, dots: dots({ marker, fill_color: fill, fill_alpha: 0.75, size: i ? 6 : 4 }) };
+    });
     this.ring = dots({ size: 15, fill_color: null, line_color: "#000000", line_width: 1.5 });
     const items = this.layers.filter(({ points }) => points.length)
-      .map(({ name, points, dots }) => new Bokeh.LegendItem({ label: { value: `${name} (${whole(points.length)}${spec.isWhole ? "" : " shown"})` }, renderers: [dots] }));
-    plot.add_layout(new Bokeh.Legend({ items, ncols: items.length > 3 ? 2 : 3, location: "top_left", border_line_color: null, padding: 0, margin: 4, spacing: 4, label_height: 14, glyph_height: 14 }), "above");
-    this.labels = new Bokeh.ColumnDataSource({ data: { x: [], y: [], name: [], geneX: [], geneY: [], endX: [], endY: [] } });
-    plot.segment({ x0: { field: "geneX" }, y0: { field: "geneY" }, x1: { field: "endX" }, y1: { field: "endY" }, source: this.labels, line_color: "#555555", line_width: 0.6 });
+      .map(({ title, dots }) => new Bokeh.LegendItem({ label: { value: title }, renderers: [dots] }));
+    plot.add_layout(new Bokeh.Legend({ items, ncols: innerWidth < 600 ? 1 : items.length > 3 ? 2 : 3, location: "top_left", border_line_color: null, padding: 0, margin: 4, spacing: 4, label_height: 14, glyph_height: 14 }), "above");
+    this.labels = new Bokeh.ColumnDataSource({ data: { x: [], y: [], name: [], pointX: [], pointY: [], endX: [], endY: [] } });
+    plot.segment({ x0: { field: "pointX" }, y0: { field: "pointY" }, x1: { field: "endX" }, y1: { field: "endY" }, source: this.labels, line_color: "#555555", line_width: 0.6 });
     plot.add_layout(new Bokeh.LabelSet({
       x: { field: "x" }, y: { field: "y" }, text: { field: "name" }, source: this.labels, text_align: "center", text_baseline: "middle",
       text_font_size: "11px", text_color: DARK, background_fill_color: "#FFFFFF", background_fill_alpha: 0.6,
     }));
-    this.isThinned = options.output_backend === "svg";
     this.filter(null);
-  }
-
-  async show(holder, key) {
-    this.view = await showPlot(this.plot, holder, key);
-    this.label();
   }
 
   listen(holder) {
@@ -137,19 +133,16 @@ class GeneScatter {
     plot.properties.inner_width.change.connect(() => this.label());
   }
 
-  // A file need not hold the many grey points that hide each other.
-  fill(dots, points, isGrey) {
-    const { x_range: x, y_range: y } = this.plot, cell = (value, { start, end }) => Math.round((300 * (value - start)) / (end - start));
-    const kept = this.isThinned && isGrey ? [...new Map(points.map((one) => [`${cell(one.x, x)} ${cell(one.y, y)}`, one])).values()] : points;
-    dots.data_source.data = { x: kept.map((point) => point.x), y: kept.map((point) => point.y) };
+  fill(dots, points) {
+    dots.data_source.data = { x: points.map((point) => point.x), y: points.map((point) => point.y) };
   }
 
   // Pale all but these results. With null, none is pale and only calls are labelled.
   filter(results) {
     const wanted = new Set((this.wanted = results)), passes = (point) => !results || wanted.has(point.result);
     this.shown = this.points.filter(passes);
-    this.fill(this.pale, this.points.filter((point) => !passes(point)), true);
-    this.layers.forEach(({ dots, points }, i) => this.fill(dots, points.filter(passes), !i));
+    this.fill(this.pale, this.points.filter((point) => !passes(point)));
+    for (const { dots, points } of this.layers) this.fill(dots, points.filter(passes));
     this.label();
   }
 
@@ -176,41 +169,49 @@ class GeneScatter {
     return null;
   }
 
-  // Name the selected gene, and in turn the strongest in view that go up and down, where there is room.
+  // Name the selected gene, and in turn the strongest in view that go up and down.
+  placeLabels(pixel, frame) {
+    const inView = (point) => isInside(frame, ...pixel(point)), named = this.shown.filter((point) => this.wanted || (this.spec.labelled && isCalled(point.result)));
+    const sides = [true, false].map((falls) => named.filter((point) => point.result.sign < 0 === falls && inView(point)).slice(0, MOST_LABELS));
+    const ranked = sides.flatMap((side) => side.map((point, rank) => [rank, point])).sort(([a], [b]) => a - b).map(([, point]) => point);
+    const points = [...new Set([...(this.selected ?? []).filter(inView), ...ranked])].slice(0, MOST_LABELS);
+    return placeLabels(points.map(({ result }) => result.gene.name.slice(0, 24)), points.map(pixel), frame);
+  }
+
   label() {
     if (!this.view) return;
-    const { bbox, x_scale, y_scale } = this.view.frame, boxes = [];
-    const inView = this.shown.filter((point) => (this.wanted || (this.spec.labelled && isCalled(point.result))) && bbox.contains(...this.pixel(point)));
-    const sides = [true, false].map((falls) => inView.filter(({ result }) => result.sign < 0 === falls).slice(0, MOST_LABELS));
-    const ranked = sides.flatMap((side) => side.map((point, rank) => [rank, point])).sort(([a], [b]) => a - b).map(([, point]) => point);
-    const named = [...new Set([...(this.selected ?? []), ...ranked])].slice(0, MOST_LABELS), pixels = named.map((point) => this.pixel(point));
-    const outward = (x) => (x < bbox.hcenter ? -1 : 1);
-    named.forEach((point, i) => {
-      const name = point.result.gene.name.slice(0, 24), half = 3.8 * name.length + 3, [x, y] = pixels[i];
-      const isFree = ([a, b]) => bbox.contains(a - half, b - 6) && bbox.contains(a + half, b + 6) &&
-        pixels.every(([c, d]) => Math.abs(c - a) > half + 2 || Math.abs(d - b) > 9) &&
-        boxes.every((box) => Math.abs(box.x - a) > box.half + half || Math.abs(box.y - b) > 13);
-      const spots = [9, 24, 45, 70].flatMap((gap) => [[1, 0], [0, -1], [1, -0.6], [1, 0.6], [-1, 0], [0, 1]]
-        .map(([across, down]) => [x + outward(x) * across * (half + gap), y + down * (6 + gap)]));
-      const [a, b] = spots.find(isFree) ?? [];
-      if (a) boxes.push({ x: a, y: b, half, name, geneX: x, geneY: y, endX: Math.min(Math.max(x, a - half), a + half), endY: Math.min(Math.max(y, b - 6), b + 6) });
-    });
+    const { bbox, x_scale, y_scale } = this.view.frame, boxes = this.placeLabels((point) => this.pixel(point), bbox);
     const columns = (scale, names) => names.map((name) => [name, boxes.map((box) => scale.invert(box[name]))]);
-    const places = [...columns(x_scale, ["x", "geneX", "endX"]), ...columns(y_scale, ["y", "geneY", "endY"])];
+    const places = [...columns(x_scale, ["x", "pointX", "endX"]), ...columns(y_scale, ["y", "pointY", "endY"])];
     this.labels.data = { ...Object.fromEntries(places), name: boxes.map((box) => box.name) };
   }
 
-  // Draw it again as it is now, zoomed and filtered, but as vectors and without the ring.
-  async asSvg() {
-    const [x_range, y_range] = [this.plot.x_range, this.plot.y_range].map(({ start, end }) => [start, end]);
-    const copy = new GeneScatter(this.spec, { output_backend: "svg", sizing_mode: "fixed", width: 560, x_range, y_range });
-    copy.selected = this.selected;
-    copy.filter(this.wanted);
-    await copy.show($("#aside"));
-    await copy.view.ready;
-    const text = copy.view.export("svg").ctx.get_serialized_svg(true);
-    copy.view.remove();
-    return new DOMParser().parseFromString(text, "image/svg+xml").documentElement;
+  // Draw it as it is now, zoomed and filtered, but as vectors and without the ring.
+  asSvg() {
+    const titles = this.spec.y.label.split("\n"), frame = { left: 50 + LINE * titles.length, right: 540, top: 10, bottom: 400 };
+    const scaleOf = (axis, { start, end }, from, to) => {
+      const place = axis.log ? Math.log : Number, scale = scaleOnto([start, end].map(place), from, to, 0);
+      const ticks = axis.ticks && axis.ticks.map(([at, text]) => [place(at), text]).filter(([at]) => at >= scale.low && at <= scale.high);
+      return Object.assign(scale, { place, ticks: ticks || scale.ticks });
+    };
+    const x = scaleOf(this.spec.x, this.plot.x_range, frame.left, frame.right), y = scaleOf(this.spec.y, this.plot.y_range, frame.bottom, frame.top);
+    const pixel = (point) => [x(x.place(point.x)), y(y.place(point.y))], shown = new Set(this.shown);
+    // Points that fall on one pixel are drawn once.
+    const dots = (points, style, size) => {
+      const places = new Set(points.map(pixel).filter((at) => isInside(frame, ...at)).map((at) => at.map(Math.round).join(" ")));
+      return shape("g", { fill: style.fill, "fill-opacity": 0.8 }, ...[...places].map((at) => shape("path", { d: style.d, transform: `translate(${at}) scale(${size})` })));
+    };
+    const labels = this.placeLabels(pixel, frame).flatMap((box) => [
+      shape("path", { d: `M${box.pointX} ${box.pointY}L${box.endX} ${box.endY}`, stroke: "#555555", "stroke-width": 0.6 }),
+      label(box.x, box.y + 4, box.name, { "font-size": 11 }),
+    ]);
+    const parts = [
+      dots(this.points.filter((point) => !shown.has(point)), { d: CIRCLE, fill: PALE }, 0.45),
+      ...this.layers.map(({ points, style }, i) => dots(points.filter((point) => shown.has(point)), style, i ? 0.55 : 0.45)),
+      ...leftAxis(y, frame.left, this.spec.y.label), ...bottomAxis(x, frame.bottom, this.spec.x.label), ...labels,
+    ];
+    const legend = this.layers.filter(({ points }) => points.length).map(({ title, style }) => [title, style]);
+    return picture(560, frame.bottom + 28 + LINE * this.spec.x.label.split("\n").length, parts, legend);
   }
 }
 

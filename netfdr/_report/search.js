@@ -34,9 +34,10 @@ function tellFound({ exact, similar, unknown }, contrast, contrasts, go) {
     : `Not ${contrasts.every((one) => one.hasAllCalls) ? "called, and not " : ""}in this page, which leaves weak genes out`;
   const absent = exact.filter((gene) => !contrast.byGene.has(gene));
   const elsewhere = absent.slice(0, MOST_TOLD).map((gene) => {
-    const callers = contrasts.filter((one) => isCalled(one.byGene.get(gene))).slice(0, MOST_TOLD);
-    const links = callers.flatMap((one, i) => [i ? ", " : " It is called in ", link(one.name, () => go(one, gene))]);
-    return paragraph(`${gene.name} was ${contrast.absence} in ${contrast.name}.`, ...links, links.length ? "." : "");
+    const holders = contrasts.filter((one) => one.byGene.has(gene)), callers = holders.filter((one) => isCalled(one.byGene.get(gene)));
+    const start = callers.length ? " It is called in " : " No contrast calls it. It was tested in ";
+    const links = (callers.length ? callers : holders).slice(0, MOST_TOLD).flatMap((one, i) => [i ? ", " : start, link(one.name, () => go(one, gene))]);
+    return paragraph(`${gene.name} was ${contrast.absence} in ${contrast.name}.`, ...links, ".");
   });
   const rest = absent.slice(MOST_TOLD).map((gene) => gene.name);
   return [

@@ -12,7 +12,7 @@ import pandas as pd
 
 from netfdr._adjust.outcome.gains import BH, PARTS, baseline_label
 from netfdr._network.network import Network
-from netfdr._records.columns import COLUMNS, WALD, columns_of
+from netfdr._records.columns import COLUMNS, columns_of, in_files
 from netfdr._records.tested import LONE, Name
 from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import InputError, examples
@@ -61,9 +61,10 @@ class Stored:
     def of_test(self) -> dict[str, np.ndarray]:
         """Return the columns of the test that gave the p-values, as far as they are known."""
         found = {x.name: self.extras[x.role].to_numpy() for x in COLUMNS if x.role in self.extras}
-        for label in columns_of("test") if self.study else ():
-            if self.study and (values := self.study.column(label, self.name)) is not None:
-                found.setdefault(WALD if label == "pvalue" else label, values)
+        others = self.study.other_columns(self.name) if self.study else {}  # for older results
+        for name in map(in_files, columns_of("test")):
+            if (values := self.extras.get(name, others.get(name))) is not None:
+                found[name] = np.asarray(values)
         return found
 
     @property

@@ -25,6 +25,7 @@ from anndata import AnnData
 
 from netfdr._differential.design.plan import Plan
 from netfdr._differential.design.questions import Questions
+from netfdr._records.columns import COLUMNS, in_files
 from netfdr._records.tested import (
     LONE,
     CrossEvidence,
@@ -200,13 +201,15 @@ class StudyRecord:
         sizes = list(map(int, self.settings.get("sizes", {}).get(stored, ())))
         return Description(words, unit, min_lfc, int(n_samples), int(n_cells), sizes)
 
-    def column(self, label: str, name: Name) -> np.ndarray | None:
-        """Return one of the test's columns, if it is still here."""
-        if name is LONE:
-            found = self.adata.var.get(self.prefix + label)
-        else:
-            found = pd.DataFrame(self.adata.varm.get(self.prefix + label)).get(storable(name))
-        return None if found is None else found.to_numpy()
+    def other_columns(self, name: Any) -> dict[str, np.ndarray]:
+        """Return those of the test's columns that the adjustment does not keep under a role."""
+        found = {}
+        for column in (x for x in COLUMNS if x.stage == "test" and x.role in (None, "error")):
+            label = self.prefix + column.name
+            table = self.adata.var if name is LONE else pd.DataFrame(self.adata.varm.get(label))
+            if (values := table.get(label if name is LONE else storable(name))) is not None:
+                found[in_files(column.name)] = values.to_numpy(float)
+        return found
 
     def samples(self, name: Name) -> pd.DataFrame:
         """Line `Noise.samples` up with today's samples. Those that it does not know get NaN."""

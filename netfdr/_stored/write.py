@@ -3,7 +3,7 @@
 | Where | Holds |
 | --- | --- |
 | `.var[key_column]`, or a genes x contrasts frame in `.varm` | the adjustment's columns |
-| `.var[key_symbol]`, `key_description` | those, if any gene has one |
+| `.var[key_symbol]`, `key_description` | those, if they say more than the ids do |
 | `.uns[key]` | the `info`; of several contrasts, each under "contrasts" |
 | `.uns[key_fit]` | the network, and what explanations need of each contrast's fit |
 | `.varm[key_fit]` | each contrast's `Stored.extras`, side by side |
@@ -23,18 +23,24 @@ from netfdr._records.tested import LONE
 from netfdr._rules.classic import bh_qvalues
 from netfdr._stored.annotate import Annotations, SideBySide, stored_name
 from netfdr._stored.contrast import Stored
+from netfdr._stored.study import StudyRecord
 from netfdr._utils.formats import RESULT_FORMAT
 from netfdr._utils.names import storable
 
 
 def result_annotations(
-    key: str, results: Results, genes: pd.Index, source: Mapping[str, Any]
+    key: str,
+    results: Results,
+    genes: pd.Index,
+    source: Mapping[str, Any],
+    study: StudyRecord | None,
 ) -> Annotations:
     """`source` says where the p-values came from."""
     stored, extras, fits = stored_of(results), SideBySide(), {}
     for name, one in stored.items():
-        columns = extras.add(by_gene(one.extras, genes).to_numpy(float))
-        fits[stored_name(name)] = {**one.fit, "extras": list(one.extras), "columns": columns}
+        kept = by_gene(one.extras, genes).assign(**(study.other_columns(name) if study else {}))
+        columns = extras.add(kept.to_numpy(float))
+        fits[stored_name(name)] = {**one.fit, "extras": list(kept), "columns": columns}
     has_effects = any("z" in one.table for one in results.values())
     names, tables = columns_of("adjustment", "effects"), {}
     wanted = names if has_effects else columns_of("adjustment")
@@ -45,6 +51,8 @@ def result_annotations(
     fit = {**first.shared, "contrasts": fits}
     uns = {key: run_record(results) | dict(source), f"{key}_fit": fit}
     described = by_gene(first.genes, genes).dropna(axis=1, how="all")
+    if "description" not in described and first.names().equals(first.table.index.map(str)):
+        described = described.iloc[:, :0]
     var = {f"{key}_{name}": pd.Categorical(column) for name, column in described.items()}
     varm, replaces = {f"{key}_fit": extras.joined()}, [*names, *columns_of("genes")]
     return Annotations(tables, f"{key}_", uns, varm, replaces=replaces, var=var)

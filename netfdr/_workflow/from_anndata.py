@@ -14,7 +14,7 @@ from netfdr._differential.design.plan import plan_models
 from netfdr._io.count_matrix import TAKEN, counts_in
 from netfdr._io.files.notes import note
 from netfdr._io.results.evidence import SideInformation
-from netfdr._records.columns import WALD, columns_of
+from netfdr._records.columns import WALD, columns_of, in_files
 from netfdr._records.tested import LONE, Name
 from netfdr._stored.contrast import Stored
 from netfdr._stored.run import Run
@@ -133,7 +133,7 @@ def analyse_anndata(
     if "pvalue_robust" in given:
         given = given.rename(columns={"pvalue": free_name(WALD, given)})
     table, ours = with_results(given, pd.concat(map(Stored.for_files, run.contrasts.values())))
-    tested = [WALD if name == "pvalue" else name for name in columns_of("test")] if study else []
+    tested = list(map(in_files, columns_of("test"))) if study else []
     return Analysis(table, [*tested, *ours], record, run, structure, others, adata)
 
 

@@ -18,7 +18,7 @@ from netfdr._utils.errors import amount
 from netfdr._utils.names import one_line, shortened
 from netfdr.get import _set_summary as set_summary
 
-MOST_GENES, MOST_THEMES = 10, 5  # of a lone contrast
+MOST_GENES, MOST_THEMES = 8, 5  # of a lone contrast
 MOST_IN_TABLE, LONGEST_NAME = 3, 40
 
 
@@ -54,16 +54,15 @@ def reading(run: Run) -> str:
 
 
 def _of_one(run: Run) -> list[str]:
-    found = [f"  {way}: {genes}" for way, genes in strongest(run.first, MOST_GENES).items()]
+    names, sets = run.first.names(), []
+    genes = [
+        f"Strongest{'' if way == 'called' else f' {way}'}: {_as_list(names[rows])}."
+        for way, rows in run.first.top_calls(MOST_GENES).items()
+    ]
     if run.sets:
-        found.append(set_summary.answer(run.sets, LONE))
-        found += [f"  {line}" for line in set_summary.top_themes(run.sets, LONE, MOST_THEMES)]
-    return words.summarise(run.first.info, found)
-
-
-def strongest(stored: Stored, most: int) -> dict[str, str]:
-    names = stored.names()
-    return {way: _as_list(names[rows]) for way, rows in stored.top_calls(most).items()}
+        sets.append(set_summary.answer(run.sets, LONE))
+        sets += [f"  {line}" for line in set_summary.top_themes(run.sets, LONE, MOST_THEMES)]
+    return words.summarise(run.first.info, " ".join(genes), sets)
 
 
 def _as_list(genes: pd.Index) -> str:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 
 from netfdr._io.files.atomic import atomic, naming_failures
@@ -95,7 +94,7 @@ def label_points(
     for point, name in zip(points, shortened(names, 24), strict=True):
         text = ax.annotate(name, tuple(point), (0, 0), "data", "offset points")
         text.set(fontsize=8, ha="center", va="center", parse_math=False, in_layout=False)
-        text.set_path_effects([withStroke(linewidth=2, foreground="white")])
+        text.set_bbox({"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.5})
         box = text.get_window_extent().padded(1.5 * pixels_per_point)
         offsets = (
             (np.divide(box.size, 2) + gap * pixels_per_point) * direction

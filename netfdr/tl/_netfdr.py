@@ -91,7 +91,7 @@ def netfdr(
         network and fit to `netfdr_fit` in `.uns` and `.varm`. After `deseq2` there are also
         `netfdr_z`, `netfdr_direction`, `netfdr_log2FoldChange_shrunk`, its 95% interval from
         `netfdr_lfc_low` to `netfdr_lfc_high`, and `netfdr_lfc_disagrees`. `netfdr_symbol` and
-        `netfdr_description` are in `.var`, if any is known.
+        `netfdr_description` are in `.var`, if they say more than the ids do.
     """
     read = readable(adata)
     settings = Settings(fdr, seed, device, method, gate)
@@ -166,7 +166,9 @@ def store(
         )
     warn(*notes)
     origin = {"pvalues": source.origin, "n_tested_not_in_var": len(absent)}
-    return result_annotations(key, results, adata.var_names, origin).write(adata, copy)
+    return result_annotations(key, results, adata.var_names, origin, source.study).write(
+        adata, copy
+    )
 
 
 def _left_out(rare: dict[Hashable, int]) -> str:

@@ -46,6 +46,7 @@ class Source:
     findings: Mapping[Hashable, Findings] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     too_rare: Mapping[Hashable, int] = field(default_factory=dict)  # genes left out
+    study: StudyRecord | None = None
 
     @property
     def is_robust(self) -> bool:
@@ -141,7 +142,7 @@ def _from_columns(adata: AnnData, name: str) -> Source:
         raise InputError(NO_RANDOM)
     names: Any = contrasts
     findings = {x: Findings(study.description(x), study.noise(x)) for x in names}
-    return Source(name, var, contrasts, findings, study.warnings())
+    return Source(name, var, contrasts, findings, study.warnings(), study=study)
 
 
 def _from_frames(

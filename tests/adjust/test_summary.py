@@ -30,8 +30,8 @@ def test_one_gene_is_singular():
     table = pd.DataFrame({"pvalue": p, "logFC": np.resize([1, -1], 100), "p.adjust": 1.0})
     table.loc[[0, 2], "p.adjust"] = 0.01
     assert summarise(nf.adjust(table).info)[1:] == [
-        "Against p.adjust, 1 is shared and 1 lost. Of the calls, 1 goes up.",
-        "Plain Benjamini-Hochberg (BH) calls 1.",
+        "Of the calls, 1 goes up.",
+        "Against p.adjust, 1 is shared and 1 lost. Plain Benjamini-Hochberg (BH) calls 1.",
         "Not tested: 1 row without a p-value.",
     ]
 
@@ -39,7 +39,7 @@ def test_one_gene_is_singular():
 def test_a_gain_from_the_network_is_not_set_beside_a_denial(table, network):
     info = nf.adjust(table, network).info
     assert info["gains"]["network"] > 0
-    info["network"]["carries_signal"] = False
+    info["network"]["shuffle_test"]["pvalue"] = 0.3
     assert "so its gain may rest on" in " ".join(summarise(info))
 
 

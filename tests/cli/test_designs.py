@@ -1,6 +1,7 @@
 """Designs on the command line."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -28,9 +29,9 @@ def test_every_question_gets_its_list_and_its_words(run, tmp_path):
     assert results(tmp_path)["contrast"].unique().tolist() == names
     page = (tmp_path / "out/report.html").read_text()
     for text in (done.out, page):
-        assert "Tested: drug against mock (treatment), where genotype is WT." in text
+        assert "Tested: drug against mock (treatment), where genotype is WT;" in text
         assert "Labels cannot be permuted for an interaction" in text
-    assert page.count('class="samples"') == len(names)
+    assert page.count('class="contrast"') == len(names)
     infos = json.loads((tmp_path / "out/run.json").read_text())["contrasts"]
     assert [name for name in names if "permutations" not in infos[name]] == ["genotype:treatment"]
 
@@ -86,7 +87,7 @@ def test_muscats_object_runs_whole_and_other_assays_are_named(cli, rscript, tmp_
     assert results(tmp_path)["contrast"].unique().tolist() == ["T/NK", "12h", "3h"]
     assert "'d1, 3h'" in done.err
     assert "d1, 3h" in (tmp_path / "out/report.html").read_text()
-    assert "5 samples with 35 cells" in done.out
+    assert re.search("3 against 2 +35 ", done.out)
     assert "T/NK" in json.loads((tmp_path / "out/run.json").read_text())["contrasts"]
     assert "from 'counts', and not from" in cli("run", tmp_path / "assays.rds", *options).out
     assert "from 'other'" in cli("run", tmp_path / "assays.rds", "--part", "other", *options).out

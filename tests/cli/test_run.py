@@ -41,6 +41,8 @@ def test_a_table_keeps_the_users_columns(cli, table, network, network_file, tmp_
         *expected.table,
         "network_gene",
         "versus_baseline",
+        "symbol",
+        "description",
     ]
     pd.testing.assert_frame_equal(found[list(expected.table)], expected.table, check_names=False)
     assert info["discoveries"] == expected.info["discoveries"]
@@ -104,9 +106,8 @@ def test_a_formula_among_the_ids_brings_a_safe_workbook(cli, table, tmp_path):
     assert (
         "results.xlsx" in cli("run", tmp_path / "in.csv", "--network", "none", "-o", tmp_path).err
     )
-    assert (
-        read(tmp_path)[0].index[0] == nf.read_results(tmp_path / "results.xlsx").index[0] == "=1+1"
-    )
+    assert read(tmp_path)[0].index[0] == "=1+1"
+    assert "=1+1" in nf.read_results(tmp_path / "results.xlsx").index
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def test_an_edited_result_is_kept_under_another_name(run):
         book.save("out/results.xlsx")
         assert f"kept as {name}" in run("--also", "xlsx").err
     assert "results.edited.xlsx" in openpyxl.load_workbook("out/results.edited.xlsx").sheetnames
-    assert openpyxl.load_workbook("out/results.xlsx").sheetnames == ["results"]
+    assert openpyxl.load_workbook("out/results.xlsx").sheetnames == ["summary", "results", "key"]
     record = json.loads(Path("out/run.json").read_text())
     Path("out/run.json").write_text(json.dumps(record | {"note": "mine"}))
     assert "kept as run.edited.json" in run().err

@@ -102,8 +102,8 @@ def test_an_unknown_version_is_not_retried(string_server):
 
 def test_a_damaged_cache_file_is_rebuilt(string_server, tmp_path):
     nf.datasets.string()
-    (parsed,) = (tmp_path / "cache").rglob("*.npz")
-    parsed.write_bytes(parsed.read_bytes()[:200])
+    for parsed in (tmp_path / "cache").rglob("*.npz"):
+        parsed.write_bytes(parsed.read_bytes()[:200])
     assert edges(nf.datasets.string()) == EXPECTED
 
 

@@ -33,9 +33,26 @@ def test_an_h5ad_and_its_result_files(version):
         == info["discoveries"]["netfdr" if version == "v1" else "mirror"]
     )
     assert found["weight"].isna().all() == (version == "v1")
-    for draw in set(nf.pl.__all__) - {"gene_sets"}:
+    for draw in set(nf.pl.__all__) - {"gene_sets", "compare", "counts", "heatmap", "samples"}:
         given = [np.random.default_rng(0).random((adata.n_vars, 2))] * (draw == "prior")
         assert getattr(nf.pl, draw)(adata, *given, ax=Figure().add_subplot()).has_data()
+
+
+@pytest.mark.parametrize(
+    "file", sorted(HERE.glob("v*/*.h5ad")), ids=lambda x: x.parent.name + x.stem
+)
+def test_results_of_any_format_give_a_summary_a_report_and_figures(file, tmp_path):
+    adata = anndata.read_h5ad(file)
+    if "netfdr" not in adata.uns:
+        nf.tl.netfdr(adata)
+    found = nf.get.results(adata)
+    group = found["group"].iloc[0] if "group" in found else None
+    assert f" {nf.get.results(adata, group)['significant'].sum()} " in nf.get.summary(adata)
+    for name in ("report.html", "results.xlsx"):
+        nf.write_report(adata, tmp_path / name)
+    if "deseq2" in adata.uns:
+        assert np.isfinite(nf.get.expression(adata)).all(axis=None)
+        assert nf.pl.heatmap(adata, group=group, ax=Figure().add_subplot()).has_data()
 
 
 def test_the_evidence_and_the_baseline_of_format_2():

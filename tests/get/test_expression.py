@@ -8,6 +8,15 @@ import pytest
 import netfdr as nf
 from tests.studies import as_study, factorial_study, noisy_counts, quietly, visits
 
+IN_R = """
+read <- function(file) read.csv(file, row.names = 1, stringsAsFactors = TRUE)
+obs <- read("obs.csv")
+dds <- DESeq2::DESeqDataSetFromMatrix(read("counts.csv"), obs, ~ batch + group)
+write.csv(SummarizedExperiment::assay(DESeq2::vst(dds, blind = FALSE, nsub = 500)), "vst.csv")
+kept <- model.matrix(~ group, obs)
+write.csv(limma::removeBatchEffect(read("plain.csv"), obs$batch, design = kept), "limma.csv")
+"""
+
 
 def fitted(adata, **questions):
     quietly(nf.tl.deseq2, adata, **questions)
@@ -29,16 +38,7 @@ def test_against_r(batched, rscript, tmp_path):
     batched.to_df().T.to_csv(tmp_path / "counts.csv")
     batched.obs.to_csv(tmp_path / "obs.csv")
     plain.to_csv(tmp_path / "plain.csv")
-    rscript(f"""
-      read <- function(x) read.csv(file.path("{tmp_path}", x), row.names = 1, stringsAsFactors = TRUE)
-      obs <- read("obs.csv")
-      dds <- DESeq2::DESeqDataSetFromMatrix(read("counts.csv"), obs, ~ batch + group)
-      vst <- SummarizedExperiment::assay(DESeq2::vst(dds, blind = FALSE, nsub = 500))
-      write.csv(vst, "{tmp_path}/vst.csv")
-      kept <- model.matrix(~ group, obs)
-      without <- limma::removeBatchEffect(read("plain.csv"), obs$batch, design = kept)
-      write.csv(without, "{tmp_path}/limma.csv")
-    """)
+    rscript(IN_R, tmp_path)
     vst, limma = (pd.read_csv(tmp_path / f"{x}.csv", index_col=0) for x in ("vst", "limma"))
     assert np.corrcoef(plain.to_numpy().ravel(), vst.to_numpy().ravel())[0, 1] > 0.99
     np.testing.assert_allclose(adjusted, limma.add((plain - limma).mean(axis=1), axis=0), atol=1e-9)
@@ -99,7 +99,8 @@ def test_the_command_writes_them_and_leaves_a_users_file_alone(cli, study, tmp_p
     adata, options = study[0], ["--design=~group", "--network=none", "-o"]
     adata.to_df().T.to_csv(counts := tmp_path / "expression.tsv", sep="\t")
     adata.obs.to_csv(samples := tmp_path / "samples.tsv", sep="\t")
-    assert cli("run", counts, "--samples", samples, *options, out := tmp_path / "out").status == 0
+    out = tmp_path / "out"
+    assert cli("run", counts, "--samples", samples, *options, out).status == 0
     found = pd.read_csv(out / "expression.tsv", sep="\t", index_col="gene")
     expected = nf.get.expression(anndata.read_h5ad(out / "annotated.h5ad"))
     pd.testing.assert_frame_equal(found, expected, atol=1e-4, check_names=False)

@@ -20,7 +20,9 @@ CATCH = """() => {
   window.caught = null;
   let blob;
   URL.createObjectURL = (given) => ((blob = given), "blob:");
-  HTMLAnchorElement.prototype.click = async function () { window.caught = [this.download, await blob.text()]; };
+  HTMLAnchorElement.prototype.click = async function () {
+    window.caught = [this.download, await blob.text()];
+  };
 }"""
 
 

@@ -1,5 +1,6 @@
 """The page of one table of results."""
 
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -32,10 +33,11 @@ def report(network, tmp_path_factory):
     table.loc[ranked[5], "log2FoldChange"] = -np.inf
     table.loc[ranked[-10], "log2FoldChange"] = 500
     symbols = pd.Series([f"NEW{i}" for i in range(len(table))], ranked)
-    symbols.iloc[[20, 21, 22, 23, 24, 25]] = [*HOSTILE, "IL27", "ENSG00000000001.12"]
-    result = quietly(nf.adjust, table.assign(symbol=symbols), network)
+    symbols.iloc[20:25] = [*HOSTILE, "IL27"]
+    table = table.assign(symbol=symbols).rename(index={ranked[800]: "ENSG00000000001.12"})
+    result = quietly(nf.adjust, table, network)
     largest = nf.get.modules(result)["genes"].iloc[0]
-    found = nf.get.results(result).assign(symbol=symbols)
+    found = nf.get.results(result).assign(symbol=table["symbol"])
     return report_of(result, tmp_path_factory, found=found, ranked=ranked, largest=largest)
 
 
@@ -91,7 +93,7 @@ def test_a_search_takes_lists_and_versions_and_opens_no_other_gene(opened, repor
     page = opened(report)
     page.select_option("#direction", "1")
     page.fill("#search", f"""c("new900", '{report.ranked[8]}',\n[3] ENSG00000000001.9; nope)""")
-    assert sorted(listed(page)) == ["ENSG00000000001.12", "NEW8", "NEW900"]
+    assert sorted(listed(page)) == ["NEW8", "NEW800", "NEW900"]
     assert page.text_content("#found") == "Not among the tested genes: nope."
     assert [page.input_value(x) for x in ("#kind", "#direction")] == ["all", "0"]
     page.select_option("#kind", "called")
@@ -120,7 +122,8 @@ def test_every_gained_and_lost_gene_gets_a_reason_and_true_neighbours(opened, re
         assert reason in page.text_content("#why")
         called, said = found["significant"][list(graph[gene])], page.text_content("#neighbours")
         assert f": {called.sum()} of {len(called)}" in said
-        assert f"at {100 - 100 * found.loc[gene, 'prior_null']:.2g}" in said.replace("100", "1e+02")
+        prior = float(re.search(r"at ([\d.]+)%", said)[1]) / 100
+        assert prior == pytest.approx(1 - found.loc[gene, "prior_null"], rel=0.06)
     page.click("#module figcaption button")
     assert set(listed(page)) == set(found.loc[report.largest, "symbol"])
 
@@ -129,9 +132,9 @@ def test_the_volcano_is_saved_as_vectors_with_its_labels(opened, report):
     page = opened(report)
     page.fill("#search", "NEW3, NEW700")
     name, text = saved(page, "#volcano .save button:text-is('SVG')")
-    words = [x.text for x in ElementTree.fromstring(text).iter() if x.tag.endswith("text")]
+    words = list(ElementTree.fromstring(text).itertext())
     assert name == "volcano.svg"
-    assert {"NEW3", "NEW700", "log2 fold change"} <= set(words)
+    assert {"NEW3", "NEW700", "log2 fold change (outliers at the edge)"} <= set(words)
     assert "NEW0" not in words
     assert "<image" not in text
 

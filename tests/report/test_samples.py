@@ -58,7 +58,9 @@ def test_the_samples_are_shown_by_any_column_and_an_outlier_is_a_warning(opened,
     reads, genes, likeness = (texts(page, f"#sample-list td:nth-child({i})") for i in (3, 4, 5))
     assert reads == [f"{x:,}" for x in adata.X.sum(1)]
     assert genes == [f"{x:,}" for x in (adata.X > 0).sum(1)]
-    correlations = nf.get.expression(adata).corr().mask(np.eye(12, dtype=bool))
+    correlations = (
+        nf.get.expression(adata)[adata.X.mean(0) >= 1].corr().mask(np.eye(12, dtype=bool))
+    )
     np.testing.assert_allclose(list(map(float, likeness)), correlations.median(), atol=0.002)
     assert page.locator("#ma canvas").count()
 

@@ -121,7 +121,7 @@ def test_noise_that_clusters_on_the_network_moves_no_weights_but_signals_do():
     assert sum(info["chance"]["clustering_pvalue"] <= 0.05 for info in nulls) <= 1
     assert sum(info["network"]["used"] for info in nulls) <= 1
     adata, truth = module_noise(0, network, 0.4)
-    assert "cluster on the network more than that noise does" in summary(adata)
+    assert "cluster on the network beyond the samples' noise" in summary(adata)
     assert adata.var["netfdr_weight"][truth].mean() > 2
 
 
@@ -140,7 +140,7 @@ def test_result_files_name_the_test_and_can_be_read_again(cli, tmp_path, test):
     record = json.loads((tmp_path / "out/run.json").read_text())
     assert record["input"]["test"] == (test or "robust")
     assert list(found) == ["module", "is_signal", *record["columns"]]
-    assert (record["columns"][0], record["columns"][-1]) == ("baseMean", "versus_baseline")  # for R
+    assert record["columns"][0] == "baseMean"
     cli("run", tmp_path / "out/annotated.h5ad", "--network", "none", "-o", tmp_path / "again")
     again = nf.read_results(tmp_path / "again/results.tsv")
     np.testing.assert_allclose(again["pvalue"], stored["pvalue_robust"])

@@ -100,8 +100,8 @@ def test_on_the_command_line(cells, cli, tmp_path):
     done = cli("run", tmp_path / "cells.h5ad", *options, "--network", "none", "-o", tmp_path)
     assert done.status == 0, done.err
     assert "'NK' was left out" in done.err
-    assert done.out.count("permuted 2 times") == 2
-    for words in ("permuted 2 times", "NK was left out: It has 0 samples", "with 120 cells"):
+    assert done.out.count("permuted 2 times") == 1
+    for words in ("permuted 2 times", "NK&#39; was left out: It has 0 samples", "of 120 cells"):
         assert words in (tmp_path / "report.html").read_text()
     assert "taken from 'layers/counts', and not from 'X'" in done.out
     table = pd.read_csv(tmp_path / "results.tsv", sep="\t")

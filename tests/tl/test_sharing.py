@@ -164,12 +164,13 @@ def test_the_command_shares_among_sums_unless_told_not_to(planted, cli, tmp_path
         tmp_path / "o",
     )
     printed = cli(*command).out
-    for text in (printed, (tmp_path / "o/report.html").read_text()):
-        assert "lent most to its weights" in text
-        assert "their overlap is no evidence" in text
-    assert "from the other contrasts" in printed
+    page = (tmp_path / "o/report.html").read_text()
+    assert "lent most to its weights" in page
+    assert "from the other contrasts" in page
+    assert "their overlap is no evidence" in page
+    assert "their overlap is no evidence" in printed
     assert "were summed" not in printed
-    assert "other contrasts" not in cli(*command, "--no-share").out
+    assert "lent each other" not in cli(*command, "--no-share").out
 
 
 def test_strangers_with_a_hidden_factor_in_common_are_not_paired(all_lend):

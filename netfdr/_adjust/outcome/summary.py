@@ -13,14 +13,14 @@ from netfdr._utils.errors import amount, listed
 MOST_EVIDENCE, MOST_LENDERS = 6, 3
 
 
-def summarise(info: Mapping[str, Any], findings: Iterable[str] = ()) -> list[str]:
+def summarise(info: Mapping[str, Any], genes: str = "", sets: Iterable[str] = ()) -> list[str]:
     """Return lines that begin with the answer, and leave out what is nil.
 
-    `findings`, such as the strongest genes, come before all that is about the method.
+    What is said of the strongest `genes` and of `sets` comes before all that is about the method.
     """
     outliers = chance.describe_outliers(info.get("chance", {}).get("outliers", ()))
     lines = [headline(info), what_was_tested(info), *chance.describe_doubts(info), *outliers]
-    lines += [directions(info), *findings, *fallback(info)]
+    lines += [f"{directions(info)} {genes}".strip(), *sets, *fallback(info)]
     lines += [" ".join(filter(None, [against_baseline(info), _difference(info)])), who_lent(info)]
     return list(
         filter(None, [*lines, *error_checks(info), *describe_controls(info), *details(info)])
@@ -234,22 +234,21 @@ def _evidence(record: Mapping[str, Any]) -> str:
 def _network(info: Mapping[str, Any]) -> str:
     """Give one verdict. That signals cluster, and that weights gain by it, are two things."""
     network, matching = info["network"], info["matching"]
-    sentences = [
-        f"The network has {matching['matched']:,} of the tested ids ({matching['match_rate']:.0%})."
-    ]
+    helped = info["gains"].get("network", 0) > 0
+    matched = f"It has {matching['matched']:,} of the tested ids ({matching['match_rate']:.0%})."
     p, beyond = info.get("chance", {}).get("clustering_pvalue"), "the samples' noise"
     if p is None:
         p, beyond = network.get("shuffle_test", {}).get("pvalue"), "chance"
-    clusters = p is not None and p <= CLUSTERS
-    if info["gains"].get("network", 0) <= 0:
-        effect = "gave no more calls" if network["used"] else "changed no gene's weight"
-        though = f", though small p-values cluster on it (p = {p:.2g})" if clusters else ""
-        sentences.append(f"It {effect}{though}.")
-    elif clusters:
-        sentences.append(f"Small p-values cluster on it beyond {beyond} (p = {p:.2g}).")
-    elif p is not None:
-        sentences.append(
-            f"Small p-values cluster on it no more than by {beyond} (p = {p:.2g}), so its gain may"
-            " rest on a few genes, or on how many links a gene has."
+    if p is None:
+        verdict = "The network added calls." if helped else "The network added nothing."
+    elif not helped:
+        though = f", though small p-values cluster on it (p = {p:.2g})" if p <= CLUSTERS else ""
+        verdict = f"The network added nothing{though}."
+    elif p <= CLUSTERS:
+        verdict = f"Small p-values cluster on the network beyond {beyond} (p = {p:.2g})."
+    else:
+        verdict = (
+            f"Clusters of small p-values on the network are within {beyond} (p = {p:.2g}), so its"
+            " gain may rest on a few genes, or on how many links a gene has."
         )
-    return " ".join(sentences)
+    return f"{verdict} {matched}"

@@ -9,7 +9,7 @@ from netfdr._records.tested import Name
 from netfdr._utils.errors import amount, examples, gathered
 
 Infos = Mapping[Name, Mapping[str, Any]]
-MOST_QUESTIONS = 6
+MOST_PAIRS, MOST_QUESTIONS = 4, 12
 SHARING = (
     "The contrasts lent each other weights. Each call still needs its own p-value, but the lists"
     " become more alike, so their overlap is no evidence. --no-share analyses each alone."
@@ -25,9 +25,9 @@ def what_was_tested(infos: Infos) -> str:
     """Leave out what the contrasts' names say."""
     words = {str(x): info["tested"]["words"] for x, info in infos.items() if "tested" in info}
     pairs = {name: name.replace("_vs_", " against ") for name in words if "_vs_" in name}
-    if len(pairs) > 1:
+    if len(pairs) > MOST_PAIRS:
         words |= {
-            x: words[x].replace(pair, "the two levels in each name", 1) for x, pair in pairs.items()
+            x: words[x].replace(pair, "the levels in each name", 1) for x, pair in pairs.items()
         }
     distinct = list(dict.fromkeys(words.values()))
     more = "; and more" if len(distinct) > MOST_QUESTIONS else ""
