@@ -9,6 +9,7 @@ nav:
   - designs.md
   - checks.md
   - results.md
+  - report.md
   - pathways.md
   - screens.md
   - evidence.md

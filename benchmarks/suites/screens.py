@@ -22,6 +22,8 @@ SCREENS = {
     "no hits": (0.5, 0.0, 0.0),
     "dropout, null off centre (invalid)": (1.0, 3.0, 0.25),
 }
+DROPOUT = {line: f"{line}_mle.gene_summary.txt.gz" for line in ("MP41", "OMM23")}
+DROPOUT |= {line: f"{line}_rra.tsv.gz" for line in ("hap1", "a375")}
 CONTROLLED = {
     "hap1": "hap1_rra.tsv.gz",
     "a375": "a375_rra.tsv.gz",
@@ -144,9 +146,10 @@ def gold_standards(scale: float) -> Iterator[str]:
         "the same, summed over five seeds": sum(by_seed),
         **{
             f"{line} screen: calls; core essentials; non-essentials": in_lists(
-                screen(f"{line}_mle.gene_summary.txt.gz"), ["core_essential", "non_essential"]
+                screen(file), ["core_essential", "non_essential"]
             )
-            for line in ("MP41", "OMM23")
+            for line, file in DROPOUT.items()
+            if data.data_path(f"screens/{file}").exists()
         },
     }
     if data.data_path("screens/autism_2014.tsv.gz").exists():

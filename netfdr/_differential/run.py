@@ -19,9 +19,11 @@ from netfdr._differential.sharing.covariance import Comparison
 from netfdr._records.columns import columns_of
 from netfdr._records.tested import Description, Findings, Name, describe_offset
 from netfdr._utils.errors import gathered
+from netfdr._utils.names import named
 from netfdr._utils.threads import alongside
 
 MOST_AT_ONCE = 2**24  # counts for which both tests run together; past that, memory matters more
+NORMALISATION = ("sizefactor", "sizefactors", "normfactors")  # never advised as covariates
 OFFSET_ADVICE = (
     "So do not rely on padj here, and read the fold changes against that value. If you have size"
     " factors from spike-ins, give them with --size-factors."
@@ -40,7 +42,7 @@ def run_plan(
     tables, descriptions, noises, comparisons, warnings = {}, {}, {}, {}, {}
     scores = {}
     sharing, asked = len(plan.by_name) > 1, plan.questions
-    table = obs.drop(columns=[asked.size_factors], errors="ignore")
+    table = obs.drop(columns=[asked.size_factors, *named(obs, NORMALISATION)], errors="ignore")
     for model in plan.models:
         rows, hypotheses = model.rows, list(model.hypotheses.values())
         factors = size_factors and size_factors.of_samples(rows)

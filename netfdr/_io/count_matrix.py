@@ -124,14 +124,14 @@ def whole_counts(adata: AnnData, name: str, matrix: Any) -> tuple[Any, list[str]
         values = matrix.data if sparse.issparse(matrix) else matrix
         warnings.append(
             f"{np.count_nonzero(values % 1):,} counts are estimates with fractions, as from salmon"
-            f" or RSEM. They were rounded to whole numbers.{NO_LENGTHS * _lacks_lengths(adata)}"
+            f" or RSEM. They were rounded to whole numbers.{NO_LENGTHS * lacks_lengths(adata)}"
         )
         matrix = matrix.rint() if sparse.issparse(matrix) else np.rint(matrix)
     require_counts(matrix, adata.obs_names, adata.var_names)
     return matrix, warnings
 
 
-def _lacks_lengths(adata: AnnData) -> bool:
+def lacks_lengths(adata: AnnData) -> bool:
     is_scaled = adata.uns.get(FROM_ABUNDANCE) not in (None, "no")
     return not (is_scaled or "pseudobulk" in adata.uns or {*LENGTHS} & {*adata.layers, *adata.obsm})
 

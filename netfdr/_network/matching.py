@@ -1,6 +1,7 @@
 """Find the node of each gene id."""
 
 import re
+from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,13 +82,14 @@ class Matcher:
         self._names = {str(name): i for i, name in enumerate(nodes)}
         plain = {plain_id(name): i for name, i in self._names.items()}
         self._known = dict(zip(aliases.index, aliases.tolist(), strict=True)) | plain | self._names
+        self._answers: deque[tuple[list[str], np.ndarray]] = deque(maxlen=4)
 
     def match(self, ids: pd.DataFrame) -> Match:
         """Match each row by the first of its columns that is known, the best column first."""
         node, first = self._by_rank(ids)
         node = np.where((node >= 0) & ~self._linked[node.clip(min=0)], UNLINKED, node)
         texts = ids.astype(object).where(ids.notna(), "").astype(str)
-        named = texts.map(str.strip).ne("").any(axis=1).to_numpy()
+        named = np.any([[bool(x.strip()) for x in own.tolist()] for _, own in texts.items()], 0)
         if not named.any():
             raise InputError("All gene ids are blank. Fill them in, or name another column of ids.")
         best = texts[first][named]
@@ -129,9 +131,16 @@ class Matcher:
         return node, ranked[0]
 
     def find(self, ids: pd.Series) -> np.ndarray:
+        """Look the ids up. Several steps of a run ask for the same, so some answers are kept."""
         texts = ids.astype(str).where(ids.notna(), "").tolist()
         if are_row_numbers(ids):
             return np.array([self._names.get(plain_id(text), UNKNOWN) for text in texts])
+        known = next((node for asked, node in self._answers if asked == texts), None)
+        if known is None:
+            self._answers.append((texts, known := self._look_up(texts)))
+        return known.copy()
+
+    def _look_up(self, texts: list[str]) -> np.ndarray:
         node = np.array([_find(text, self._known) for text in texts], int)
         rest = np.flatnonzero(node == UNKNOWN)
         if len(rest) and not _cased_for_another_species(texts, list(self._names)):

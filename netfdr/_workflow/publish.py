@@ -33,6 +33,7 @@ from netfdr.get._graphml import write_stored
 from netfdr.get._summary import summary_lines
 
 FOR_FIGURES = ("expression", "sample_quality")
+FORMULA = re.compile(r"\s*(?:[=@]|[-+].*[(|!]|[-+][\d.]+[-+*/^]\d)")
 DECIMALS = 4  # of the expression values
 Writers = dict[str, Callable[[Path], object]]
 
@@ -121,7 +122,5 @@ def _publish(writers: Writers, analysis: Analysis, folder: Path) -> None:
 
 
 def _formulas(table: pd.DataFrame) -> list[str]:
-    texts = [table.columns, *(x for _, x in table.items() if x.dtype.kind == "O")]
-    cells = pd.concat([pd.Series(part, dtype=object) for part in texts])
-    cells = pd.Series(cells.dropna().unique()).astype(str)
-    return cells[cells.str.match(r"\s*(?:[=@]|[-+].*[(|!]|[-+][\d.]+[-+*/^]\d)")].tolist()
+    texts = [table.columns, *(x.dropna().unique() for _, x in table.items() if x.dtype.kind == "O")]
+    return [cell for cell in map(str, chain(*map(list, texts))) if FORMULA.match(cell)]

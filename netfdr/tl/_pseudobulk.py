@@ -13,9 +13,11 @@ from netfdr._io import stated
 from netfdr._io.count_matrix import (
     IN_H5AD,
     LAYERS,
+    NO_LENGTHS,
     RAW,
     declares_estimates,
     find_counts,
+    lacks_lengths,
     matrices_of,
     require_counts,
 )
@@ -136,7 +138,8 @@ def sum_cells(
             bulk.uns, f"{unlabelled:,} cells have no value in {examples(keys)}, and were left out."
         )
     if corrected:
-        note(bulk.uns, ROUNDED[found.scale])
+        is_bare = found.scale == "estimated" and lacks_lengths(cells)
+        note(bulk.uns, ROUNDED[found.scale] + (NO_LENGTHS if is_bare else ""))
     return bulk
 
 

@@ -239,3 +239,16 @@ def test_counts_that_were_scaled_to_one_sample_are_not_taken_for_estimates(tmp_p
     (estimates.round().iloc[:, :3] / [1, 1.137, 0.931]).to_csv(tmp_path / "counts.csv")
     with pytest.raises(nf.InputError, match="normalised"):
         nf.read_counts(tmp_path / "counts.csv")
+
+
+def test_a_column_named_like_a_summary_is_never_dropped_in_silence(tmp_path):
+    counts = pd.DataFrame(
+        np.random.default_rng(0).poisson(50, (30, 3)), columns=["GF", "CV", "SPF"]
+    )
+    counts.rename(index="g{}".format).to_csv(file := tmp_path / "counts.csv")
+    with pytest.warns(nf.NetfdrWarning, match="'CV' were taken for summaries"):
+        assert list(nf.read_counts(file).obs_names) == ["GF", "SPF"]
+    pd.DataFrame({"sample": counts.columns, "group": [*"aab"]}).to_csv(
+        tmp_path / "s.csv", index=False
+    )
+    assert nf.read_counts(file, tmp_path / "s.csv").n_obs == 3

@@ -232,3 +232,12 @@ def test_columns_of_any_kind_can_stand_in_the_table():
     ).astype({"some": "Float64"})
     adata.obs[7] = np.arange(8) % 2
     assert not said(adata)
+
+
+def test_norm_factors_are_not_advised_as_a_covariate():
+    batch = np.r_[[0] * 6, [1] * 2, [0] * 2, [1] * 6] + np.linspace(0, 0.01, 16)
+    adata = following(two_groups(0), batch)
+    adata.obs["load"] = 1 + batch
+    assert "~load + group" in said(adata)
+    adata.obs = adata.obs.rename(columns={"load": "norm.factors"})
+    assert "norm.factors" not in said(adata)

@@ -13,9 +13,9 @@ _ANNOTATION = re.compile(
     r"(gene|transcript|tx|exon|feature|probe|eff(ective)?|ncbi)?"
     r"(chr(om(osome)?)?(name)?|seqnames?|(start|end|stop)(pos(ition)?|bp)?|strand|len(gth)?(bp)?"
     r"|width|gc(content)?|(bio)?type|description|class(name)?|taxid)"
-    r"|(avg|average|mean|median|min|max|total)(counts?|reads)?|cv|stddev|samplesabovethreshold"
-    r"|positiveflag"
+    r"|stddev|samplesabovethreshold|positiveflag"
 )
+_SUMMARY = re.compile(r"(avg|average|mean|median|min|max|total)(counts?|reads)?|cv")
 _IDS = ("probename", "targetname", "genestableid")
 LEAST_AGREEMENT, MOST_CHANCE = 0.6, 0.2  # rank correlations: of a sample, and of anything else
 
@@ -25,7 +25,11 @@ def is_id(name: object) -> bool:
 
 
 def is_annotation(name: object) -> bool:
-    return is_id(name) or bool(_ANNOTATION.fullmatch(squeeze(name)))
+    return is_id(name) or is_summary(name) or bool(_ANNOTATION.fullmatch(squeeze(name)))
+
+
+def is_summary(name: object) -> bool:
+    return bool(_SUMMARY.fullmatch(squeeze(name)))
 
 
 def as_ids(column: pd.Series) -> pd.Index:

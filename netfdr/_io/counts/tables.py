@@ -6,8 +6,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from netfdr._io.counts.annotation import as_ids, cannot_be_samples, is_annotation, is_id, is_text
+from netfdr._io.counts.annotation import (
+    as_ids,
+    cannot_be_samples,
+    is_annotation,
+    is_id,
+    is_summary,
+    is_text,
+)
 from netfdr._io.counts.samples import find_samples
+from netfdr._io.files.notes import note
 from netfdr._io.files.numbers import has_decimal_comma, require_numbers
 from netfdr._io.files.unpack import check_shape
 from netfdr._io.input_file import MOST_NAMED_COLUMNS
@@ -59,6 +67,12 @@ def from_table(table: pd.DataFrame, sheet: pd.DataFrame | None, ids: str | None)
     notes = notes.loc[:, ~notes.columns.duplicated()]
     others = pd.DataFrame(index=body.columns[~is_note].astype(str))
     adata = AnnData(matrix, others, notes) if genes_in_rows else AnnData(matrix.T, notes, others)
+    if sheet is None and (unsure := [x for x in notes.select_dtypes("number") if is_summary(x)]):
+        note(
+            adata.uns,
+            f"The columns {examples(unsure)} were taken for summaries of the samples. If they are"
+            " samples themselves, list them in a sample table.",
+        )
     return _without_summary_rows(adata)
 
 

@@ -64,11 +64,18 @@ def _write_tsv(table: pd.DataFrame, path: Path) -> None:
 def _as_cells(column: pd.Series) -> pa.Array:
     missing = column.isna().to_numpy()
     if column.dtype == np.float64:
-        cells = pa.array(column.to_numpy(), mask=missing).cast(TAB.type)
-        return pc.replace_substring_regex(cells, r"^-?\d+$", r"\0.0").fill_null("NA")
+        cells = pa.array(numbers := column.to_numpy(), mask=missing).cast(TAB.type)
+        is_whole = pa.array(numbers == np.rint(numbers))
+        whole = pc.replace_substring_regex(cells.filter(is_whole), r"^-?\d+$", r"\0.0")
+        return pc.replace_with_mask(cells, is_whole, whole).fill_null("NA")
+    if column.dtype == bool:
+        return pa.array(["False", "True"], TAB.type).take(column.to_numpy().view(np.uint8))
     cells = pa.array(column.astype(str).to_numpy(object), TAB.type, mask=missing).fill_null("NA")
-    doubled = pc.replace_substring(cells, '"', '""')
-    return pc.replace_substring_regex(doubled, r'(?s)^.*["\t\r\n].*$', r'"\0"')
+    needs_quotes = pc.match_substring_regex(cells, r'["\t\r\n]')
+    doubled = pc.replace_substring(cells.filter(needs_quotes), '"', '""')
+    return pc.replace_with_mask(
+        cells, needs_quotes, pc.replace_substring_regex(doubled, r"(?s)^.+$", r'"\0"')
+    )
 
 
 def _write_xlsx(table: pd.DataFrame, path: Path) -> None:
