@@ -8,6 +8,7 @@ from ._io.networks import read_network
 from ._io.ontology import read_ontology
 from ._io.results.read import read_results
 from ._io.results.write import write_results
+from ._io.values.read import read_values
 from ._network.network import Network
 from ._report import write_report
 from ._utils.errors import ConvergenceWarning, DownloadError, InputError, NetfdrWarning
@@ -32,6 +33,7 @@ __all__ = [
     "read_network",
     "read_ontology",
     "read_results",
+    "read_values",
     "tl",
     "write_graphml",
     "write_report",

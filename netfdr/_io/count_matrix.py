@@ -227,10 +227,14 @@ def require_counts(
     normalised = (
         "These look normalised or log-transformed (TPM, FPKM, CPM, vst), and the test models the"
         " noise of raw counts. Give raw counts, or the folder of salmon, kallisto or RSEM. Rounding"
-        " does not make counts of them; for such values, run limma and give its table."
+        " does not make counts of them; to test samples' values as they are, give --scale log2 or"
+        " --scale linear (in Python, use read_values and tl.robust_test)."
         " If 1.234 means 1234, save the table without thousands separators."
     )
-    gaps = "Drop those genes or samples, or fill in true zeros."
+    gaps = (
+        "Drop those genes or samples, or fill in true zeros. If these are intensities, give --scale"
+        " linear or --scale log2 (in Python, use read_values and tl.robust_test)."
+    )
     faults = [("negative", values < 0, normalised)]
     if values.dtype.kind == "f":
         faults.insert(0, ("missing (NaN) or infinite", ~np.isfinite(values), gaps))

@@ -12,7 +12,15 @@ import pandas as pd
 
 from netfdr._io.files.delimited import parse_table
 from netfdr._io.files.header import HeaderTest
-from netfdr._io.files.unpack import check_rows, check_shape, check_size, damaged, head, read_text
+from netfdr._io.files.unpack import (
+    MOST_COLUMNS,
+    check_rows,
+    check_shape,
+    check_size,
+    damaged,
+    head,
+    read_text,
+)
 from netfdr._io.files.workbook import is_workbook, sheets
 from netfdr._utils.errors import InputError, OptionError, examples, without_options
 
@@ -37,8 +45,15 @@ class InputFile:
 
     @property
     def is_object(self) -> bool:
-        """Tell a container of counts, whose genes have names of their own, from a table."""
-        return self.kind == "h5ad" or (self.kind == "r" and self.r.holds_counts)
+        """Tell a container of samples, whose genes have names of their own, from a table."""
+        if self.kind != "r":
+            return self.kind == "h5ad"
+        return self.r.holds_counts or (self.r.holds_values and not self.r.holds_matrix)
+
+    @cached_property
+    def matrix(self) -> pd.DataFrame:
+        """Return the table, however wide. It is parsed once, for counts and for values."""
+        return self.table(most_columns=MOST_COLUMNS)
 
     @property
     def has_parts(self) -> bool:

@@ -11,10 +11,11 @@ from anndata import AnnData
 
 from netfdr._io import scales
 from netfdr._utils.errors import InputError, amount, examples
-from netfdr._utils.matrices import dense
+from netfdr._utils.matrices import as_frame, dense
 
 # A reader sets this key in `.uns`. Its entries are `format_version` and, where the file shows them,
 # the `tool`, the `quantity` that was taken, its `scale`, and the `feature`: protein or gene.
+# `ids` is "probes" where the rows name no genes.
 VALUES = "netfdr_values"
 VALUES_FORMAT = 1
 SCALES = ("auto", "counts", "log2", "linear")
@@ -94,7 +95,7 @@ def _matrix(adata: AnnData, layer: str | None) -> np.ndarray:
     if matrix is None or 0 in adata.shape:
         raise InputError("The input is empty. Give a matrix of values, with a row for each sample.")
     start = _numbers(matrix[:FIRST_ROWS])
-    if scales.are_cells(start, adata.obs_names):
+    if scales.are_cells(start, as_frame(adata.obs)):
         raise InputError(COUNTS if scales.are_counts(start) else CELLS)
     return start if adata.n_obs <= FIRST_ROWS else _numbers(matrix)
 
@@ -131,7 +132,7 @@ def require_measured(matrix: np.ndarray, samples: pd.Index, features: pd.Index) 
 
 
 def _found_scale(matrix: np.ndarray, stated: str | None) -> str:
-    """What a reader stated only settles a doubt, since X may have been transformed since."""
+    """Let what a reader stated only settle a doubt, since X may have been transformed since."""
     if doubt := scales.doubt_of_scale(matrix):
         if stated:
             return stated

@@ -10,6 +10,7 @@ from netfdr._utils.errors import InputError, examples
 LARGEST_LOG2 = 50  # no instrument reaches 2**50
 LEAST_CELLS = 50  # fewer rows are taken for samples
 _BARCODE = re.compile(r"[ACGT]{12}")
+_OF_CELLS = re.compile(r"n_genes(_by_counts)?|pct_counts_mt|nFeature_RNA|percent.mt")
 
 
 def are_counts(matrix: np.ndarray) -> bool:
@@ -33,14 +34,16 @@ def are_intensities(matrix: np.ndarray) -> bool:
     return bool(least >= 1000 and middle >= 100_000)
 
 
-def are_cells(matrix: np.ndarray, names: pd.Index) -> bool:
+def are_cells(matrix: np.ndarray, obs: pd.DataFrame) -> bool:
     """Tell single cells, normalised or scaled, from samples.
 
     Most of a cell's genes lie at their floor, and of the others many have just one read.
     """
-    if len(matrix) < LEAST_CELLS:
+    if len(obs) and all(_BARCODE.search(str(name)) for name in obs.index[:LEAST_CELLS]):
+        return True
+    if len(obs) < LEAST_CELLS:
         return False
-    if all(_BARCODE.search(str(name)) for name in names[:LEAST_CELLS]):
+    if len(obs) > 10 * LEAST_CELLS and any(_OF_CELLS.fullmatch(str(name)) for name in obs):
         return True
     if zeros_stand_apart(matrix, "linear") or zeros_stand_apart(matrix, "log2"):
         return False

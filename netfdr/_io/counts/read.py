@@ -22,7 +22,7 @@ from netfdr._io.counts.samples import attach_samples, read_samples
 from netfdr._io.counts.tables import from_table
 from netfdr._io.files.h5ad import read_h5ad
 from netfdr._io.files.notes import note
-from netfdr._io.files.unpack import MOST_COLUMNS, PathLike, existing_file
+from netfdr._io.files.unpack import PathLike, existing_file
 from netfdr._io.input_file import InputFile
 from netfdr._io.stated import FROM_ABUNDANCE, LENGTHS
 from netfdr._utils.errors import InputError
@@ -102,7 +102,7 @@ def unchecked_counts(
         if factors and (assay := file.r.assay(factors)) is not None:
             adata.layers[factors] = assay
     else:
-        adata = from_table(file.table(most_columns=MOST_COLUMNS), sheet, ids)
+        adata = from_table(file.matrix, sheet, ids)
         _add_lengths_beside(adata, file.path, sheet, ids)
     if LENGTH_SCALED.search(file.path.name):  # that leaves no whole number
         adata.uns.update({ESTIMATED: True, FROM_ABUNDANCE: "scaled"})
@@ -128,7 +128,7 @@ def _add_lengths_beside(
     if beside == path or not beside.is_file():
         return
     try:
-        lengths = from_table(InputFile(beside).table(most_columns=MOST_COLUMNS), sheet, ids)
+        lengths = from_table(InputFile(beside).matrix, sheet, ids)
     except InputError as error:
         raise InputError(f"{beside.name}, which holds the genes' lengths: {error}") from None
     if lengths.var_names.equals(adata.var_names) and set(adata.obs_names) <= {*lengths.obs_names}:

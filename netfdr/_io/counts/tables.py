@@ -28,10 +28,12 @@ MOST_ATTRIBUTES = 40  # rows that describe the samples, above the genes
 MOST_CLASSES = 10
 
 
-def from_table(table: pd.DataFrame, sheet: pd.DataFrame | None, ids: str | None) -> AnnData:
-    """`ids` names the column of gene ids."""
-    _require_counts_table(table, sheet)
-    table = _ids_first(_without_subheadings(_below_attributes(table)), ids)
+def from_table(
+    table: pd.DataFrame, sheet: pd.DataFrame | None, ids: str | None, what: str = "counts"
+) -> AnnData:
+    """`ids` names the column of gene ids. `what` is the messages' word for the numbers."""
+    _require_matrix(table, sheet, what)
+    table = _ids_first(_without_subheadings(_below_attributes(table)), ids, what)
     has_values = table.iloc[:, 1:].notna().any(axis=1)
     table = table[has_values | ~table.iloc[:, 0].astype(str).str.contains(" ")]
     names = as_ids(table.iloc[:, 0])
@@ -45,7 +47,7 @@ def from_table(table: pd.DataFrame, sheet: pd.DataFrame | None, ids: str | None)
         is_listed = (across.rows >= 0) & genes_in_rows
         if genes_in_rows and table.columns[0] and find_samples(sheet, table.columns[:1]).size:
             raise InputError(
-                f"The counts have no gene ids: the first column, {table.columns[0]!r}, holds"
+                f"The {what} have no gene ids: the first column, {table.columns[0]!r}, holds"
                 f" {examples(names)}. Save them with their row names."
             )
     if ids is not None and not genes_in_rows:
@@ -55,7 +57,7 @@ def from_table(table: pd.DataFrame, sheet: pd.DataFrame | None, ids: str | None)
         )
 
     unparsed = np.flatnonzero([not pd.api.types.is_numeric_dtype(kind) for kind in body.dtypes])
-    check_shape("The text part of the counts", 0, len(unparsed), MOST_NAMED_COLUMNS)
+    check_shape(f"The text part of the {what}", 0, len(unparsed), MOST_NAMED_COLUMNS)
     is_note = np.array([(is_annotation if genes_in_rows else is_id)(x) for x in body.columns])
     is_note[unparsed] |= np.array([is_text(body.iloc[:, i]) for i in unparsed], bool)
     is_note &= ~is_listed
@@ -92,10 +94,10 @@ def _matrix(columns: pd.DataFrame) -> np.ndarray:
     return np.array([require_numbers(column, decimal_comma) for _, column in columns.items()])
 
 
-def _require_counts_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> None:
+def _require_matrix(table: pd.DataFrame, sheet: pd.DataFrame | None, what: str) -> None:
     if table.shape[1] < 2:
         raise InputError(
-            f"The counts have one column ({examples(table.columns)}). Give a matrix of genes and"
+            f"The {what} have one column ({examples(table.columns)}). Give a matrix of genes and"
             " samples."
         )
     for name, column in table.select_dtypes("float").items():
@@ -106,7 +108,7 @@ def _require_counts_table(table: pd.DataFrame, sheet: pd.DataFrame | None) -> No
             )
     if _lacks_header(table, sheet):
         raise InputError(
-            f"The counts' header is missing: their first line holds {examples(table.columns)}. Add"
+            f"The {what}' header is missing: their first line holds {examples(table.columns)}. Add"
             " a line above it that names the samples."
         )
 
@@ -150,7 +152,7 @@ def _without_subheadings(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[n_rows:] if has_words else table
 
 
-def _ids_first(table: pd.DataFrame, ids: str | None) -> pd.DataFrame:
+def _ids_first(table: pd.DataFrame, ids: str | None, what: str) -> pd.DataFrame:
     """Keep to the first column, unless it holds row numbers, counts or classes."""
     first, called = table.iloc[:, 0], [i for i, name in enumerate(table.columns) if is_id(name)]
     is_numbering = table.columns[0] == "" and are_row_numbers(first)
@@ -164,7 +166,7 @@ def _ids_first(table: pd.DataFrame, ids: str | None) -> pd.DataFrame:
         chosen = 0
     if table.iloc[:, chosen].isna().all():
         raise InputError(
-            f"The counts have no ids: the column {table.columns[chosen]!r} is empty. Fill it in."
+            f"The {what} have no ids: the column {table.columns[chosen]!r} is empty. Fill it in."
         )
     if (kinds := table.iloc[:, chosen].nunique()) <= min(MOST_CLASSES, len(table) / MOST_CLASSES):
         raise InputError(

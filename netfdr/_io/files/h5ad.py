@@ -25,6 +25,11 @@ def read_h5ad(path: Path, backed: bool = False) -> AnnData:
     return adata
 
 
+def has_element(path: Path, name: str) -> bool:
+    with _opened(path, streamed=True) as file:
+        return name in file
+
+
 @contextmanager
 def matrices_on_disk(
     path: Path, names: Iterable[str], beside: Iterable[str]

@@ -64,7 +64,7 @@ def from_experiment(value: Value, chosen: str | None) -> AnnData:
         adata.uns[ESTIMATED] = True
     if "sizeFactor" in adata.obs and "int_colData" not in value.attributes:
         adata.uns[stated.SIZE_FACTORS] = "sizeFactor"  # those of single cells are for their plots
-    _add_design(adata, value.attributes)
+    add_design(adata, value.attributes)
     return adata
 
 
@@ -72,7 +72,7 @@ def _named(value: Value | None) -> dict[str, Value]:
     return dict(value.items()) if value else {}
 
 
-def _with_annotation(value: Value, matrix: Any, genes: list[str] | None) -> AnnData:
+def with_annotation(value: Value, matrix: Any, genes: list[str] | None) -> AnnData:
     slots = value.attributes
     names, annotation = value.strings("NAMES"), slots["elementMetadata"]
     if ranges := slots.get("rowRanges"):
@@ -95,9 +95,10 @@ def _of_one_assay(value: Value, assays: dict[str, Value], chosen: str | None) ->
         raise InputError(
             f"The assay {found.name!r} holds normalised or log-transformed values, and the test"
             f" models the noise of raw counts. The object has {examples(assays, 10)}. Save it with"
-            " its raw counts, or run limma and give its table."
+            " its raw counts. To test samples' values as they are, give --scale log2 or --scale"
+            " linear (in Python, use read_values)."
         )
-    adata = _with_annotation(value, *read(found.name)[:2])
+    adata = with_annotation(value, *read(found.name)[:2])
     if others := [name for name in rest if name != found.name]:
         words = f"The counts were taken from {found.name!r}, and not from {examples(others, 10)}."
         if chosen or likely_counts(assays):
@@ -118,7 +119,7 @@ def _of_one_assay(value: Value, assays: dict[str, Value], chosen: str | None) ->
     return adata
 
 
-def _add_design(adata: AnnData, slots: Mapping[str, Value]) -> None:
+def add_design(adata: AnnData, slots: Mapping[str, Value]) -> None:
     """Take the matrix that `DESeq(full = )` was given, or else the design.
 
     A fitted formula has a matrix too, which shows how its factors were coded.
@@ -171,7 +172,7 @@ def _are_cell_types(assays: dict[str, Value]) -> bool:
 def _by_cell_type(value: Value, assays: dict[str, Value], made: Mapping[str, list]) -> AnnData:
     """Give each assay a layer."""
     matrices = {name: as_matrix(assay) for name, assay in assays.items()}
-    adata = _with_annotation(value, *next(iter(matrices.values()))[:2])
+    adata = with_annotation(value, *next(iter(matrices.values()))[:2])
     if len(assays) == 1 and len(made.get("by", ())) < 2:
         return adata
     adata.layers.update({name: matrix.T for name, (matrix, _, _) in matrices.items()})

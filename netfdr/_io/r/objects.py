@@ -1,4 +1,4 @@
-"""What an R file holds: tables of results, or counts."""
+"""What an R file holds: tables of results, counts or measured values."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,6 +11,7 @@ from anndata import AnnData
 from netfdr._io.r.counts import assays_of, counts_reader
 from netfdr._io.r.format import Value, read_r
 from netfdr._io.r.tables import as_matrix, as_table
+from netfdr._io.r.values import from_container, is_for_values
 from netfdr._utils.errors import InputError, OptionError, examples
 from netfdr._utils.names import names_pvalues
 
@@ -59,6 +60,22 @@ class RFile:
     def _containers(self) -> dict[str, Value]:
         return {name: value for name, value in _members(self._objects) if counts_reader(value)}
 
+    @cached_property
+    def _for_values(self) -> dict[str, Value]:
+        return {name: value for name, value in _members(self._objects) if is_for_values(value)}
+
+    @property
+    def holds_values(self) -> bool:
+        return bool(self._for_values)
+
+    @property
+    def holds_results(self) -> bool:
+        return bool(self._results)
+
+    @property
+    def holds_matrix(self) -> bool:
+        return len(self._tables) > len(self._results)
+
     @property
     def holds_counts(self) -> bool:
         return bool(self._containers)
@@ -86,6 +103,11 @@ class RFile:
             return None
         value = self._only(self._containers, "set of counts")
         return counts_reader(value)(value, self._assay)  # type: ignore[misc]
+
+    def values(self, after_counts: bool = False) -> AnnData:
+        """Read a container as measured values. See `from_container`."""
+        value = self._only(self._for_values or self._containers, "set of values")
+        return from_container(value, self._assay, after_counts)
 
     def _only(self, found: dict[str, T], what: str) -> T:
         if len(found) > 1:

@@ -1,0 +1,1 @@
+"""Measured values: intensities, arrays and TPM, as their tools write them."""
