@@ -27,6 +27,7 @@ app.add_typer(fetch, name="fetch")
 
 Method = StrEnum("Method", "weighted masked published")
 Test = StrEnum("Test", "robust wald")
+Scale = StrEnum("Scale", "auto counts log2 linear")
 Source = StrEnum("Source", "gdc xena")
 Tissue = StrEnum("Tissue", "tumor normal")
 Extra = StrEnum("Extra", "rds xlsx graphml")
@@ -36,6 +37,10 @@ Seed = Annotated[int, Option(help="On the CPU, the same input and seed give the 
 Species = Annotated[str, Option(help="For STRING: human, mouse, rat, ... or an NCBI taxon number.")]
 StringVersion = Annotated[str, Option(help="The STRING release.")]
 Physical = Annotated[bool, Option("--physical", help="Keep to STRING's physical interactions.")]
+
+
+def _pairs(words: str) -> Any:
+    return Option(metavar="COLUMN LEVEL", parser=as_given, help=f"{words} May be repeated.")
 
 
 def _show_version(asked: bool) -> None:
@@ -56,7 +61,8 @@ def _options(
 @app.command(cls=Command)
 def run(
     file: Annotated[
-        Path, Argument(metavar="INPUT", help="A table of results, counts, an h5ad or an R object.")
+        Path,
+        Argument(metavar="INPUT", help="Results, counts or values: a table, h5ad or R object."),
     ],
     output: Output,
     network: Annotated[
@@ -93,12 +99,7 @@ def run(
         ),
     ] = None,
     reference: Annotated[
-        list[object] | None,
-        Option(
-            metavar="COLUMN LEVEL",
-            parser=as_given,
-            help="For counts: compare every other level with this one; may be repeated.",
-        ),
+        list[object] | None, _pairs("For counts: compare every other level with this one.")
     ] = None,
     term: Annotated[
         list[str] | None,
@@ -110,22 +111,8 @@ def run(
     min_lfc: Annotated[
         float, Option(help="For counts: test that the log2 fold change exceeds this, either way.")
     ] = 0.0,
-    keep: Annotated[
-        list[object] | None,
-        Option(
-            metavar="COLUMN LEVEL",
-            parser=as_given,
-            help="For counts: use only these samples; may be repeated.",
-        ),
-    ] = None,
-    drop: Annotated[
-        list[object] | None,
-        Option(
-            metavar="COLUMN LEVEL",
-            parser=as_given,
-            help="For counts: leave these samples out; may be repeated.",
-        ),
-    ] = None,
+    keep: Annotated[list[object] | None, _pairs("For counts: use only these samples.")] = None,
+    drop: Annotated[list[object] | None, _pairs("For counts: leave these samples out.")] = None,
     size_factors: Annotated[
         str | None,
         Option(
@@ -138,6 +125,12 @@ def run(
         Test | None,
         Option(help="For counts: 'robust', the default, or 'wald' for DESeq2's own p-values."),
     ] = None,
+    scale: Annotated[
+        Scale, Option(help="What a matrix holds: counts, or values such as intensities or TPM.")
+    ] = Scale.auto,
+    no_normalize: Annotated[
+        bool, Option("--no-normalize", help="For values: keep the samples' levels (pull-downs).")
+    ] = False,
     sample_column: Annotated[
         str | None, Option(help="For single cells or their sums: the column of donors.")
     ] = None,
@@ -187,7 +180,7 @@ def run(
         ),
     ] = None,
     part: Annotated[
-        str | None, Option(help="The sheet of a workbook, or the object or assay in an R file.")
+        str | None, Option(help="The sheet, R object, assay, or quantity (such as iBAQ) to take.")
     ] = None,
     also: Annotated[
         list[Extra] | None, Option(help="Write this format too; may be repeated.")
@@ -205,7 +198,7 @@ def run(
         int | None, Option(help="Cores to use, for counts and for many contrasts.")
     ] = None,
 ) -> None:
-    """Analyse a table of results or raw counts."""
+    """Analyse a table of results, raw counts, or measured values such as intensities."""
     from netfdr._adjust.checks.settings import Settings
     from netfdr._differential.design.questions import Questions
     from netfdr._workflow import publish
@@ -239,6 +232,8 @@ def run(
         share=not no_share,
         permutations=permutations,
         test=test.value if test else None,
+        scale=scale.value,
+        normalize=not no_normalize,
     )
     publish.run(request)
 

@@ -45,7 +45,7 @@ def read_sums(file: InputFile, request: Request, sample: str) -> AnnData:
         obs = rows.obs
         chosen = request.choice.rows(obs, sample)
         own = None if asked.design else own_formula(rows)
-        keys = [sample, *_within_samples(obs[chosen], sample, asked, own)]
+        keys = [sample, *within_samples(obs[chosen], sample, asked, own)]
         by_assay = "pseudobulk" in rows.uns
         if not by_assay and not _are_sums(obs[chosen], keys, asked.groupby, matrices):
             if asked.size_factors not in (None, NONE):
@@ -98,7 +98,7 @@ def _mostly_filled(matrices: Matrices) -> bool:
     return start is not None and (start != 0).sum() > FILLED * prod(start.shape)
 
 
-def _within_samples(
+def within_samples(
     obs: pd.DataFrame, sample: str, asked: Questions, own: Formula | None
 ) -> list[str]:
     """List the design's labels that vary within a donor, such as before and after a treatment."""

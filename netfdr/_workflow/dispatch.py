@@ -14,20 +14,24 @@ from netfdr._io.files.h5ad import read_h5ad
 from netfdr._io.files.notes import DERIVED, note
 from netfdr._io.files.unpack import existing_file
 from netfdr._io.input_file import InputFile
+from netfdr._io.measured import VALUES
 from netfdr._io.results.contrasts import split_contrasts
 from netfdr._io.results.evidence import SideInformation
 from netfdr._io.results.read import results_of
+from netfdr._io.values.geo import PROBES
+from netfdr._io.values.recognise import lacks_only_options
 from netfdr._records.columns import columns_of
 from netfdr._records.tested import LONE
 from netfdr._stored.run import Run
 from netfdr._stored.write import in_their_types, run_record, stored_of
 from netfdr._utils.device import resolve_device
-from netfdr._utils.errors import warn
+from netfdr._utils.errors import InputError, warn
 from netfdr._workflow.counts import read_sums, requested_counts
 from netfdr._workflow.from_anndata import analyse_anndata, analyse_counts
 from netfdr._workflow.output import Analysis, source_record, with_results
 from netfdr._workflow.request import Request
 from netfdr._workflow.unused import Kind, unused_options
+from netfdr._workflow.values import counts_or_values
 from netfdr.tl._pseudobulk import without_small_sums
 from netfdr.tl._sources import pvalue_sources
 
@@ -37,34 +41,57 @@ def analyse_file(request: Request) -> Analysis:
     resolve_device(request.settings.device)
     path = request.file.expanduser()
     file = InputFile(path if path.is_dir() else existing_file(request.file), request.part)
-    data, are_counts = _read(file, request)
-    kind: Kind = "table" if isinstance(data, pd.DataFrame) else "counts" if are_counts else "h5ad"
+    data, kind = _read(file, request)
     for message in unused_options(request, file, kind):
         note(data.attrs if kind == "table" else data.uns, message)
     sides = SideInformation.of(request.evidence, request.controls)
     if isinstance(data, pd.DataFrame):
         return _analyse_table(data, request, sides)
-    if not are_counts:
+    if kind == "h5ad":
         pvalues = request.columns.get("pvalue")
         return analyse_anndata(data, request.network.load(), request, sides, pvalues)
     if not file.is_object:  # the named ids have become the genes' names
         request = replace(request, columns={x: y for x, y in request.columns.items() if x != "id"})
-    return analyse_counts(without_small_sums(data, request.min_cells), request, sides)
+    del file  # and with it the parsed table
+    if kind == "counts":
+        data = without_small_sums(data, request.min_cells)
+    elif data.uns[VALUES].get("ids") == PROBES and request.network.is_string:
+        note(
+            data.uns, "STRING knows no probes, so this run has no network, as with --network none."
+        )
+        request = replace(request, network=replace(request.network, source="none"))
+    return analyse_counts(data, request, sides)
 
 
-def _read(file: InputFile, request: Request) -> tuple[pd.DataFrame | AnnData, bool]:
-    """Return the input, and whether it is counts that have yet to be tested."""
-    if request.sample_column:
-        return read_sums(file, request, request.sample_column), True
+def _read(file: InputFile, request: Request) -> tuple[pd.DataFrame | AnnData, Kind]:
+    """Return p-values, if the input has them and no option asks for a test of its samples."""
     holds_counts = file.kind == "folder" or (file.kind == "r" and file.r.holds_only_counts)
-    if request.asks_for_counts or holds_counts:
-        return request.choice.of(as_whole_counts(requested_counts(file, request))), True
-    if file.kind != "h5ad":
-        return results_of(file, request.columns), False
-    adata = read_h5ad(file.path)
-    if "pvalue" in request.columns or pvalue_sources(adata):
-        return adata, False
-    return as_whole_counts(adata), True
+    if request.sample_column or request.asks_for_counts or holds_counts:
+        return _read_samples(file, request)
+    if file.kind == "h5ad":
+        adata = read_h5ad(file.path)
+        if "pvalue" in request.columns or pvalue_sources(adata):
+            return adata, "h5ad"
+        return _read_samples(file, request, adata)
+    try:
+        return results_of(file, request.columns), "table"
+    except InputError:
+        if not lacks_only_options(file):
+            raise
+    return _read_samples(file, request)
+
+
+def _read_samples(
+    file: InputFile, request: Request, loaded: AnnData | None = None
+) -> tuple[AnnData, Kind]:
+    def read_counts() -> AnnData:
+        if request.sample_column:
+            return read_sums(file, request, request.sample_column)
+        adata = requested_counts(file, request) if loaded is None else loaded
+        return request.choice.of(as_whole_counts(adata))
+
+    adata = counts_or_values(file, request, read_counts)
+    return adata, "values" if VALUES in adata.uns else "counts"
 
 
 def _analyse_table(table: pd.DataFrame, request: Request, sides: SideInformation) -> Analysis:

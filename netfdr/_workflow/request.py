@@ -62,6 +62,13 @@ class Request:
     share: bool = True
     permutations: int = 0
     test: str | None = None  # "robust", which is the default, or "wald"
+    # For measured values:
+    scale: str = "auto"  # or "counts", "log2" or "linear"
+    normalize: bool = True
+
+    @property
+    def states_values(self) -> bool:
+        return self.scale in ("log2", "linear")
 
     @property
     def asks_for_counts(self) -> bool:

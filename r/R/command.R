@@ -9,7 +9,7 @@ analyse <- function(object, name, options, report) {
   if (is.null(output)) options[["output"]] <- file.path(folder, "out")
   options[["also"]] <- c(options[["also"]], "rds")
   arguments <- as_arguments(options, folder)
-  input <- if (is_folder(object)) normalizePath(object) else saved(object, name, folder)
+  input <- if (is_path(object)) normalizePath(object) else saved(object, name, folder)
   done <- execute(program, c("run", input, arguments), folder)
   relay(done, folder, keeps_files = !is.null(output))
   written <- function(file) file.path(options[["output"]], file)

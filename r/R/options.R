@@ -9,9 +9,9 @@ table_options <- c(common_options, "pvalue_column", "effect_column", "contrast_c
 count_options <- c(
   common_options, "design", "contrast", "reference", "term", "min_lfc", "test", "samples",
   "sample_column", "groupby", "no_share", "permutations", "part", "keep", "drop", "size_factors",
-  "min_cells", "tx2gene"
+  "min_cells", "tx2gene", "scale", "no_normalize"
 )
-flags <- c("physical", "no_share")
+flags <- c("physical", "no_share", "no_normalize")
 repeatable <- c("evidence", "covariate", "also", "term", "gene_sets")
 paths <- c("output", "network", "samples", "tx2gene", "evidence", "controls", "gene_sets")
 words_in <- c(contrast = 3, reference = 2, keep = 2, drop = 2)

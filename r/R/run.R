@@ -1,4 +1,4 @@
-# Raw counts.
+# Raw counts, or measured values.
 
 run <- function(x, design = getOption("netfdr.design"), contrast = getOption("netfdr.contrast"),
                 ..., report = getOption("netfdr.report"), key = NULL) {
@@ -6,14 +6,15 @@ run <- function(x, design = getOption("netfdr.design"), contrast = getOption("ne
   given <- list(design = design, contrast = contrast, ...)
   options <- with_defaults(given, count_options, c("report", "key"))
   prefix <- prefix_of(key)
-  if (is_tximport(x) || inherits(x, "Seurat") || is_folder(x)) {
+  if (is_tximport(x) || inherits(x, c("Seurat", "EList", "ExpressionSet")) || is_path(x) ||
+        (is.matrix(x) && !is.null(options[["samples"]]))) {
     return(as_own_table(analyse(x, name, options, report), prefix))
   }
   if (!has_samples(x)) {
     fail(
       "run() takes a DESeqDataSet, SummarizedExperiment, SingleCellExperiment, DGEList, Seurat",
-      " object, tximport's list or a folder, and not a ", class(x)[1], ". Put a matrix of counts",
-      " into one of those. Results go to adjust()."
+      " object, EList, ExpressionSet, tximport's list, a file or a folder, and not a ", class(x)[1],
+      ". A matrix needs a data.frame as 'samples'. Results go to adjust()."
     )
   }
   bare <- without_results(x)
@@ -30,7 +31,7 @@ run <- function(x, design = getOption("netfdr.design"), contrast = getOption("ne
 }
 
 is_tximport <- function(x) is_plain_list(x) && all(c("counts", "abundance", "length") %in% names(x))
-is_folder <- function(x) is_string(x) && dir.exists(x)
+is_path <- function(x) is_string(x) && file.exists(x)
 
 # For an input that has no place for results.
 as_own_table <- function(found, prefix) {

@@ -34,6 +34,8 @@ as_objects <- function(lines, folder) {
 r_words <- c(
   " \\(in Python[^)]*\\)|, or give those columns to netfdr.\\w+" = "",
   "--no-share" = "no_share = TRUE",
+  "--no-normalize" = "no_normalize = TRUE",
+  "--scale (log2|linear|counts)" = "scale = \"\\1\"",
   "--contrast COLUMN TESTED REFERENCE" = "contrast = c(column, tested, reference)",
   "--reference COLUMN LEVEL" = "reference = c(column, level)",
   "--samples FILE" = "a data.frame as 'samples'",

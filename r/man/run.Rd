@@ -14,7 +14,9 @@ run(x, design = getOption("netfdr.design"),
 }
 \arguments{
 \item{x}{A DESeqDataSet, SummarizedExperiment, SingleCellExperiment, DGEList or Seurat object of raw
-counts; tximport's list; or the path of a folder with each sample's file, as from salmon.}
+counts; tximport's list; or the path of a folder with each sample's file, as from salmon.
+Or measured values, such as intensities, an array or TPM: a SummarizedExperiment, EList or
+ExpressionSet, a matrix with \code{samples}, or the path of a file, as from MaxQuant or DIA-NN.}
 \item{design}{A formula over the samples' columns, such as \code{~ batch + group}. The default is the
 object's own, or else holds just what is tested. Factors keep their order of levels. For a
 spline, write \code{ns(time, df = 3)}, and for people with several samples \code{(1 | person)}.}
@@ -42,9 +44,11 @@ or an assay. \code{"none"} leaves out the object's own factors and lengths.}
 \item{\code{tx2gene}}{For a folder from salmon or kallisto: a data.frame of transcripts and their genes,
 or the name of such a file or of a GTF.}
 \item{\code{no_share}}{\code{TRUE} keeps the contrasts from lending each other weights.}
+\item{\code{scale}}{\code{"counts"}, \code{"log2"} or \code{"linear"}, where the values do not show what they are.}
+\item{\code{no_normalize}}{\code{TRUE} keeps the samples' levels of measured values, as for a pull-down.}
 \item{\code{test}}{\code{"robust"}, or \code{"wald"} for DESeq2's own p-values.}
 \item{\code{permutations}}{Repeat the analysis so many times with shuffled labels.}
-\item{\code{part}}{The assay, if it is not \code{"counts"}.}
+\item{\code{part}}{The assay, if it is not \code{"counts"}; or the quantity in a file, such as \code{"iBAQ"}.}
 \item{\code{samples}}{A table of the samples, if the object does not describe them.}
 }
 }
@@ -57,7 +61,7 @@ Report \code{log2FoldChange_shrunk}, with its 95\% interval from \code{lfc_low} 
 marks the genes whose \code{log2FoldChange} has the other.
 With several contrasts or cell types, each name ends in its own, as \code{qvalue.B} does. A second
 run replaces the first, unless their keys differ. DESeq2's own \code{results} stay as they were.
-For a Seurat object, tximport's list or a folder, the value is a data.frame of those columns, with a
+For a Seurat object, EList, ExpressionSet, matrix, tximport's list, file or folder, the value is a data.frame of those columns, with a
 row for each gene and contrast.
 
 \code{\link{gene_table}} gives the results as a plain table, \code{\link{set_table}} the pathways and
