@@ -23,6 +23,7 @@ from benchmarks.suites import (
     speed,
     tcga_load,
     tools,
+    values,
 )
 from benchmarks.tables import PUBLISHED, RESULTS
 
@@ -36,6 +37,7 @@ BENCHMARKS = {
     "gene-sets": gene_sets.gene_sets,
     "gene-sets-time": gene_sets.added_time,
     "sharing": sharing.sharing,
+    "values": values.measured_values,
     "error-rates": simulations.error_rates,
     "discrete": simulations.discrete_tests,
     "pipelines": simulations.real_pipelines,

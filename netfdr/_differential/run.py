@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from netfdr._differential.counts.findings import LARGE_SHIFT, NOTABLE
+from netfdr._differential.robust.findings import LARGE_SHIFT, NOTABLE
 from netfdr._differential.counts.normalisation import Factors
-from netfdr._differential.counts.robust import RobustResult, Study, robust_test
+from netfdr._differential.counts.robust import Study, robust_test
+from netfdr._differential.results import RobustResult
 from netfdr._differential.deseq2.wald import Deseq2
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design
-from netfdr._differential.design.plan import Plan
+from netfdr._differential.design.plan import Model, Plan
 from netfdr._differential.sharing.conditional import cross_evidence
 from netfdr._differential.sharing.covariance import Comparison
 from netfdr._records.columns import columns_of
@@ -24,6 +25,8 @@ from netfdr._utils.threads import alongside
 
 MOST_AT_ONCE = 2**24  # counts for which both tests run together; past that, memory matters more
 NORMALISATION = ("sizefactor", "sizefactors", "normfactors")  # never advised as covariates
+# Takes a model, the table of its samples, and whether its contrasts are to share.
+Test = Callable[[Model, pd.DataFrame, bool], list[tuple[pd.DataFrame, RobustResult]]]
 OFFSET_ADVICE = (
     "So do not rely on padj here, and read the fold changes against that value. If you have size"
     " factors from spike-ins, give them with --size-factors."
@@ -31,23 +34,17 @@ OFFSET_ADVICE = (
 
 
 def run_plan(
-    counts: np.ndarray,
-    size_factors: Factors | None,
-    obs: pd.DataFrame,
-    plan: Plan,
-    deseq2: Deseq2,
-    advance: Callable[[int], object],
+    test: Test, obs: pd.DataFrame, plan: Plan, advance: Callable[[int], object], feature: str = ""
 ) -> tuple[dict[Name, pd.DataFrame], dict[Name, Findings], list[str]]:
     """Return each contrast's columns, what else was found, and the warnings on that."""
     tables, descriptions, noises, comparisons, warnings = {}, {}, {}, {}, {}
     scores = {}
-    sharing, asked = len(plan.by_name) > 1, plan.questions
-    table = obs.drop(columns=[asked.size_factors, *named(obs, NORMALISATION)], errors="ignore")
+    table = obs.drop(
+        columns=[plan.questions.size_factors, *named(obs, NORMALISATION)], errors="ignore"
+    )
     for model in plan.models:
-        rows, hypotheses = model.rows, list(model.hypotheses.values())
-        factors = size_factors and size_factors.of_samples(rows)
-        study = Study(counts[rows], model.design, factors, table.iloc[rows], asked.subjects)
-        tested = both_tests(study, hypotheses, deseq2, sharing)
+        rows = model.rows
+        tested = test(model, table.iloc[rows], len(plan.by_name) > 1)
         for (name, one), (columns, robust) in zip(model.hypotheses.items(), tested, strict=True):
             tables[name], scores[name] = columns, robust.scores
             offset = _unchanged_fold_change(columns, robust)
@@ -56,7 +53,9 @@ def run_plan(
             warnings[name] = [*(doubt.message for doubt in robust.noise.doubts), *robust.warnings]
             if abs(offset) * np.log(2) * robust.span > LARGE_SHIFT:
                 warnings[name].append(f"{describe_offset(offset, one.unit)} {OFFSET_ADVICE}")
-            descriptions[name] = describe(one, model.design, obs.iloc[rows])
+            descriptions[name] = replace(
+                describe(one, model.design, obs.iloc[rows]), feature=feature
+            )
             if robust.estimate and (
                 comparison := Comparison.of(robust.estimate, model.design, one)
             ):

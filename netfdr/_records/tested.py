@@ -39,6 +39,7 @@ class Description:
     # The numbers of samples that are set against each other, the reference first; or else in each
     # of several groups. A slope has none.
     sizes: Sequence[int] = ()
+    feature: str = ""  # of measured values: "protein" or "gene". Counts have none.
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ class Annotations:
     obsm: Mapping[str, np.ndarray] = field(default_factory=dict)
     replaces: Sequence[str] = ()  # columns that an earlier run may have had beside these
     var: Mapping[str, Any] = field(default_factory=dict)  # columns that all contrasts share
+    removes: Sequence[str] = ()  # the keys of a run that this one takes the place of
 
     def write(self, adata: AnnData, copy: bool = False) -> AnnData | None:
         """Write a lone table to `.var`, or several to `.varm`, in place of any earlier run's."""
@@ -61,6 +63,8 @@ class Annotations:
         adata.var = var.assign(**self.var)  # this also turns a view into an object of its own
         for name in (*earlier, *self.varm):
             adata.varm.pop(name, None)
+        for name, place in product(self.removes, (adata.uns, adata.varm, adata.obsm)):
+            place.pop(name, None)
         if LONE not in self.tables:
             for name, column in names.items():
                 frame = {storable(x): table[column].values for x, table in self.tables.items()}

@@ -14,7 +14,7 @@ from netfdr._records.tested import LONE, Name
 from netfdr._stored.annotate import stored_name
 from netfdr._stored.contrast import Stored
 from netfdr._stored.migrate import upgraded_column, upgraded_extras
-from netfdr._stored.study import DEFAULT_KEY, StudyRecord
+from netfdr._stored.study import StudyRecord, unprefixed_key
 from netfdr._stored.write import stored_of
 from netfdr._utils.errors import InputError, amount, examples, warn
 from netfdr._utils.formats import require_readable
@@ -126,7 +126,9 @@ def read_study(adata: AnnData, key: str | None = None) -> StudyRecord:
     origin = record.get("pvalues") if isinstance(record, Mapping) else None
     if isinstance(origin, str) and (found := StudyRecord.of_pvalues(adata, origin)):
         return found
-    if (name := key or (next(iter(studies)) if len(studies) == 1 else DEFAULT_KEY)) in studies:
+    if (
+        name := key or (next(iter(studies)) if len(studies) == 1 else unprefixed_key(adata))
+    ) in studies:
         return studies[name]
     if not studies:
         raise InputError("No counts were tested in this object. Run netfdr.tl.deseq2 first.")

@@ -43,7 +43,7 @@ from netfdr._utils.errors import examples
 from netfdr._utils.formats import RESULT_FORMAT, require_readable
 from netfdr._utils.names import ROBUST, storable
 
-DEFAULT_KEY = "deseq2"  # of a run whose columns have no prefix
+DEFAULT_KEY, VALUES_KEY = UNPREFIXED = "deseq2", "robust_test"  # of runs whose columns have none
 # Each of these entries of `.uns[key]` maps the contrasts to one field of their `Description`.
 DESCRIBED = {"tested": "words", "units": "unit", "n_samples": "n_samples", "n_cells": "n_cells"}
 BY_GENE = ("null_studies", "doubts", "lent", "effects")
@@ -55,8 +55,9 @@ def study_annotations(
     tables: Mapping[Name, pd.DataFrame],
     findings: Mapping[Name, Findings],
     settings: Mapping[str, Any],
+    default_key: str = DEFAULT_KEY,
 ) -> Annotations:
-    key, prefix = key_added or DEFAULT_KEY, f"{key_added}_" if key_added else ""
+    key, prefix = key_added or default_key, f"{key_added}_" if key_added else ""
     described = {
         entry: {stored_name(name): getattr(x.description, field) for name, x in findings.items()}
         for entry, field in (DESCRIBED | {"sizes": "sizes"}).items()
@@ -91,7 +92,10 @@ def study_annotations(
     uns[f"{key}_scores"], by_gene = scores_record(findings)
     varm |= {f"{key}_{part}": matrix for part, matrix in by_gene.items()}
     obsm = {f"{key}_samples": np.c_[rows, np.full_like(rows, record["samples_checksum"])]}
-    return Annotations(tables, prefix, uns, varm, obsm)
+    # The two tests have the same columns, so each takes the other's place.
+    others = () if key_added else set(UNPREFIXED) - {key}
+    replaced = [other + name.removeprefix(key) for other in others for name in (*uns, *varm)]
+    return Annotations(tables, prefix, uns, varm, obsm, removes=replaced)
 
 
 def _noise_record(noise: Noise, rows: np.ndarray, matrices: Mapping[str, SideBySide]) -> dict:
@@ -124,7 +128,7 @@ class StudyRecord:
         prefix, found, rest = name.rpartition("pvalue")
         if not found or rest not in ("", ROBUST) or prefix[-1:] not in ("", "_"):
             return None
-        key = prefix[:-1] or DEFAULT_KEY
+        key = prefix[:-1] or unprefixed_key(adata)
         record = adata.uns.get(key)
         if not isinstance(record, Mapping) or "design" not in record:
             return None
@@ -151,6 +155,11 @@ class StudyRecord:
     @property
     def settings(self) -> Mapping[str, Any]:
         return self.adata.uns[self.key]
+
+    @property
+    def feature(self) -> str:
+        """Return what was measured: "protein" or "gene". Counts have none."""
+        return str(self.settings.get("feature", ""))
 
     @property
     def layer(self) -> str | None:
@@ -185,8 +194,12 @@ class StudyRecord:
             return []
         return [
             f"The p-values still rest on the samples {examples(tested.index.delete(self._rows))},"
-            " which were dropped after the test. To leave them out, run netfdr.tl.deseq2 again."
+            f" which were dropped after the test. To leave them out, run {self.function} again."
         ]
+
+    @property
+    def function(self) -> str:
+        return "netfdr.tl.robust_test" if self.feature else "netfdr.tl.deseq2"
 
     @property
     def has_random_effect(self) -> bool:
@@ -199,7 +212,7 @@ class StudyRecord:
         words, unit, n_samples, n_cells = (self.settings[entry][stored] for entry in DESCRIBED)
         min_lfc = float(self.settings["min_lfc"])
         sizes = list(map(int, self.settings.get("sizes", {}).get(stored, ())))
-        return Description(words, unit, min_lfc, int(n_samples), int(n_cells), sizes)
+        return Description(words, unit, min_lfc, int(n_samples), int(n_cells), sizes, self.feature)
 
     def other_columns(self, name: Any) -> dict[str, np.ndarray]:
         """Return those of the test's columns that the adjustment does not keep under a role."""
@@ -259,6 +272,11 @@ class StudyRecord:
             return samples
         names = pd.Series(self.adata.obs_names, self._rows).reindex(rows)
         return samples.set_axis(np.where(names.isna(), samples.index, names))
+
+
+def unprefixed_key(adata: AnnData) -> str:
+    record = adata.uns.get(VALUES_KEY)
+    return VALUES_KEY if isinstance(record, Mapping) and record.get("prefix") == "" else DEFAULT_KEY
 
 
 def true_names(record: Mapping[str, Any]) -> dict[str, str]:

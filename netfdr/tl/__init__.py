@@ -5,5 +5,6 @@ from netfdr.tl._gene_sets import gene_sets
 from netfdr.tl._netfdr import netfdr
 from netfdr.tl._permutation import permutation_check
 from netfdr.tl._pseudobulk import pseudobulk
+from netfdr.tl._robust_test import robust_test
 
-__all__ = ["deseq2", "gene_sets", "netfdr", "permutation_check", "pseudobulk"]
+__all__ = ["deseq2", "gene_sets", "netfdr", "permutation_check", "pseudobulk", "robust_test"]

@@ -6,14 +6,16 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 
+from netfdr._differential.counts.robust import Study
 from netfdr._differential.deseq2.wald import Deseq2, Inference
 from netfdr._differential.design.checks import check_counts, only_variable_genes
-from netfdr._differential.design.plan import plan_models
+from netfdr._differential.design.plan import Model, plan_models
 from netfdr._differential.design.questions import Questions
 from netfdr._differential.numerics.batches import Batches
-from netfdr._differential.run import run_plan
+from netfdr._differential.run import both_tests, run_plan
 from netfdr._io.count_matrix import LAYERS, X, counts_in, likely_counts, matrices_of
 from netfdr._stored.annotate import Annotations
 from netfdr._stored.study import study_annotations
@@ -174,10 +176,14 @@ def run_tests(
         warnings += [*setup.warnings, *scaling.warnings, *plan.warnings]
         warnings += [*(doubt.message for doubt in plan.doubts), *only_variable_genes(adata.var)]
         warn(*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items()))
+
+        def test(model: Model, obs: pd.DataFrame, sharing: bool) -> Any:
+            factors = scaling.factors and scaling.factors.of_samples(model.rows)
+            study = Study(counts[model.rows], model.design, factors, obs, plan.questions.subjects)
+            return both_tests(study, list(model.hypotheses.values()), engine, sharing)
+
         with progress("Testing the counts", len(plan.models) if asked.groupby else None) as advance:
-            tables, findings, later = run_plan(
-                counts, scaling.factors, setup.obs, plan, engine, advance
-            )
+            tables, findings, later = run_plan(test, setup.obs, plan, advance)
         warn(*later)
     for table in tables.values():
         table.loc[is_control] = np.nan

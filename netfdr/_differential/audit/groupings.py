@@ -17,7 +17,7 @@ from netfdr._differential.robust.expression import Expression
 MOST_GENES = 2000
 NEAR = 0.1  # of the usual squared distance between replicates, beyond that from counting
 FEWEST_TO_CROSS, MOST_CONDITIONS = 3, 12  # levels
-BATCHES = re.compile(r"batch|(^|[^a-z])(run|lane|plate|flowcell|date|site)([^a-z]|$)", re.I)
+BATCHES = re.compile(r"batch|plex|(^|[^a-z])(run|lane|plate|flowcell|date|site)([^a-z]|$)", re.I)
 PEOPLE = re.compile(
     r"person|patient|donor|subject|individual|participant|mouse|animal|litter|clone|id$", re.I
 )

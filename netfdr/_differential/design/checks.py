@@ -1,4 +1,4 @@
-"""What the raw counts show of samples that are no replicates, and of genes that were picked."""
+"""What the raw data show of samples that are no replicates, and of genes that were picked."""
 
 import re
 from collections.abc import Iterator
@@ -21,6 +21,10 @@ def has_size_factor(counts: np.ndarray) -> np.ndarray:
 
 def check_counts(counts: np.ndarray, obs: pd.DataFrame) -> list[Doubt]:
     return [*_copied_samples(counts, obs.index), *_cells_as_samples(counts, obs)]
+
+
+def check_values(values: np.ndarray, names: pd.Index) -> list[Doubt]:
+    return list(_copied_samples(np.nan_to_num(values), names))
 
 
 def only_variable_genes(var: pd.DataFrame) -> Iterator[str]:

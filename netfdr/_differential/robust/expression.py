@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+MISSING = 1e-9  # the weight of a value that was not measured, beside those that were
+
 
 @dataclass(frozen=True)
 class Expression:
@@ -31,6 +33,9 @@ class Expression:
         offset for each sample, and gives the values' means if the true logarithms follow those.
     is_relative
         The samples' levels were estimated from the genes, so unchanged genes set each effect's 0.
+    df, df_between
+        Where values are missing: each gene's residual degrees of freedom, and those between any
+        clusters. A missing value has the weight `MISSING`, so what stands in its place is ignored.
     cluster_variance, df_within
         For a `MixedModel`: the variance that a cluster's samples have in common, as clusters x
         genes on the scale of `1 / weights`; and how well the rest of their variance is known.
@@ -43,6 +48,8 @@ class Expression:
     local_noise: Callable[[np.ndarray], np.ndarray] | None = None
     expected: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray] | None = None
     is_relative: bool = False
+    df: np.ndarray | None = None
+    df_between: np.ndarray | None = None
     cluster_variance: np.ndarray | None = None
     df_within: float = np.inf
 

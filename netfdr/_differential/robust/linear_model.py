@@ -12,7 +12,7 @@ from torch import Tensor
 
 from netfdr._differential.numerics.batches import Batches
 from netfdr._differential.numerics.blocks import Blocks
-from netfdr._differential.robust.expression import Expression
+from netfdr._differential.robust.expression import MISSING, Expression
 
 
 @dataclass(frozen=True)
@@ -172,6 +172,14 @@ class WeightedFit:
         self.residuals = self._values - self.basis.project(self._values[:, None])[:, 0]
         self.leverage = (self.basis.blocked**2 + (self.basis.dense**2).sum(1)).clamp(max=1 - 1e-6)
 
+    @property
+    def is_seen(self) -> Tensor:
+        return self.weights > 100 * MISSING * self.weights.amax(1, keepdim=True)
+
+    @property
+    def df(self) -> Tensor:
+        return ((1 - self.leverage) * self.is_seen).sum(1).round()
+
     def aligned_residuals(self) -> Tensor:
         """Reflect the residuals onto those of the unweighted design, so that genes are comparable.
 
@@ -193,9 +201,13 @@ class WeightedFit:
     def axes(self, patterns: Tensor) -> tuple[Tensor, Tensor]:
         """Return orthonormal rows that take the values to the effects, and the mean variance.
 
-        The rows span the weighted estimator of `P mu`, which is `P W^-1/2 Q Q'`.
+        The rows span the `estimator`.
         """
-        return whitened_axes(self.basis.project(patterns * self.weights.rsqrt()[:, None]))
+        return whitened_axes(self.estimator(patterns))
+
+    def estimator(self, patterns: Tensor) -> Tensor:
+        """Return the weighted estimator of `P mu`, which is `P W^-1/2 Q Q'`."""
+        return self.basis.project(patterns * self.weights.rsqrt()[:, None])
 
     def along(self, axes: Tensor) -> Tensor:
         return (axes * self._values[:, None]).sum(2)
@@ -223,9 +235,10 @@ class WeightedFit:
         A sample that the design fits exactly has no residual, so all others stand in for it.
         """
         free = 1 - self.leverage
-        is_exact = free < 1e-4
-        unseen = (influence**2 * is_exact).sum(1, keepdim=True)
-        hc2 = (influence**2 / free + unseen / free.sum(1, keepdim=True)) * ~is_exact
+        has_residual = (free >= 1e-4) & self.is_seen
+        hidden = (influence**2 * ~has_residual).sum(1, keepdim=True)
+        df = (free * self.is_seen).sum(1, keepdim=True)
+        hc2 = (influence**2 / free + hidden / df) * has_residual
         return (hc2 * self.residuals**2).sum(1), self._satterthwaite_df(hc2)
 
     def _satterthwaite_df(self, scale: Tensor) -> Tensor:

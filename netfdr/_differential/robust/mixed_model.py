@@ -13,8 +13,8 @@ from scipy.special import chdtri
 from torch import Tensor
 
 from netfdr._differential.design.strata import Strata
-from netfdr._differential.robust.ebayes import fit_prior, trend
-from netfdr._differential.robust.expression import Expression
+from netfdr._differential.robust.ebayes import ByGene, fit_prior, trend
+from netfdr._differential.robust.expression import MISSING, Expression
 from netfdr._differential.robust.linear_model import (
     Effects,
     LinearModel,
@@ -48,12 +48,13 @@ class MixedModel:
 
         This is Henderson's third method, on moderated mean squares.
         """
-        df_within, average = self.strata.df_within, expression.average
-        df = np.subtract(*self.matrix.shape) - df_within
+        df_within, average, df = self.strata.df_within, expression.average, expression.df_between
+        if df is None:
+            df = np.subtract(*self.matrix.shape) - df_within
         none = np.broadcast_to(0.0, (len(self.strata.sizes), len(average)))
         plain = replace(expression, cluster_variance=none)
         ss, size, means, totals = self._map(_Whitened.moments, plain)
-        ss = (ss - within.ss).clip(min=1e-12)
+        ss = (ss - within.ss * (within.df / df_within)).clip(min=1e-12)
 
         # Genes that vary more within clusters also do so between them, which sharpens the prior.
         own, seen = np.log(within.s2_post / within.prior.s2), np.log(ss)
@@ -62,7 +63,7 @@ class MixedModel:
         mean_square = fit_prior(ss, df, average, hint).s2_post(ss, df)
         # Genes share their noise, so a few repeats can make all of them look too steady. An effect
         # would then lean on just those repeats.
-        s2_within = _upper_bound(within.s2_post, df_within)
+        s2_within = _upper_bound(within.s2_post, within.df)
         noise = s2_within / totals.T
 
         def of_means(mean_square: np.ndarray) -> np.ndarray:
@@ -70,17 +71,23 @@ class MixedModel:
 
         # Likewise, a few clusters are weighed more alike, lest an effect lean on the largest.
         variance = of_means(_upper_bound(mean_square, df))
-        variance *= of_means(mean_square).mean(0) / variance.mean(0)
+        is_seen = totals.T > 1000 * MISSING * totals.max(1)  # of the clusters
+        variance *= of_means(mean_square).mean(0, where=is_seen) / variance.mean(0, where=is_seen)
         pilot = slice(None, None, max(1, len(average) // PILOT))
         quality = sample_weights(means[pilot].T, 1 / variance[:, pilot], self.residual_basis)
         # The residuals must keep each gene's own scale, or it would be moderated twice.
-        scale = variance.mean(0) * expression.weights.mean(0) / hint
+        scale = variance.mean(0, where=is_seen) * expression.weights.mean(0) / hint
         return replace(
             expression,
             weights=expression.weights * (scale / s2_within),
-            cluster_variance=(variance / quality[:, None] - noise).clip(min=0) / scale,
+            cluster_variance=is_seen * (variance / quality[:, None] - noise).clip(min=0) / scale,
+            df=None if expression.df is None else self._df_of_means(is_seen),
             df_within=df_within + within.prior.df,
         )
+
+    def _df_of_means(self, is_seen: np.ndarray) -> np.ndarray:
+        weights = np.where(is_seen, 1, MISSING)
+        return self._of_means.map(lambda fit: [fit.df], 0 * weights, weights)[0].clip(min=1)
 
     def fit(
         self, expression: Expression, hypotheses: Sequence[np.ndarray], influence: bool = False
@@ -116,7 +123,7 @@ class MixedModel:
         return [part.T for part in self.batches.map(run, size, *arrays)]
 
 
-def _upper_bound(s2: np.ndarray, df: float) -> np.ndarray:
+def _upper_bound(s2: np.ndarray, df: ByGene) -> np.ndarray:
     return s2 * df / chdtri(df, SURE)
 
 

@@ -10,7 +10,7 @@ from scipy.special import ndtri_exp
 
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.robust.centre import FEWEST_GENES, Mode, find_mode
-from netfdr._differential.robust.ebayes import fit_prior
+from netfdr._differential.robust.ebayes import ByGene, fit_prior
 from netfdr._differential.robust.expression import Expression
 from netfdr._differential.robust.linear_model import Effects, LinearModel, span
 from netfdr._differential.robust.mixed_model import MixedModel
@@ -66,7 +66,11 @@ class RobustFit:
         self.expression, self.model, self.hypotheses = expression, model, hypotheses
         contrasts = [one.contrasts for one in hypotheses]
         self.residuals, effects = model.fit(expression, contrasts, influence)
-        self.noise = SharedNoise(self.residuals, expression.average)
+        df: ByGene = self.residuals.shape[1]
+        if expression.df is not None:  # so that a residual varies as a null effect does
+            self.residuals *= np.sqrt(df / expression.df)[:, None]
+            df = expression.df
+        self.noise = SharedNoise(self.residuals, expression.average, df)
         self.tests = list(map(self._test, hypotheses, effects))
 
     def _test(self, hypothesis: Hypothesis, fitted: Effects) -> ModeratedTest:
@@ -136,11 +140,12 @@ class RobustFit:
         The others only say what is usual for the gene. That counts as far as it holds across genes.
         """
         noise, share = self.noise, float(fitted.share.mean())
-        total, df = noise.ss_left(removed * share), fitted.sandwich_df.clip(0.5, noise.df)
+        total, df = noise.ss_left(removed * share), fitted.sandwich_df.clip(0.5, noise.plain.df)
         ratio = fitted.sandwich_s2 * noise.df / noise.plain.ss.clip(min=1e-30)
         ss = df * (fitted.share * ratio + 1 - fitted.share) * total / noise.df
-        prior = fit_prior(total, noise.df, self.expression.average)
-        usual = prior.s2_post((total - ss).clip(min=0), noise.df - df)
+        total = total * (noise.plain.df / noise.df)
+        prior = fit_prior(total, noise.plain.df, self.expression.average)
+        usual = prior.s2_post((total - ss).clip(min=0), noise.plain.df - df)
         doubt = noise.variance_of_log(removed * share, float(np.median(df)))
         doubt += 2 * (1 - share) ** 2 / self.expression.df_within  # for another stratum's part
         # The factor has the mean 1. But little is removed where the noise is large, just as where

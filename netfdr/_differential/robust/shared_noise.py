@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 from scipy import stats
 
-from netfdr._differential.robust.ebayes import Prior, fit_prior
+from netfdr._differential.robust.ebayes import ByGene, Prior, fit_prior
 from netfdr._model.null_studies import USUAL
 
 GENES_PER_COMPONENT, MOST_COMPONENTS = 100, 100
@@ -26,17 +26,22 @@ CAUCHY = 2.385  # the usual constant of that loss, in standard deviations
 
 @dataclass(frozen=True)
 class Variances:
-    """Each gene's residual sum of squares, their prior, and the moderated variances."""
+    """Each gene's residual sum of squares, their prior, and the moderated variances.
+
+    A gene with missing values has fewer `df` than residuals. Its `ss` is scaled up to their number.
+    """
 
     ss: np.ndarray
+    df: ByGene
     prior: Prior
     s2_post: np.ndarray
 
     @classmethod
-    def of(cls, residuals: np.ndarray, average: np.ndarray) -> "Variances":
-        ss, df = np.einsum("ij,ij->i", residuals, residuals), residuals.shape[1]
-        prior = fit_prior(ss, df, average)
-        return cls(ss, prior, prior.s2_post(ss, df))
+    def of(cls, residuals: np.ndarray, average: np.ndarray, df: ByGene) -> "Variances":
+        ss = np.einsum("ij,ij->i", residuals, residuals)
+        own = ss * (df / residuals.shape[1])
+        prior = fit_prior(own, df, average)
+        return cls(ss, df, prior, prior.s2_post(own, df))
 
 
 @dataclass(frozen=True)
@@ -53,17 +58,17 @@ class Denoised:
 class SharedNoise:
     """Takes genes x residuals. They are whitened by their covariance over the genes."""
 
-    def __init__(self, residuals: np.ndarray, average: np.ndarray) -> None:
+    def __init__(self, residuals: np.ndarray, average: np.ndarray, df: ByGene) -> None:
         n_genes, self.df = residuals.shape
         self._rank = min(self.df, n_genes // GENES_PER_COMPONENT, MOST_COMPONENTS)
-        self.plain = self.white = Variances.of(residuals, average)
+        self.plain = self.white = Variances.of(residuals, average, df)
         for _ in range(2):  # the covariance needs the genes' scales, and they need it
             scaled = residuals / np.sqrt(self.white.s2_post, dtype=np.float32)[:, None]
             eigenvalues, axes = np.linalg.eigh((scaled.T @ scaled).astype(float))
             self._eigenvalues = self._levelled(eigenvalues[::-1])
             self._whitener = axes[:, ::-1] / np.sqrt(self._eigenvalues)
             self._whitened = residuals @ self._whitener.astype(np.float32)
-            self.white = Variances.of(self._whitened, average)
+            self.white = Variances.of(self._whitened, average, df)
         # An axis has no sign of its own, and the order of the samples must not give it one.
         signs = np.where(self._whitened.sum(0) < 0, -1, 1).astype(np.float32)
         self._whitened *= signs

@@ -1,11 +1,10 @@
-"""What the counts show of their depth and their centre, in words."""
+"""What a fit shows of its outliers and its centre, in words."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from netfdr._differential.counts.depth import FAILED
 from netfdr._differential.robust.moderated import ModeratedTest
 from netfdr._records.tested import Doubt
 from netfdr._utils.errors import examples
@@ -14,19 +13,6 @@ NOTABLE, SURE = 0.1 * np.log(2), 3  # a shift of the centre, as a log ratio and 
 LARGE_SHIFT = 2 * NOTABLE  # gets a warning, and not just a line in the summary
 FEWEST_UNCHANGED, HIGHEST_RIVAL = 0.4, 0.5
 LARGEST_ERROR = 1 / 3  # of the centre, beside that of a gene
-
-
-def nearly_empty(counts: np.ndarray, obs: pd.DataFrame) -> Iterator[Doubt]:
-    """Name failed libraries. A sum of few cells is not one."""
-    reads, genes = counts.sum(1, dtype=float), np.count_nonzero(counts, axis=1)
-    empty = (reads < FAILED * np.median(reads)) & (genes < np.median(genes) / 2)
-    if empty.any() and "n_cells" not in obs:
-        yield Doubt(
-            "samples that are nearly empty",
-            f"The samples {examples(obs.index[empty], 10)} are nearly empty, with at most"
-            f" {reads[empty].max():,.0f} reads beside a median of {np.median(reads):,.0f}. They"
-            " were kept, with little weight. Failed libraries are better left out, with --drop.",
-        )
 
 
 def weighty_outliers(samples: pd.DataFrame, patterns: np.ndarray) -> Iterator[str]:

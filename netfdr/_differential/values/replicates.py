@@ -1,0 +1,35 @@
+"""Which samples go missing together, and so count once: those of a plex, a batch or a person."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import connected_components
+
+from netfdr._differential.design.matrix import codes_of
+
+PLEX = re.compile(r"plex|tmt.?(set|batch|exp)|itraq|mixture", re.IGNORECASE)
+ALIKE = 0.3  # the correlation of two samples' gaps, beyond those of their group
+SAME, FEWEST_GAPS = 0.9, 50  # the Jaccard index of two samples' gaps, if they have so many
+
+
+def independent_replicates(
+    seen: np.ndarray, group: np.ndarray, obs: pd.DataFrame | None, clusters: np.ndarray | None
+) -> np.ndarray:
+    """Number them, for samples x proteins. Each lies within one group."""
+    gaps = (~seen).astype(np.float32)
+    both, own = gaps @ gaps.T, gaps.sum(1)
+    joined = (both > SAME * (own[:, None] + own - both)) & (both >= FEWEST_GAPS)
+    for rows in (group == x for x in np.unique(group)):
+        gaps[rows] -= gaps[rows].mean(0)
+    covariance = gaps @ gaps.T
+    spread = np.sqrt(covariance.diagonal())
+    # Chance adds to a correlation from few gaps.
+    least = ALIKE + 2 / np.sqrt(np.count_nonzero(gaps, axis=1).clip(min=1))
+    joined |= covariance > least * np.outer(spread, spread)
+    named = [
+        codes_of(obs[[name]]) for name in (() if obs is None else obs) if PLEX.search(str(name))
+    ]
+    for codes in (*named, *(() if clusters is None else [clusters])):
+        joined |= codes[:, None] == codes
+    return connected_components(joined & (group[:, None] == group), directed=False)[1]

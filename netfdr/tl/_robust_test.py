@@ -1,0 +1,136 @@
+"""P-values from measured values, such as intensities."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from netfdr._differential.design.checks import check_values
+from netfdr._differential.design.plan import Model, plan_models
+from netfdr._differential.design.questions import Questions
+from netfdr._differential.numerics.batches import Batches
+from netfdr._differential.run import run_plan
+from netfdr._differential.values.robust import MeasuredStudy, both_tests
+from netfdr._io.measured import log2_values
+from netfdr._stored.annotate import Annotations
+from netfdr._stored.study import VALUES_KEY, study_annotations
+from netfdr._utils.device import resolve_device
+from netfdr._utils.errors import InputError, warn
+from netfdr._utils.process import computing
+from netfdr._utils.progress import progress
+from netfdr._utils.vocabulary import in_words_of
+from netfdr.tl._anndata import readable
+from netfdr.tl._deseq2 import deseq2
+from netfdr.tl._own_design import Setup, with_own_design
+
+
+def robust_test(
+    adata: AnnData,
+    *,
+    design: str | None = None,
+    contrast: Sequence[Any] | None = None,
+    reference: Sequence[str] | Sequence[Sequence[str]] | None = None,
+    term: str | Sequence[str] | None = None,
+    min_lfc: float = 0.0,
+    groupby: str | None = None,
+    sample: str | Sequence[str] | None = None,
+    scale: Literal["auto", "counts", "log2", "linear"] = "auto",
+    normalize: bool = True,
+    layer: str | None = None,
+    device: str = "auto",
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Test measured values, such as protein intensities, an array, TPM or log CPM.
+
+    No missing value is filled in. A protein that one group lacks is tested by how rarely proteins
+    of its level go missing among replicates. Follow this with `netfdr.tl.netfdr`.
+
+    Parameters
+    ----------
+    adata
+        Samples x proteins or genes, with NaN for a missing value. Counts are handed to `deseq2`.
+    design, contrast, reference, term, min_lfc, groupby, sample
+        What to test, as in `deseq2`.
+    scale
+        `"log2"`, `"linear"` or `"counts"`. By default it is found from the values.
+    normalize
+        Bring the samples to one level, at which the commonest change is none. Give False for a
+        pull-down, whose samples should differ.
+    layer
+        Where the values are. The default is `.X`.
+    device, n_jobs, key_added, copy
+        As in `deseq2`.
+
+    Returns
+    -------
+    AnnData or None
+        Writes the columns that `deseq2` does. `pvalue_robust` is the test's own. `log2FoldChange`,
+        `lfcSE`, `stat`, `pvalue` and `padj` are those of a plain moderated t-test on the observed
+        values, with Benjamini-Hochberg; `baseMean` is their geometric mean. For a protein that a
+        group lacks, `log2FoldChange` is a rough estimate, and the others of those are NaN. The
+        record is kept as that of `deseq2` is, under keys that begin with `robust_test`.
+    """
+    read, questions = readable(adata), (design, contrast, reference, term, min_lfc, groupby, sample)
+    if _are_counts(read, layer, scale):
+        if not normalize:
+            raise InputError(
+                "These are counts, which are always normalised. To keep the samples' levels, give"
+                " tl.deseq2 size factors of 1; if they are intensities, give scale='linear'."
+            )
+        asked: Any = dict(zip(_QUESTIONS, questions, strict=True))
+        how: Any = {"layer": layer, "device": device, "n_jobs": n_jobs, "key_added": key_added}
+        return deseq2(adata, **asked, **how, copy=copy)
+    setup = with_own_design(read, Questions.of(*questions))
+    found = test_values(read, setup, layer, scale, normalize, device, n_jobs, key_added)
+    return found.write(adata, copy)
+
+
+def test_values(
+    adata: AnnData,
+    setup: Setup,
+    layer: str | None,
+    scale: str,
+    normalize: bool,
+    device: str = "auto",
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+) -> Annotations:
+    batches = Batches(resolve_device(device), n_jobs if n_jobs and n_jobs > 0 else None)
+    if setup.asked.size_factors:
+        raise InputError(
+            "Size factors are for counts. Divide the values by yours, and give --no-normalize."
+        )
+    with computing():
+        measured, plan = log2_values(adata, layer, scale), plan_models(setup.obs, setup.asked)
+        plan = replace(plan, doubts=[*plan.doubts, *check_values(measured.logs, setup.obs.index)])
+        found = [*setup.warnings, *plan.warnings, *(doubt.message for doubt in plan.doubts)]
+        warnings = [*measured.warnings, *(in_words_of(measured.feature, x) for x in found)]
+        warn(*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items()))
+
+        def test(model: Model, obs: pd.DataFrame, sharing: bool) -> Any:
+            logs, people = measured.logs[model.rows], plan.questions.subjects
+            study = MeasuredStudy(logs, model.design, normalize, obs, people)
+            return both_tests(study, list(model.hypotheses.values()), batches, sharing)
+
+        with progress(
+            "Testing the values", len(plan.models) if plan.questions.groupby else None
+        ) as advance:
+            tables, findings, later = run_plan(test, setup.obs, plan, advance, measured.feature)
+        warn(*(later := [in_words_of(measured.feature, text) for text in later]))
+    settings = {
+        "layer": layer or "",
+        "warnings": warnings + later,
+        "own_design": " ".join(setup.remarks),
+        "feature": measured.feature,
+        "scale": measured.scale,
+        "pseudocount": measured.pseudocount,
+        "about_scale": measured.remark,
+        "normalize": bool(normalize),
+        "missing": float(np.isnan(measured.logs).mean()),
+    }
+    return study_annotations(key_added, plan, tables, findings, settings, VALUES_KEY)
