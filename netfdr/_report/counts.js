@@ -21,7 +21,8 @@ class Counts {
 
   draw(gene, samples) {
     if (!this.place.has(gene.number)) return [remark(`To keep this file small, it has the counts of the ${whole(this.place.size)} strongest genes only.`)];
-    const svg = drawByGroup(samples, this.logs(gene, samples), `${gene.name.slice(0, 14)}, counts`, true);
+    const logs = this.logs(gene, samples).map((x) => Math.log1p(Math.expm1(x) * samples.depth));
+    const svg = drawByGroup(samples, logs, `${gene.name.slice(0, 14)}, counts`, true);
     svg.id = "counts";
     return withCaption(svg, [samples.contrast.name, gene.name, "counts"], "Its counts in each sample, adjusted for depth, on a log scale.");
   }

@@ -76,6 +76,11 @@ function placeLabels(names, pixels, frame) {
   return boxes;
 }
 
+function drawLabel({ name, x, y, pointX, pointY, endX, endY }, kind = "label") {
+  const line = shape("path", { d: `M${pointX} ${pointY}L${endX} ${endY}`, stroke: "#555555", "stroke-width": 0.6 });
+  return shape("g", { class: kind }, line, label(x, y + 4, name, { "font-size": 11 }));
+}
+
 // Mix white with a colour: red above 0 and blue below, in full at 1.
 function shade(value) {
   const full = value > 0 ? [178, 24, 43] : [33, 102, 172], part = Math.min(1, Math.abs(value)) || 0;

@@ -21,7 +21,7 @@ function explainGene(gene, contrast, graph, figures, choose) {
     paragraph(element("b", {}, verdict), " ", explainEffect(result, contrast)),
     ...figures,
     element("h4", {}, "Why"),
-    element("p", { id: "why" }, explainCall(result, contrast)),
+    element("p", { id: "why" }, explainCall(result, contrast), explainDirection(result, contrast)),
     element("ul", { className: "facts" }, ...facts.map(([name, x]) => element("li", {}, `${name} `, element("b", {}, short(x) || "none")))),
     ...(graph ? explainNeighbours(result, contrast, graph, choose) : []),
   ];
@@ -31,7 +31,7 @@ function explainEffect(result, { axis }) {
   const [q, change, shrunk, low, high, effect] = ["qvalue", "change", "shrunk", "low", "high", "effect"].map((name) => short(result[name]));
   return [
     q && `Its q-value is ${q}${change && `, and its ${axis.label} ${change}`}.`,
-    shrunk && `Shrunken, that is ${shrunk}, with a 95% interval of ${low} to ${high}.`,
+    shrunk && `Its shrunken estimate is ${shrunk}, with a 95% interval of ${low} to ${high}.`,
     result.disagrees && result.kind && `DESeq2's estimate, ${effect}, has the other sign. It follows the mean counts, which a few samples or the normalisation can sway. This page shows the effect that was tested.`,
   ].filter(Boolean).join(" ");
 }
@@ -51,6 +51,11 @@ function explainCall(result, { baseline, steps, reasons, isRobust }) {
     : result.why !== undefined ? `The robust test does not bear it out: ${reasons[result.why]}.`
     : `Its p-value does not pass plain BH either: ${baseline} adjusts it less, as by setting other genes aside.`;
   return `Lost: ${baseline} calls it, and netfdr does not. ${reason}`;
+}
+
+function explainDirection({ sign }, { weighedByDirection, results, nCalls }) {
+  const share = results.filter((result) => isCalled(result) && result.sign === sign).length / nCalls;
+  return weighedByDirection && sign && share < 1 / 3 ? ` Few hits go ${WAYS[sign]}, which lowers its weight.` : "";
 }
 
 function explainNeighbours(result, contrast, graph, choose) {

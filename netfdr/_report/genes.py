@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netfdr._adjust.outcome.gains import PARTS
+from netfdr._adjust.outcome.gains import BH, PARTS
+from netfdr._records.columns import columns_of
 from netfdr._records.tested import DISCORDANCE, Name
 from netfdr._report.packing import LONGEST_NAME, numbers, pack, steps
 from netfdr._stored.contrast import Stored
-from netfdr._utils.names import shortened
+from netfdr._utils.names import free_name, shortened
 from netfdr.get._drawing import horizontal_axis
 
 KINDS = ["", "shared", "gained", "lost"]
@@ -139,6 +140,10 @@ def _evidence(stored: Stored) -> list[str]:
     return shortened(names[:MOST_EVIDENCE], LONGEST_NAME)
 
 
+def _baseline_column(name: str) -> str:
+    return "qvalue_bh" if name == BH else free_name(name, columns_of("adjustment"))[:LONGEST_NAME]
+
+
 def describe_contrast(stored: Stored) -> dict[str, Any]:
     """Return what the scripts need to know of a contrast as a whole."""
     info, axis, versus = stored.info, horizontal_axis(stored), stored.versus_baseline()
@@ -147,10 +152,13 @@ def describe_contrast(stored: Stored) -> dict[str, Any]:
         "fdr": float(info["fdr"]),
         "nCalledOrLost": int((versus != "").sum()),
         "nOthers": int(stored.table["pvalue"][versus == ""].count()),
+        "isSubset": bool(stored.table["pvalue"].count() < info["n_tests"]),
         "axis": {"kind": axis.kind, "label": axis.label[:LONGEST_NAME], "limits": axis.limits},
         "effectColumn": str(info.get("effect", "log2FoldChange"))[:LONGEST_NAME],
         "meanIsCounts": "tested" in info or "baseMean" in list(info["covariates"]),
         "baseline": stored.baseline[:LONGEST_NAME],
+        "baselineColumn": _baseline_column(str(info["baseline"]["name"])),
+        "weighedByDirection": "direction" in list(info["used"]),
         "isRobust": info.get("chance", {}).get("test") == "robust",
         "steps": [PARTS[part] for part in stored.steps()],
         "reasons": list(DISCORDANCE.values()),

@@ -47,17 +47,29 @@ def describe_methods(run: Run) -> tuple[str, list[str]]:
     infos = list(run.infos.values())
     weighted = [info for info in infos if not info["fallback"]] or infos
     sentences = [
-        *(describe_counts(run) if run.study else _table(run.input)),
+        *(describe_counts(run) if run.study else _table(run)),
         *_adjustment(weighted, run.input),
         *_outcome(infos),
+        *_doubts(run),
         *(_gene_sets(run.sets, run.settings) if run.sets else ()),
     ]
     text = " ".join(sentences)
     return text, [entry for authors, entry in REFERENCES.items() if authors in text]
 
 
-def _table(given: Mapping[str, Any]) -> Iterator[str]:
-    if "direction" in given.get("columns", {}):
+def _doubts(run: Run) -> Iterator[str]:
+    doubts = {name: info.get("chance", {}).get("doubts", ()) for name, info in run.infos.items()}
+    if subjects := list(dict.fromkeys(x for own in doubts.values() for x in own)):
+        names = [name for name, own in doubts.items() if name and len(own)]
+        where = f" for {listed(names)}" if 0 < len(names) < len(doubts) else ""
+        yield f"The FDR may not hold{where}, because of {listed(subjects)}."
+
+
+def _table(run: Run) -> Iterator[str]:
+    given = run.input
+    if run.scanpy_method:
+        yield f"P-values were taken from scanpy's rank_genes_groups ({run.scanpy_method})."
+    elif "direction" in given.get("columns", {}):
         yield (
             f"Each gene's p-value was twice the smaller of its one-sided p-values from"
             f" {given['tool']}."
@@ -117,7 +129,7 @@ def _sources(run: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[tuple
         yield "the other contrasts", "sharing"
     if network := run.get("network"):
         size = f"{network['nodes']:,} genes, {network.get('edges', 0):,} edges"
-        name = f"a gene network ({size})"
+        name = f"a gene network ({size})" if "edges" in network else "a kernel on the tests"
         if "taxon" in network:
             kind = "physical" if network["physical"] else "functional"
             name = (
@@ -129,14 +141,14 @@ def _sources(run: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[tuple
 
 def _outcome(runs: list[Any]) -> Iterator[str]:
     if any("n_controls" in run for run in runs):
-        yield "Control guides were left out."
+        yield "Controls, such as spike-ins or control guides, were not tested."
     if len(runs) == 1:
         found, tests = runs[0]["discoveries"]["netfdr"], runs[0]["n_tests"]
         ways = runs[0].get("directions")
         each = f" ({ways['up']:,} up and {ways['down']:,} down)" if ways and found else ""
         yield f"Of {tests:,} tested genes, {found:,} were significant{each}."
         return
-    yield f"The FDR was controlled within each of the {len(runs):,} contrasts."
+    yield f"Each of the {len(runs):,} contrasts was adjusted separately."
     if 0 < (plain := sum(bool(run["fallback"]) for run in runs)) < len(runs):
         yield f"In {plain:,} of them, the unweighted Benjamini-Hochberg procedure was used."
 

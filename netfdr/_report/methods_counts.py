@@ -20,6 +20,10 @@ def describe_counts(run: Run) -> Iterator[str]:
     yield from _comparisons(run)
     apart = f", separately for each {study['groupby']}" if study.get("groupby") else ""
     yield f"The model was {study['design']}{apart}."
+    if len(left_out := list(study.get("left_out", ()))):
+        yield f"Too few samples were left to test {listed(left_out[:MOST_NAMED])}."
+    if "not_chosen" in run.input:
+        yield f"We excluded {run.input['not_chosen']} before the analysis."
     yield from _normalisation(study, run.is_robust)
     if run.is_robust:
         yield from _robust_test(study)

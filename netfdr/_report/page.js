@@ -86,7 +86,7 @@ async function restore() {
   const calling = named.length && contrasts.find((one) => named.some((gene) => isCalled(one.byGene.get(gene))));
   const wanted = contrasts.find((one) => one.name === place.contrast) ?? (calling || contrasts[$("#explorer").dataset.first]);
   if (place.gene && !named.length) place.search = place.gene;
-  await open(wanted, place, wanted.results.find(({ gene }) => named.includes(gene))?.gene ?? named[0]);
+  await open(wanted, place, named.find(({ id }) => id === place.gene) ?? wanted.results.find(({ gene }) => named.includes(gene))?.gene ?? named[0]);
 }
 
 async function open(wanted, place, gene) {
@@ -168,7 +168,7 @@ $("#search").oninput = () => inTurn(() => {
   const text = $("#search").value;
   setFilter(text, text.trim() ? "all" : usualKind());
   const found = applyFilter();
-  select(found ? (found.exact.length ? shown[0]?.gene ?? found.exact[0] : null) : selected);
+  select(found ? (shown.find(({ gene }) => found.exact.includes(gene) && gene.name === found.exact[0].name)?.gene ?? found.exact[0]) : selected);
   remember("replaceState");
 });
 $("#kind").onchange = $("#direction").onchange = $("#adjusted").onchange = refilter;

@@ -8,9 +8,9 @@ const legendOf = ({ levels }, codes) => [...new Set(codes)].sort((a, b) => a - b
 // Those that were fitted with one contrast. A column has `levels`, and a code for each sample.
 class Samples {
   constructor(all, contrast) {
-    const { model, along, arms } = all.contrasts[contrast.number], { rows, points, explained, ...matrices } = all.models[model];
+    const { model, along, arms } = all.contrasts[contrast.number], { rows, depth, points, explained, ...matrices } = all.models[model];
     const own = (values) => rows.map((row) => values[row]);
-    Object.assign(this, { rows, points, explained, along, arms, knee: all.knee, total: all.names.length, contrast });
+    Object.assign(this, { rows, depth, points, explained, along, arms, knee: all.knee, total: all.names.length, contrast });
     for (const name of ["names", "reads", "detected", "outlier"]) this[name] = own(all[name]);
     for (const [name, values] of Object.entries(matrices)) this[name] = values && numbers(values);
     // A tested column keeps the order of its levels, and so their colours, in every figure.
@@ -54,13 +54,11 @@ class Samples {
     const axis = (i) => [...covered, ...points.map((point) => point[i])];
     const x = scaleOnto(axis(0), left, width - 20), y = scaleOnto(axis(1), height - 44, 6);
     const marks = points.map(([a, b], i) => mark(x(a), y(b), { class: "sample", ...styleOf(codes[i]) }, hover(`${this.names[i]}: ${levels[codes[i]]}`)));
-    const outliers = [...points.keys()].filter((i) => this.outlier[i]).slice(0, MOST_NAMED).flatMap((i) => {
-      const [a, b] = [x(points[i][0]), y(points[i][1])], side = a > width / 2 ? -1 : 1;
-      return [
-        shape("circle", { cx: a, cy: b, r: 9, fill: "none", stroke: DARK }),
-        label(a + 12 * side, b + 4, this.names[i], { class: "outlier", "text-anchor": side > 0 ? "start" : "end" }),
-      ];
-    });
+    const named = [...points.keys()].filter((i) => this.outlier[i]).slice(0, MOST_NAMED), pixels = named.map((i) => [x(points[i][0]), y(points[i][1])]);
+    const outliers = [
+      ...pixels.map(([cx, cy]) => shape("circle", { cx, cy, r: 8, fill: "none", stroke: DARK })),
+      ...placeLabels(named.map((i) => this.names[i]), pixels, { left, right: width, top: 0, bottom: height - 44 }).map((box) => drawLabel(box, "outlier")),
+    ];
     return picture(width, height, [...leftAxis(y, left, yTitle), ...bottomAxis(x, height - 44, xTitle), ...marks, ...outliers], legendOf(column, codes));
   }
 

@@ -62,6 +62,7 @@ def _model(samples: Samples, model: Model) -> dict[str, Any]:
     adjustment = samples.adjustment(model) if is_small else None
     return {
         "rows": rows.tolist(),
+        "depth": samples.depth(model),
         "points": points.round(2).tolist(),
         "explained": explained.round(2).tolist(),
         "likeness": numbers(np.median(np.nan_to_num(others), axis=1), 4),

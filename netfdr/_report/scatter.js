@@ -201,10 +201,7 @@ class GeneScatter {
       const places = new Set(points.map(pixel).filter((at) => isInside(frame, ...at)).map((at) => at.map(Math.round).join(" ")));
       return shape("g", { fill: style.fill, "fill-opacity": 0.8 }, ...[...places].map((at) => shape("path", { d: style.d, transform: `translate(${at}) scale(${size})` })));
     };
-    const labels = this.placeLabels(pixel, frame).flatMap((box) => [
-      shape("path", { d: `M${box.pointX} ${box.pointY}L${box.endX} ${box.endY}`, stroke: "#555555", "stroke-width": 0.6 }),
-      label(box.x, box.y + 4, box.name, { "font-size": 11 }),
-    ]);
+    const labels = this.placeLabels(pixel, frame).map((box) => drawLabel(box));
     const parts = [
       dots(this.points.filter((point) => !shown.has(point)), { d: CIRCLE, fill: PALE }, 0.45),
       ...this.layers.map(({ points, style }, i) => dots(points.filter((point) => shown.has(point)), style, i ? 0.55 : 0.45)),

@@ -7,14 +7,16 @@ class Search {
   constructor(genes) {
     this.genes = [...genes.values()];
     this.index = new Map();
-    // A gene's own names come before the network's, which may since have passed to another gene.
-    for (const gene of this.genes) for (const key of new Set([gene.id, gene.name].map(keyOf))) (this.index.get(key) ?? this.index.set(key, []).get(key)).push(gene);
-    for (const gene of this.genes) if (gene.alias && !this.index.has(keyOf(gene.alias))) this.index.set(keyOf(gene.alias), [gene]);
+    // A row is found by its id and its symbol, by each part of A///B or A;B, and by the network's name.
+    for (const gene of this.genes) {
+      const names = [gene.id, gene.name, gene.alias].flatMap((name) => [name, ...name.split(/\s*(?:\/\/\/|[;|])\s*/)]);
+      for (const key of new Set(names.filter(Boolean).map(keyOf))) (this.index.get(key) ?? this.index.set(key, []).get(key)).push(gene);
+    }
   }
 
   named(word) {
-    const found = this.index.get(keyOf(word)) ?? [], exact = found.filter((gene) => gene.id === word || gene.name === word);
-    return exact.length ? exact : found;
+    const isOwn = (gene) => gene.id === word || gene.name === word;
+    return [...(this.index.get(keyOf(word)) ?? [])].sort((a, b) => isOwn(b) - isOwn(a));
   }
 
   // A list may be as R, Python or a spreadsheet writes it.
@@ -30,7 +32,8 @@ class Search {
 
 // Say what was asked for and is not in the table, and where else it is called.
 function tellFound({ exact, similar, unknown }, contrast, contrasts, go) {
-  const where = contrasts.every((one) => one.isWhole) ? "Not among the tested genes"
+  const where = contrast.isSubset ? "Not among the genes that were kept"
+    : contrasts.every((one) => one.isWhole) ? "Not among the tested genes"
     : `Not ${contrasts.every((one) => one.hasAllCalls) ? "called, and not " : ""}in this page, which leaves weak genes out`;
   const absent = exact.filter((gene) => !contrast.byGene.has(gene));
   const elsewhere = absent.slice(0, MOST_TOLD).map((gene) => {

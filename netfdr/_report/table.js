@@ -25,7 +25,7 @@ function columnsOf(contrast) {
     ["p-value", "pvalue", number("pvalue")],
     ["local FDR", "lfdr", number("lfdr")],
     [null, "weight", number("weight")],
-    [baseline, baseline === "BH" ? "qvalue_bh" : baseline.replace(/^the input's (.*)/s, "$1_input"), number("before")],
+    [baseline, contrast.baselineColumn, number("before")],
     [`against ${baseline}`, "versus_baseline", ({ kind }) => KINDS[kind]],
     has(({ gene }) => gene.description) && ["description", "description", ({ gene }) => gene.description],
   ].filter(Boolean);

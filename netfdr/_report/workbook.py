@@ -25,13 +25,13 @@ OF_GENES = {
     "description": "What its protein is called.",
     "significant": "TRUE if the gene is called, that is, if its qvalue is {fdr:g} or less.",
     "direction": "Which way it goes in the tested group, against the reference.",
-    "log2FoldChange_shrunk": "The change to report, on the log2 scale: 1 is a doubling. An"
-    " uncertain change is drawn towards 0.",
+    "log2FoldChange_shrunk": "The change to report, on the log2 scale: 1 is a doubling. It is the"
+    " tested effect, drawn towards 0 if it is uncertain.",
     "lfc_low": "The lower end of its 95% interval.",
     "lfc_high": "The upper end of its 95% interval.",
     "qvalue": "Use it as you would an adjusted p-value. Of the genes with a qvalue up to 0.05,"
     " about 5% or fewer are expected to be false calls.",
-    "log2FoldChange": "The effect as it was estimated, without shrinking: {unit}.",
+    "log2FoldChange": "The effect by the usual estimate, without shrinking: {unit}.",
     "baseMean": "Mean expression over all samples.",
     "pvalue": "The p-value, not adjusted for the number of genes.",
     "lfdr": "The chance that this one gene has no effect.",
@@ -133,7 +133,8 @@ def _notes(run: Run) -> Iterator[str]:
 
 
 def _key(run: Run, present: set[str]) -> Sheet:
-    facts = {"fdr": run.first.info["fdr"], "unit": effect_label(run.first)}
+    units = dict.fromkeys(filter(None, map(effect_label, run.contrasts.values())))
+    facts = {"fdr": run.first.info["fdr"], "unit": "; ".join(units)}
     names = _own_names(run.first)
     genes = {names.get(name, name): text.format(**facts) for name, text in OF_GENES.items()}
     parts = {"genes": {x: y for x, y in genes.items() if x in present}}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from netfdr._adjust.many import Results
 from netfdr._adjust.result import Result
 from netfdr._network.symbols import KnownGenes, annotate_genes, own_annotation
 from netfdr._records.columns import columns_of
@@ -28,6 +29,8 @@ def contrast_names(adata: AnnData | Result, key: str) -> list[Name]:
     """List the contrasts that have results."""
     if isinstance(adata, Result):
         return [LONE]
+    if isinstance(adata, Results):
+        return [name if name is LONE else str(name) for name in adata]
     adata = with_tables_read(adata)
     if key not in getattr(adata, "uns", ()) or f"{key}_fit" not in adata.uns:
         raise InputError(
@@ -61,6 +64,9 @@ def choose_contrast(names: list[Name], group: Name) -> Name:
 def read_stored(adata: AnnData | Result, key: str = "netfdr", group: Name = None) -> Stored:
     if isinstance(adata, Result):
         return stored_of({LONE: adata})[LONE]
+    if isinstance(adata, Results):
+        names = contrast_names(adata, key)
+        return read_stored(list(adata.values())[names.index(choose_contrast(names, group))])
     adata = with_tables_read(adata)
     name = choose_contrast(contrast_names(adata, key), group)
     record, shared = adata.uns[key], adata.uns[f"{key}_fit"]

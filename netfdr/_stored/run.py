@@ -32,6 +32,7 @@ class Run:
     sets: SetRecord | None = None
     about_sets: Mapping[str, Any] = field(default_factory=dict)  # the record's `gene_sets`
     module_terms: Mapping[str, Iterable[object]] | None = None  # where no sets were tested
+    scanpy_method: str = ""  # if the p-values are those of rank_genes_groups
 
     @classmethod
     def of(cls, data: AnnData | Result | Results, key: str = "netfdr") -> Run:
@@ -54,6 +55,7 @@ class Run:
             {true_names(record)[x]: why for x, why in record.get("errors", {}).items()},
             sets_of(study) if study else None,
             record.get("gene_sets", {}),
+            scanpy_method=_scanpy_method(adata.uns.get(record.get("pvalues"))),
         )
 
     @property
@@ -99,6 +101,7 @@ class Run:
         names, of_sets = true_names(self.settings), self.sets.settings if self.sets else {}
         left_out = self.settings.get("left_out", {}).items()
         found = [
+            *self._since_the_run(),
             *self.settings.get("warnings", ()),
             *(f"{names.get(x, x)!r} was left out: {why}" for x, why in left_out),
             *(f"The contrast {x!r} was not analysed: {why}" for x, why in self.errors.items()),
@@ -107,9 +110,22 @@ class Run:
         ]
         return list(dict.fromkeys(map(str, found)))
 
+    def _since_the_run(self) -> list[str]:
+        found = self.study.warnings() if self.study else []
+        if any(x.table["pvalue"].count() < x.info["n_tests"] for x in self.contrasts.values()):
+            found.append(
+                "Some tested genes are no longer in this object. The totals are those of the whole"
+                " run, while tables and figures have just the genes that were kept."
+            )
+        return found
+
     def warnings(self) -> list[str]:
         own = gathered({name: list(info["warnings"]) for name, info in self.infos.items()})
         return list(dict.fromkeys([*self.input.get("notes", ()), *self.general_warnings(), *own]))
+
+
+def _scanpy_method(ranking: object) -> str:
+    return str(ranking.get("params", {}).get("method", "")) if isinstance(ranking, Mapping) else ""
 
 
 def _in_todays_format(stored: Stored) -> Stored:

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
 from netfdr._differential.counts.normalisation import median_of_ratios
 from netfdr._differential.counts.vst import find_knee, stabilised
@@ -23,6 +22,7 @@ from netfdr._io.count_matrix import (
     matrices_of,
 )
 from netfdr._records.tested import Name
+from netfdr._stored.scores import has_scores, share_dropped
 from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import InputError
 from netfdr._utils.matrices import dense
@@ -41,8 +41,8 @@ class Samples:
         self._plan = plan_models(*study.as_tested())
         self.models = self._plan.models
         self.kept = np.sort(np.concatenate([everyone[model.rows] for model in self.models]))
-        self.obs = study.adata.obs.iloc[self.kept]
-        counts = _counts(study.adata, study.layer)
+        self.obs = study.adata.obs.iloc[self.kept, ~study.adata.obs.columns.duplicated()]
+        counts = _counts(study)
         self._counts = counts if len(self.kept) == len(counts) else counts[self.kept]
         self._ratios = _ratios(study)
 
@@ -115,6 +115,13 @@ class Samples:
         values = self._counts[:, genes] / self.quality["size_factor"].to_numpy()[:, None]
         return values if self._ratios is None else values / self._ratios[:, genes][self.kept]
 
+    def as_tested(self, model: Model, genes: Genes = EVERY) -> np.ndarray:
+        """Return a model's normalised counts at its own depth, which is that of its `baseMean`."""
+        return self.normalised(genes)[self.rows(model)] * self.depth(model)
+
+    def depth(self, model: Model) -> float:
+        return next(x for one, x in zip(self.models, self._depths, strict=True) if one is model)
+
     def values(self, genes: Genes = EVERY, adjusted: bool = False) -> np.ndarray:
         """Return log2 values with a steady variance, perhaps without the design's other terms."""
         values = stabilised(self.normalised(genes), self.knee)
@@ -129,8 +136,7 @@ class Samples:
     def group_means(self, name: Name, genes: Genes = EVERY) -> pd.DataFrame:
         """Return genes x the compared groups: their mean normalised counts."""
         design, tested = self.tested(name)
-        groups, values = tested.groups(design), self.normalised(genes)
-        values = values[self.rows(self.model_of(name))]
+        groups, values = tested.groups(design), self.as_tested(self.model_of(name), genes)
         return pd.DataFrame({x: values[groups == x].mean(0) for x in groups.categories})
 
     def expressed(self, rows: np.ndarray, adjusted: bool = False) -> np.ndarray:
@@ -140,17 +146,32 @@ class Samples:
         return self.values(genes[:: 1 + len(genes) * len(self.obs) // MOST_CELLS], adjusted)[rows]
 
 
-def _counts(adata: AnnData, layer: str | None) -> np.ndarray:
-    """Find them where they were tested or, if that has been normalised since, in another layer."""
-    matrices, own = matrices_of(adata), LAYERS + layer if layer else X
+def _counts(study: StudyRecord) -> np.ndarray:
+    """Find them where they were tested or, if that has been changed since, in another layer."""
+    adata = study.adata
+    matrices, own = matrices_of(adata), LAYERS + study.layer if study.layer else X
     for name in filter(matrices.__contains__, [own, *likely_counts(matrices)]):
         found = find_counts([name], matrices.get, estimated=declares_estimates(adata))
-        if found.scale in ("whole", "estimated"):
-            return dense(matrices[name])
+        if found.scale in ("whole", "estimated") and _has_reads(
+            study, counts := dense(matrices[name])
+        ):
+            return counts
     raise InputError(
         "The counts that were tested are no longer in this object. Keep them in the layer"
         " 'counts' before you normalise .X."
     )
+
+
+def _has_reads(study: StudyRecord, counts: np.ndarray) -> bool:
+    """Tell the tested counts from thinned ones, unless genes were dropped."""
+    reads = study.samples(study.names[0]).get("reads")
+    if (
+        reads is None
+        or not has_scores(study.adata, study.key)
+        or share_dropped(study.adata, study.key)
+    ):
+        return True
+    return not (counts.sum(1) < 0.9 * reads.to_numpy()).any()
 
 
 def _ratios(study: StudyRecord) -> np.ndarray | None:

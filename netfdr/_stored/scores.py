@@ -71,4 +71,4 @@ def share_dropped(adata: AnnData, key: str) -> float:
     """Return the share of the tested genes that have since left the object."""
     fits, matrix = adata.uns[f"{key}_scores"]["fits"].values(), adata.varm[f"{key}_residuals"]
     left = np.count_nonzero(~np.isnan(np.asarray(matrix)[:, [x["columns"][0] for x in fits]]))
-    return 1 - left / sum(fit["n_genes"] for fit in fits)
+    return 1 - left / sum(fit["n_genes"] for fit in fits) if fits else 0.0

@@ -16,6 +16,7 @@ from netfdr._io.files.notes import note
 from netfdr._utils.errors import InputError, amount, examples
 from netfdr._utils.names import squeeze
 
+NOT_CHOSEN = "netfdr_not_chosen"  # in `.uns`: how many were left out, in words
 Pairs = tuple[tuple[str, str], ...]  # a column, and one of its levels
 
 
@@ -55,6 +56,7 @@ class Choice:
         if len(left_out):
             names = f", {examples(left_out, 10)}" * (unit == "sample")
             note(uns, f"Left out, by {self}: {amount(len(left_out), unit)}{names}.")
+            uns[NOT_CHOSEN] = amount(len(left_out), unit)
 
     def of(self, adata: AnnData, donors: str | None = None) -> AnnData:
         if not self:

@@ -22,6 +22,7 @@ from netfdr._stored.study import StudyRecord
 from netfdr._stored.write import by_gene
 from netfdr._utils.errors import InputError, warn
 from netfdr._utils.names import free_name, storable
+from netfdr._workflow.choice import NOT_CHOSEN
 from netfdr._workflow.output import Analysis, side_by_side, source_record, with_results
 from netfdr._workflow.request import Request
 from netfdr.tl._deseq2 import run_tests, set_up
@@ -114,6 +115,8 @@ def analyse_anndata(
         record["input"] |= {study.key: dict(study.settings), "test": request.test or "robust"}
         if "id" in request.columns:
             record["input"]["ids"] = request.columns["id"]
+        if NOT_CHOSEN in adata.uns:
+            record["input"]["not_chosen"] = adata.uns[NOT_CHOSEN]
         if TAKEN in adata.uns:
             record["input"]["matrix"] = adata.uns[TAKEN]
     if "dropped" in (summed := adata.uns.get("pseudobulk", {})) and request.sample_column:

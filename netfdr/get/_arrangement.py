@@ -30,7 +30,7 @@ class Arrangement:
 
 
 def arrange(design: Design, tested: Hypothesis) -> Arrangement:
-    """Of the tested columns and those that modify them, that with most levels is a course."""
+    """Of the tested columns and their modifiers, a quantity or the longest is a course."""
     names = [
         name for name in dict.fromkeys([*tested.where, *tested.columns]) if name in design.samples
     ]
@@ -39,7 +39,9 @@ def arrange(design: Design, tested: Hypothesis) -> Arrangement:
         own = columns[tested.columns[0]]
         others = own.categories if len(own.categories) <= MOST_BYSTANDERS else ()
         columns[tested.columns[0]] = own.set_categories([*dict.fromkeys([*tested.levels, *others])])
-    along, *rest = sorted(columns, key=lambda name: -len(columns[name].categories))
+    along, *rest = sorted(
+        columns, key=lambda x: (x in design.categorical, -len(columns[x].categories))
+    )
     arms = crossed([columns[name] for name in rest]) if rest else None
     return Arrangement(columns[along], along, arms, " / ".join(rest))
 
@@ -60,7 +62,8 @@ def as_groups(column: pd.Series) -> pd.Categorical:
 
 def _of_numbers(values: pd.Series) -> pd.Categorical:
     if values.nunique() <= MOST_NUMBERS:
-        return pd.Categorical(values).rename_categories("{:.15g}".format)
+        labels = values.map("{:.12g}".format, na_action="ignore")
+        return pd.Categorical(labels, labels.iloc[np.argsort(values.to_numpy())].dropna().unique())
     quarter = np.searchsorted(values.quantile([0.25, 0.5, 0.75]), values)
     quarter = pd.Series(quarter).where(values.notna().to_numpy())
     parts = values.groupby(quarter.to_numpy())

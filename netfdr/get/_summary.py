@@ -11,7 +11,7 @@ from netfdr._adjust.outcome import summary as words
 from netfdr._adjust.outcome import together
 from netfdr._adjust.outcome.source import describe_input
 from netfdr._adjust.result import Result
-from netfdr._records.tested import LONE, Name
+from netfdr._records.tested import Name
 from netfdr._stored.contrast import Stored
 from netfdr._stored.run import Run
 from netfdr._utils.errors import amount
@@ -42,7 +42,7 @@ def summary(data: AnnData | Result | Results, *, key: str = "netfdr") -> str:
 
 
 def summary_lines(run: Run) -> list[str]:
-    lines = _of_one(run) if LONE in run.contrasts else _of_several(run)
+    lines = _of_one(run) if len(run.contrasts) == 1 else _of_several(run)
     # For a table, only the report says that no sets were tested, unless some were given.
     expects_sets = run.study or run.module_terms
     coverage = set_summary.coverage(run.about_sets, run.sets) if expects_sets else ""
@@ -59,10 +59,14 @@ def _of_one(run: Run) -> list[str]:
         f"Strongest{'' if way == 'called' else f' {way}'}: {_as_list(names[rows])}."
         for way, rows in run.first.top_calls(MOST_GENES).items()
     ]
-    if run.sets:
-        sets.append(set_summary.answer(run.sets, LONE))
-        sets += [f"  {line}" for line in set_summary.top_themes(run.sets, LONE, MOST_THEMES)]
-    return words.summarise(run.first.info, " ".join(genes), sets)
+    if run.sets and run.has_sets(name := next(iter(run.contrasts))):
+        sets.append(set_summary.answer(run.sets, name))
+        sets += [f"  {line}" for line in set_summary.top_themes(run.sets, name, MOST_THEMES)]
+    headline, *lines = words.summarise(run.first.info, " ".join(genes), sets)
+    return [
+        *(f"{one_line(name)}: {headline}" if name else headline for name in run.contrasts),
+        *lines,
+    ]
 
 
 def _as_list(genes: pd.Index) -> str:

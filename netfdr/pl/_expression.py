@@ -64,7 +64,8 @@ def heatmap(
     table = pd.DataFrame(
         (values - values.mean(0)).T, stored.names()[rows], samples.obs.index[shown]
     )
-    size = min(4 + 0.2 * len(shown), 11), 2.4 + INCHES_PER_ROW * min(len(rows), MOST_NAMED)
+    text = 0.07 * max(map(len, shortened(table.columns, LONGEST)))  # inches, under the cells
+    size = min(4.5 + 0.2 * len(shown), 11), 2.2 + text + INCHES_PER_ROW * min(len(rows), MOST_NAMED)
     return plot(partial(_draw_heatmap, table, layout), ax, show, save, size)
 
 
@@ -89,7 +90,7 @@ def counts(
     """
     stored, samples = _read(adata, key, group)
     row, (design, tested) = stored.row_of(gene), samples.tested(stored.name)
-    values = samples.normalised(np.array([row]))[samples.rows(samples.model_of(stored.name)), 0]
+    values = samples.as_tested(samples.model_of(stored.name), np.array([row]))[:, 0]
     layout = arrange(design, tested)
     along = design.samples[layout.along_name]
     numbers = None if layout.along_name in design.categorical else along.to_numpy()
@@ -138,13 +139,16 @@ def _draw_heatmap(table: pd.DataFrame, layout: Arrangement, ax: Axes) -> None:
     order, factors = layout.order(), [x for x in (layout.along, layout.arms) if x is not None]
     for height, factor in enumerate(factors, start=1):
         first = 0 if height == 1 else len(layout.along.categories)
-        for code, level in enumerate(shortened(factor.categories, LONGEST)):
+        for code, level in enumerate(factor.categories):
             x = np.flatnonzero(factor.codes[order] == code)
             ax.scatter(
-                x, np.full(len(x), -height), label=as_text(level), **level_style(first + code)
+                x,
+                np.full(len(x), -height),
+                label=as_text(fill(level, 30)),
+                **level_style(first + code),
             )
     ax.set_ylim(len(table) - 0.5, -0.6 - len(factors))
-    ax.legend(**LEGEND)
+    ax.legend(**LEGEND | {"ncols": 2 if max(map(len, layout.along.categories)) < 20 else 1})
 
 
 def _draw_counts(
@@ -166,7 +170,7 @@ def _draw_counts(
         elif numbers is None:
             ax.hlines(means, means.index - 0.3, means.index + 0.3, DARK, linewidth=1)
     if numbers is None:
-        names = [fill(name, 14) for name in shortened(along.categories, LONGEST)]
+        names = [fill(name, 16) for name in shortened(along.categories, 3 * LONGEST)]
         ax.set_xticks(range(len(names)), names, parse_math=False, rotation=90 * (len(names) > 8))
         ax.set_xlim(-0.6, len(names) - 0.4)
     _log_scale(ax, np.ptp(table["log"]))

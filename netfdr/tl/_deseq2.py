@@ -189,6 +189,7 @@ def run_tests(
         "own_design": " ".join(setup.remarks),
         "normalisation": " ".join(scaling.remarks),
         "has_fixed_factors": bool(scaling.factors and scaling.factors.is_fixed),
+        "n_controls": int(is_control.sum()),
         "by_length": scaling.by_length,
     }
     return study_annotations(key_added, plan, tables, findings, settings)

@@ -157,6 +157,9 @@ def store(
         for name, count in rare.items():
             results[name].info["n_too_rare"] = count
         notes.append(_left_out(rare))
+    if source.study and (n_controls := int(source.study.settings.get("n_controls", 0))):
+        for result in results.values():
+            result.info["n_controls"] = result.info.get("n_controls", 0) + n_controls
     absent = source.var.index.difference(adata.var_names)
     if len(absent):
         notes.append(

@@ -110,3 +110,16 @@ def test_the_command_writes_them_and_leaves_a_users_file_alone(cli, study, tmp_p
     before, done = counts.read_text(), cli("run", counts, "--samples", samples, *options, tmp_path)
     assert (done.status, counts.read_text()) == (0, before)
     assert "already has 'expression.tsv'" in done.err
+
+
+def test_what_interacts_with_the_tested_column_is_not_taken_out():
+    adata = fitted(
+        factorial_study(), design="~treatment * time", contrast=("treatment", "drug", "mock")
+    )
+    pd.testing.assert_frame_equal(nf.get.expression(adata, True), nf.get.expression(adata))
+
+
+def test_thinned_counts_are_not_taken_for_the_tested_ones(batched):
+    adata = batched.copy()
+    adata.layers["counts"], adata.X = adata.X, adata.X // 4
+    pd.testing.assert_frame_equal(nf.get.expression(adata), nf.get.expression(batched))

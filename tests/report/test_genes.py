@@ -33,7 +33,7 @@ def report(network, tmp_path_factory):
     table.loc[ranked[5], "log2FoldChange"] = -np.inf
     table.loc[ranked[-10], "log2FoldChange"] = 500
     symbols = pd.Series([f"NEW{i}" for i in range(len(table))], ranked)
-    symbols.iloc[20:25] = [*HOSTILE, "IL27"]
+    symbols.iloc[20:27] = [*HOSTILE, "IL27", "HBA2///HBA1", "HBA1"]
     table = table.assign(symbol=symbols).rename(index={ranked[800]: "ENSG00000000001.12"})
     result = quietly(nf.adjust, table, network)
     largest = nf.get.modules(result)["genes"].iloc[0]
@@ -99,6 +99,8 @@ def test_a_search_takes_lists_and_versions_and_opens_no_other_gene(opened, repor
     page.select_option("#kind", "called")
     assert "NEW900" not in listed(page) != []
 
+    page.fill("#search", "HBA1")
+    assert sorted(listed(page)) == ["HBA1", "HBA2///HBA1"]
     page.fill("#search", "IL2")
     assert listed(page) == ["IL27"]
     assert page.text_content("#found").startswith("Not among the tested genes: IL2.")

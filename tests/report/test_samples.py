@@ -136,5 +136,5 @@ def test_a_gene_whose_fold_change_has_the_other_sign_is_marked(opened, other_sig
     assert all(float(x) < 0 for x in texts(page, "#genes td:nth-child(4)"))
     page.fill("#search", "g0")
     text = page.text_content("#gene")
-    assert f"Shrunken, that is {gene['log2FoldChange_shrunk']:.3g}," in text
+    assert f"Its shrunken estimate is {gene['log2FoldChange_shrunk']:.3g}," in text
     assert f"DESeq2's estimate, {gene['log2FoldChange']:.3g}, has the other sign" in text

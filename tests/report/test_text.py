@@ -114,3 +114,16 @@ def test_shortened_names_stay_apart(names, most):
     assert all(
         len(x) <= most and (x == y or len(y) > most) for x, y in zip(short, names, strict=True)
     )
+
+
+def test_a_subset_says_that_its_totals_are_those_of_the_whole_run(tmp_path):
+    counts, _ = noisy_counts(0, genes=300, share=0.2)
+    adata = as_study(counts, group=[*"aaaaaabbbbbb"], dose=[0.3, 0.1 + 0.2] * 6)
+    adata.var_names = ["ERCC-00002", *adata.var_names[1:]]
+    quietly(nf.tl.deseq2, adata, design="~group")
+    nf.tl.netfdr(adata)
+    assert "Not tested: 1 row named as a control" in nf.get.summary(adata)
+    assert "no longer in this object" not in written(adata, tmp_path)
+    page = written(adata[1:, :50], tmp_path)
+    assert "genes are no longer in this object" in page
+    assert "still rest on the samples" in page

@@ -3,7 +3,7 @@ import openpyxl
 import pandas as pd
 
 import netfdr as nf
-from tests.studies import pathway_study, quietly
+from tests.studies import factorial_study, pathway_study, quietly
 
 
 def test_each_contrast_has_a_sorted_sheet_and_the_key_explains_every_column(cli, tmp_path):
@@ -51,3 +51,13 @@ def test_sheets_get_names_that_excel_allows_and_can_be_read_as_input(table, tmp_
     nf.write_report(result := nf.adjust(table), file)
     again = quietly(nf.adjust, quietly(nf.read_results, file)).table
     np.testing.assert_allclose(again["qvalue"], result.table["qvalue"][again.index])
+
+
+def test_the_means_of_groups_fitted_apart_are_at_their_own_depth(tmp_path):
+    adata = factorial_study(genes=200)
+    adata.X[adata.obs["time"] == "3h"] *= 8
+    quietly(nf.tl.deseq2, adata, design="~treatment", groupby="time")
+    quietly(nf.tl.netfdr, adata)
+    nf.write_report(adata, tmp_path / "a.xlsx")
+    for sheet in pd.read_excel(tmp_path / "a.xlsx", ["3h", "6h"]).values():
+        np.testing.assert_allclose(sheet.filter(like="mean ").mean(axis=1), sheet["baseMean"], 0.05)

@@ -11,7 +11,7 @@ from scipy import stats
 
 import netfdr as nf
 from netfdr._records.tested import LONE
-from tests.studies import factorial_study, planned
+from tests.studies import factorial_study, planned, quietly
 
 DESIGN = "~age + time + genotype * treatment"
 DRUG = ("treatment", "drug", "mock")
@@ -253,3 +253,11 @@ def test_terms_survive_a_file_and_can_be_drawn_and_permuted(tmp_path):
         nf.tl.permutation_check(adata, group="genotype:treatment")
     with pytest.warns(nf.NetfdrWarning, match="'time' was not analysed.*no Wald test"):
         nf.tl.netfdr(adata, pvalues="pvalue")
+
+
+def test_a_gene_whose_means_vanish_does_not_stop_the_run(data):
+    adata = nf.read_counts(
+        *(data / f"counts/p53_mcf7_{x}" for x in ("counts.tsv.gz", "samples.tsv"))
+    )
+    quietly(nf.tl.deseq2, adata, design="~line * hours", term="line:hours")
+    assert adata.var["padj"].count() > 5000

@@ -243,7 +243,8 @@ def _network(info: Mapping[str, Any]) -> str:
         verdict = "The network added calls." if helped else "The network added nothing."
     elif not helped:
         though = f", though small p-values cluster on it (p = {p:.2g})" if p <= CLUSTERS else ""
-        verdict = f"The network added nothing{though}."
+        balance = " on balance" if network["used"] else ""
+        verdict = f"The network added nothing{balance}{though}."
     elif p <= CLUSTERS:
         verdict = f"Small p-values cluster on the network beyond {beyond} (p = {p:.2g})."
     else:

@@ -84,5 +84,9 @@ def _network(infos: Infos) -> Iterator[str]:
     if matches := [info["matching"] for info in infos.values() if "matching" in info]:
         rate = sum(one["match_rate"] for one in matches) / len(matches)
         helped = sum(info["gains"].get("network", 0) > 0 for info in infos.values())
-        effect = f"added calls in {amount(helped, 'contrast')}" if helped else "added no calls"
+        effect = (
+            f"added calls in {amount(helped, 'contrast')}"
+            if helped
+            else "added no calls on balance"
+        )
         yield f"The network has {rate:.0%} of the tested ids, and {effect}."

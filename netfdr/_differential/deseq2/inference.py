@@ -1,6 +1,7 @@
 """The fits that pydeseq2 asks for, done for batches of genes in torch."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -126,9 +127,12 @@ class BatchedInference(DefaultInference):
                 )
         else:
             options = (min_disp, max_disp, prior_disp_var, cr_reg, prior_reg, optimizer)
-            dispersions[rest], converged[rest] = super().alpha_mle(
-                counts[:, rest], design_matrix, mu[:, rest], alpha_hat[rest], *options
-            )
+            for i in rest[:, None]:
+                # Means that vanish leave pydeseq2 a singular matrix. The last estimate then stays.
+                with suppress(np.linalg.LinAlgError):
+                    dispersions[i], converged[i] = super().alpha_mle(
+                        counts[:, i], design_matrix, mu[:, i], alpha_hat[i], *options
+                    )
         return dispersions, converged
 
     def wald_test(

@@ -13,9 +13,11 @@ RIDGE = 1e-4  # leaves to the fixed terms whatever both they and the random effe
 def without_other_terms(design: Design, tested: Sequence[Hypothesis]) -> np.ndarray | None:
     """Return the samples x samples matrix that does it, or None if there is no such term.
 
-    Each gene keeps its mean. A random effect stays where anything is tested between its levels.
+    Each gene keeps its mean. What interacts with a tested column stays, and so does a random effect
+    where anything is tested between its levels.
     """
     matrix, columns = design.coded, {name for one in tested for name in one.columns}
+    columns |= {x for term in design.formula.terms if columns & term.columns for x in term.columns}
     is_other = np.zeros(matrix.shape[1], bool)
     for term, own in design.coefficients.items():
         is_other[own] = columns.isdisjoint(term.columns)
