@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from netfdr._adjust.many import Results
 from netfdr._adjust.result import Result
 from netfdr._network.symbols import KnownGenes, annotate_genes, own_annotation
 from netfdr._records.columns import columns_of
@@ -14,7 +15,7 @@ from netfdr._records.tested import LONE, Name
 from netfdr._stored.annotate import stored_name
 from netfdr._stored.contrast import Stored
 from netfdr._stored.migrate import upgraded_column, upgraded_extras
-from netfdr._stored.study import DEFAULT_KEY, StudyRecord
+from netfdr._stored.study import StudyRecord, unprefixed_key
 from netfdr._stored.write import stored_of
 from netfdr._utils.errors import InputError, amount, examples, warn
 from netfdr._utils.formats import require_readable
@@ -28,6 +29,8 @@ def contrast_names(adata: AnnData | Result, key: str) -> list[Name]:
     """List the contrasts that have results."""
     if isinstance(adata, Result):
         return [LONE]
+    if isinstance(adata, Results):
+        return [name if name is LONE else str(name) for name in adata]
     adata = with_tables_read(adata)
     if key not in getattr(adata, "uns", ()) or f"{key}_fit" not in adata.uns:
         raise InputError(
@@ -61,6 +64,9 @@ def choose_contrast(names: list[Name], group: Name) -> Name:
 def read_stored(adata: AnnData | Result, key: str = "netfdr", group: Name = None) -> Stored:
     if isinstance(adata, Result):
         return stored_of({LONE: adata})[LONE]
+    if isinstance(adata, Results):
+        names = contrast_names(adata, key)
+        return read_stored(list(adata.values())[names.index(choose_contrast(names, group))])
     adata = with_tables_read(adata)
     name = choose_contrast(contrast_names(adata, key), group)
     record, shared = adata.uns[key], adata.uns[f"{key}_fit"]
@@ -126,7 +132,9 @@ def read_study(adata: AnnData, key: str | None = None) -> StudyRecord:
     origin = record.get("pvalues") if isinstance(record, Mapping) else None
     if isinstance(origin, str) and (found := StudyRecord.of_pvalues(adata, origin)):
         return found
-    if (name := key or (next(iter(studies)) if len(studies) == 1 else DEFAULT_KEY)) in studies:
+    if (
+        name := key or (next(iter(studies)) if len(studies) == 1 else unprefixed_key(adata))
+    ) in studies:
         return studies[name]
     if not studies:
         raise InputError("No counts were tested in this object. Run netfdr.tl.deseq2 first.")
