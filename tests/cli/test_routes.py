@@ -71,6 +71,7 @@ def route(cli, tmp_path, monkeypatch):
         (WHOLE, [], "counts", "--scale linear"),
         (WHOLE.mask(FEW), [], "values", ""),
         (MAXQUANT, [], "values", ""),
+        (MAXQUANT.join(COUNTS), [], "counts", ""),  # spectral counts, which the samples name
     ],
 )
 def test_tables(route, table, options, kind, words):

@@ -60,6 +60,7 @@ LAYOUTS = {
     | family("Reporter intensity count 1 {}", OTHER),
     "windows": DIANN | {"N.Sequences": 4} | family("D:\\my data\\2024_{}_dia.raw", gap=""),
     "renamed runs": DIANN | {"N.Sequences": 4} | family("{}", gap=""),
+    "no descriptions": DIANN | {"First.Protein.Description": ""} | family("{}", gap=""),
     "genes": {"Genes": GENES, "Protein.Ids": ACCESSIONS} | family("/data/{}.d", gap=""),
     "fragpipe": FRAGPIPE
     | family("{} Intensity", OTHER)
@@ -83,6 +84,12 @@ def test_layouts(read, layout):
     assert list(adata.obs["group"]) == list("aaabbb")
     assert list(adata.var_names) == ACCESSIONS
     assert list(adata.var["symbol"][:3]) == ["G0", "G0", "G1"]
+
+
+def test_a_total_and_an_empty_column_of_text_are_no_data(read):
+    table = pd.DataFrame(LAYOUTS["no descriptions"])
+    table.loc[40] = ["Total", "", "", *np.nansum(LINEAR, axis=0)]
+    assert read(table, None).shape == (6, 40)
 
 
 def test_tmt_integrator(read):

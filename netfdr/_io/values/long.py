@@ -59,6 +59,10 @@ def from_long(
     quantity = columns.quantity if part is None else lookup(table, part)
     uns: dict = {TAKEN: f"The values were taken from the column {quantity!r}."}
     table = table.dropna(subset=[columns.sample, columns.feature])
+    if table.empty:
+        raise InputError(
+            f"No row has both {columns.sample!r} and {columns.feature!r}. Fill them in."
+        )
     if columns.tool == "Olink":
         table = _without_controls(table, columns, uns)
     rows, samples = pd.factorize(as_ids(table[columns.sample]))

@@ -10,6 +10,7 @@ from netfdr._io.files.h5ad import has_element, matrices_on_disk
 from netfdr._io.files.numbers import as_numbers
 from netfdr._io.input_file import InputFile
 from netfdr._io.measured import FIRST_ROWS, VALUES
+from netfdr._io.values.cells import as_matrix
 from netfdr._io.values.geo import is_series_matrix
 from netfdr._io.values.long import long_columns
 from netfdr._io.values.read import listed_columns
@@ -37,7 +38,11 @@ def declares_values(file: InputFile, samples: Table | None) -> bool:
     if wide_tool(file.matrix) is None:
         return False
     listed = listed_columns(file.matrix, None if samples is None else read_samples(samples))
-    return not any(word in squeeze(x) for x in listed for word in ("count", "peptides"))
+    return not listed or not _are_spectral_counts(as_matrix(file.matrix[listed]))
+
+
+def _are_spectral_counts(matrix: np.ndarray) -> bool:
+    return bool(np.all(matrix == np.rint(matrix)) and np.median(matrix.max(axis=0)) < 1000)
 
 
 def lacks_only_options(file: InputFile) -> bool:

@@ -10,8 +10,9 @@ from netfdr._io.count_matrix import TAKEN
 from netfdr._io.counts.annotation import is_text
 from netfdr._io.measured import VALUES
 from netfdr._io.values.cells import as_matrix, with_gaps
-from netfdr._io.values.features import PROTEINS, described
+from netfdr._io.values.features import DESCRIPTIONS, PROTEINS, SYMBOLS, described
 from netfdr._io.values.runs import RAW_FILE
+from netfdr._network.controls import SUMMARY_ROW
 from netfdr._utils.errors import InputError, examples
 from netfdr._utils.names import named, squeeze
 
@@ -33,7 +34,7 @@ QUANTITIES = {
     "iBAQ": r"iBAQ (?!peptides$)(.+)",
 }
 _PATTERNS = {
-    name: re.compile(pattern.replace(" ", r"[ ._:()]+"), re.IGNORECASE)
+    name: re.compile(pattern.replace(" ", r"[\s._:()]+"), re.IGNORECASE)
     for name, pattern in QUANTITIES.items()
 }
 # Columns that only this tool writes, as `squeeze` leaves them.
@@ -49,7 +50,7 @@ PEPTIDES = (
     *("egprecursorid", "egmodifiedsequence", "pepstrippedsequence", "pepgroupingkey"),
     *("annotatedsequence", "sequencewindow", "leadingrazorprotein"),
 )
-_TALLIES = ("nsequences", "nproteotypicsequences")
+_NO_SAMPLES = ("nsequences", "nproteotypicsequences", *PROTEINS, *SYMBOLS, *DESCRIPTIONS)
 
 
 def wide_tool(table: pd.DataFrame) -> str | None:
@@ -88,7 +89,7 @@ def _bare_columns(table: pd.DataFrame) -> Family:
         return {name: name for name in runs}
     texts = [i for i, name in enumerate(names) if is_text(with_gaps(table[name].head(200)))]
     after = names[max(texts, default=0) + 1 :]
-    return {name: name for name in after if squeeze(name) not in _TALLIES}
+    return {name: name for name in after if squeeze(name) not in _NO_SAMPLES}
 
 
 def from_wide(
@@ -104,6 +105,7 @@ def from_wide(
     if table.columns.has_duplicates:
         twice = table.columns[table.columns.duplicated()]
         raise InputError(f"The table has the column {examples(twice)} twice. Rename or delete one.")
+    table = table[~table.iloc[:, 0].astype(str).str.fullmatch(SUMMARY_ROW)]
     families = _families(table)
     quantity = "" if listed else _chosen(table, families, part)
     family = {name: name for name in listed} or families.get(quantity) or _bare_columns(table)
@@ -119,7 +121,8 @@ def from_wide(
         others = [name for name in families if name != quantity]
         rest = f", and not from {examples(others, 10)}; --part names another" if others else ""
         adata.uns[TAKEN] = f"The values were taken from the columns {quantity!r}{rest}."
-    return adata
+    is_blank = (adata.var_names == "") & np.isnan(adata.X).all(axis=0)
+    return adata[:, ~is_blank].copy() if is_blank.any() else adata
 
 
 def _chosen(table: pd.DataFrame, families: dict[str, Family], part: str | None) -> str:
