@@ -1,0 +1,63 @@
+"""The samples of a test of measured values. What was missing stays NaN."""
+
+import numpy as np
+import pandas as pd
+import torch
+
+from netfdr._differential.design.plan import Model
+from netfdr._differential.numerics.batches import Batches
+from netfdr._differential.robust.expression import MISSING
+from netfdr._differential.robust.linear_model import LinearModel
+from netfdr._io.count_matrix import LAYERS, X, matrices_of
+from netfdr._io.measured import as_log2
+from netfdr._stored.samples.base import EVERY, Genes, Samples
+from netfdr._stored.study import StudyRecord
+from netfdr._utils.errors import InputError
+
+ENOUGH_PROTEINS = 200  # without a gap, for none with gaps to be needed
+LARGEST_DRIFT = 1.0  # of the typical log2 value from its recorded mean
+
+
+class MeasuredSamples(Samples):
+    def __init__(self, study: StudyRecord) -> None:
+        super().__init__(study)
+        self._logs = tested_logs(study)[self.kept]
+
+    def logs(self, genes: Genes = EVERY) -> np.ndarray:
+        return self._logs[:, genes] - np.log2(self.quality["size_factor"].to_numpy())[:, None]
+
+    def as_tested(self, model: Model, genes: Genes = EVERY) -> np.ndarray:
+        return self.logs(genes)[self.rows(model)]
+
+    def _quality(self, model: Model) -> pd.DataFrame:
+        found = self._recorded(model, ["n_measured", "median_log2"])
+        if found.isna().any(axis=None):
+            raise InputError("The record of these samples is gone. Run netfdr.tl.robust_test again.")
+        return found
+
+    def _well_measured(self, rows: np.ndarray) -> np.ndarray:
+        counts = np.count_nonzero(~np.isnan(self._logs[rows]), axis=0)
+        return counts >= max(2, np.sort(counts)[-ENOUGH_PROTEINS:][0])
+
+    def _without_gaps(self, values: np.ndarray, model: Model) -> np.ndarray:
+        """Put the fit of the observed values there, which leaves that fit as it is."""
+        is_missing, mean = np.isnan(values), pd.DataFrame(values).mean().fillna(0).to_numpy()
+        centred, weights = np.nan_to_num(values - mean), np.where(is_missing, MISSING, 1)
+        linear = LinearModel(model.design.matrix, Batches(torch.device("cpu")))
+        residuals = linear.map(lambda fit: [fit.residuals * fit.weights.rsqrt()], centred, weights)
+        return np.where(is_missing, mean - residuals[0].T, values)
+
+
+def tested_logs(study: StudyRecord) -> np.ndarray:
+    """Take the logarithms again as the test did, unless the matrix has since been changed."""
+    matrix = matrices_of(study.adata).get(LAYERS + study.layer if study.layer else X)
+    if matrix is not None:
+        how = (study.settings[name] for name in ("scale", "pseudocount", "zeros_missing"))
+        logs, means = as_log2(matrix, *how), study.mean(study.names[0])
+        drift = pd.DataFrame(logs).mean() - np.log2(means)
+        if not drift.abs().median() > LARGEST_DRIFT or study.settings["groupby"]:
+            return logs
+    raise InputError(
+        "The values that were tested are no longer in this object. Transform a copy or another"
+        " layer, or run netfdr.tl.robust_test again."
+    )
