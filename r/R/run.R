@@ -6,8 +6,7 @@ run <- function(x, design = getOption("netfdr.design"), contrast = getOption("ne
   given <- list(design = design, contrast = contrast, ...)
   options <- with_defaults(given, count_options, c("report", "key"))
   prefix <- prefix_of(key)
-  if (is_tximport(x) || inherits(x, c("Seurat", "EList", "ExpressionSet")) || is_path(x) ||
-        (is.matrix(x) && !is.null(options[["samples"]]))) {
+  if (has_no_place(x, options[["samples"]])) {
     return(as_own_table(analyse(x, name, options, report), prefix))
   }
   if (!has_samples(x)) {
@@ -32,6 +31,11 @@ run <- function(x, design = getOption("netfdr.design"), contrast = getOption("ne
 
 is_tximport <- function(x) is_plain_list(x) && all(c("counts", "abundance", "length") %in% names(x))
 is_path <- function(x) is_string(x) && file.exists(x)
+
+has_no_place <- function(x, samples) {
+  is_tximport(x) || inherits(x, c("Seurat", "EList", "ExpressionSet")) || is_path(x) ||
+    (is.matrix(x) && !is.null(samples))
+}
 
 # For an input that has no place for results.
 as_own_table <- function(found, prefix) {
