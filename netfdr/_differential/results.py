@@ -84,7 +84,7 @@ class Fits:
         to_log2: ByTest | None = None,
         rests_on_one_sample: ByTest | None = None,
     ) -> list[RobustResult]:
-        """Fill in the `blank` noise, which has the samples and a row for every gene, at these `genes`.
+        """Fill in the `blank` noise, which has the samples and a row for each gene, at `genes`.
 
         With `obs`, the whole sample table, the design is checked. `to_log2` is for values that
         are not quite logarithms.

@@ -7,14 +7,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from netfdr._differential.robust.findings import LARGE_SHIFT, NOTABLE
-from netfdr._differential.counts.normalisation import Factors
 from netfdr._differential.counts.robust import Study, robust_test
-from netfdr._differential.results import RobustResult
 from netfdr._differential.deseq2.wald import Deseq2
 from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design
 from netfdr._differential.design.plan import Model, Plan
+from netfdr._differential.results import RobustResult
+from netfdr._differential.robust.findings import LARGE_SHIFT, NOTABLE
 from netfdr._differential.sharing.conditional import cross_evidence
 from netfdr._differential.sharing.covariance import Comparison
 from netfdr._records.columns import columns_of

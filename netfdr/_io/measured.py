@@ -22,7 +22,7 @@ SCALES = ("auto", "counts", "log2", "linear")
 FIRST_ROWS = 500  # enough to tell cells, before all of them are read
 ACCESSION = re.compile(r"[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2}")  # UniProt's
 CELLS = (
-    "These look like the normalised values of single cells, and cells are not samples. Give their"
+    "These look like the values of single cells, and cells are not samples. Give their"
     " raw counts, and name the donors with --sample-column (in Python, use tl.pseudobulk)."
 )
 COUNTS = (
@@ -57,16 +57,20 @@ def as_log2(matrix: Any, scale: str, pseudocount: float, zeros_missing: bool = F
     return np.log2(logs, out=logs) if scale == "linear" else logs
 
 
+def holds_counts(adata: AnnData, layer: str | None, scale: str) -> bool:
+    if scale != "auto" or (layer is None and "scale" in adata.uns.get(VALUES, {})):
+        return scale == "counts"
+    return _are_counts(_matrix(adata, layer))
+
+
 def log2_values(adata: AnnData, layer: str | None = None, scale: str = "auto") -> Measured:
     """Find the scale of X or a layer, and what its zeros mean. Refuse what cannot be tested."""
     if scale not in SCALES:
         raise InputError(f"There is no scale {scale!r}. Choose among {examples(SCALES)}.")
-    if scale == "counts":
+    if holds_counts(adata, layer, scale):
         raise InputError(COUNTS)
     matrix, mark = _matrix(adata, layer), adata.uns.get(VALUES, {})
     stated = mark.get("scale") if layer is None else None
-    if scale == "auto" and not stated and _are_counts(matrix):
-        raise InputError(COUNTS)
     require_measured(matrix, adata.obs_names, adata.var_names)
     scales.require_one_scale(matrix, adata.obs_names)
     scales.require_unscaled(matrix)
@@ -96,7 +100,7 @@ def _matrix(adata: AnnData, layer: str | None) -> np.ndarray:
         raise InputError("The input is empty. Give a matrix of values, with a row for each sample.")
     start = _numbers(matrix[:FIRST_ROWS])
     if scales.are_cells(start, as_frame(adata.obs)):
-        raise InputError(COUNTS if scales.are_counts(start) else CELLS)
+        raise InputError(CELLS)
     return start if adata.n_obs <= FIRST_ROWS else _numbers(matrix)
 
 

@@ -69,7 +69,8 @@ class Noise:
     null_studies: np.ndarray  # indices of `P_GRID`; no columns if there are too few residuals
     discordance: np.ndarray  # indices of `DISCORDANCE`
     removed: float  # the share of the predicted shared noise that was taken out
-    # By name: pc1, pc2, size_factor, weight, scatter, outlier, reads and genes_detected.
+    # By name: pc1, pc2, size_factor, weight, scatter, outlier; reads and genes_detected, or for
+    # measured values n_measured and median_log2.
     samples: pd.DataFrame
     explained: np.ndarray  # the share of the variance in those two components
     cross_evidence: CrossEvidence | None = None

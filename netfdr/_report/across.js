@@ -29,5 +29,5 @@ function drawTwo(first, second, choose) {
     y: named(effectAxis(second, (result) => there(result).change), second),
     layers: styles.map((style, code) => [...style, (result) => calls(result) === code]),
     name: [first.name, "and", second.name], choose, isWhole: first.isWhole && second.isWhole,
-  }, first.isWhole && second.isWhole ? "Each gene that both tested." : "The genes that this page holds for both.");
+  }, first.isWhole && second.isWhole ? `Each ${GENE} that both tested.` : `The ${GENES} that this page holds for both.`);
 }

@@ -6,6 +6,8 @@ const WAYS = { 1: "up", "-1": "down", 0: "" };
 const NOT_FINITE = 999;
 
 const $ = (selector) => document.querySelector(selector);
+// What was measured: in the usual case, genes by their counts.
+const { noun: GENE, values: VALUES } = $("body").dataset, GENES = `${GENE}s`, ARE_COUNTS = VALUES === "counts";
 const whole = (count) => count.toLocaleString("en");
 const clamp = (x, low, high) => Math.min(Math.max(x, low), high);
 const isCalled = (result) => result?.kind === SHARED || result?.kind === GAINED;

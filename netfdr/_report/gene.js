@@ -31,8 +31,9 @@ function explainEffect(result, { axis }) {
   const [q, change, shrunk, low, high, effect] = ["qvalue", "change", "shrunk", "low", "high", "effect"].map((name) => short(result[name]));
   return [
     q && `Its q-value is ${q}${change && `, and its ${axis.label} ${change}`}.`,
+    !ARE_COUNTS && change && Number.isNaN(result.before) && "One group lacks it, so the size of the change is a rough estimate.",
     shrunk && `Its shrunken estimate is ${shrunk}, with a 95% interval of ${low} to ${high}.`,
-    result.disagrees && result.kind && `DESeq2's estimate, ${effect}, has the other sign. It follows the mean counts, which a few samples or the normalisation can sway. This page shows the effect that was tested.`,
+    result.disagrees && result.kind && `${ARE_COUNTS ? "DESeq2's" : "The plain"} estimate, ${effect}, has the other sign. It follows the mean ${VALUES}, which a few samples or the normalisation can sway. This page shows the effect that was tested.`,
   ].filter(Boolean).join(" ");
 }
 
@@ -41,15 +42,15 @@ function explainCall(result, { baseline, steps, reasons, isRobust }) {
   if (result.kind === UNCALLED) return `Neither netfdr nor ${baseline} calls it.`;
   if (result.kind === SHARED) return `Both netfdr and ${baseline} call it.`;
   if (result.kind === GAINED) {
-    const theirs = Number.isNaN(result.before) ? `${baseline} is blank for it, as for a gene that was set aside for few reads or an outlier`
-      : isRobust ? "the robust test finds its change surer than DESeq2's test does" : `${baseline} adjusts it more strictly, or comes from another test`;
+    const theirs = Number.isNaN(result.before) ? `${baseline} is blank for it, ${ARE_COUNTS ? "as for a gene that was set aside for few reads or an outlier" : "because one group lacks it"}`
+      : isRobust ? `the robust test finds its change surer than ${ARE_COUNTS ? "DESeq2's" : "the plain"} test does` : `${baseline} adjusts it more strictly, or comes from another test`;
     const reason = result.step ? `It passed thanks to ${steps[result.step]}.` : `Its p-value passes even plain BH: ${theirs}.`;
     return `Gained: netfdr calls it, and ${baseline} does not. ${reason}`;
   }
-  const reason = result.step && result.weight < 1 ? `Plain BH would call it, but genes like it are seldom hits, so its weight is only ${short(result.weight)}.`
+  const reason = result.step && result.weight < 1 ? `Plain BH would call it, but ${GENES} like it are seldom hits, so its weight is only ${short(result.weight)}.`
     : result.step ? "It lies near the threshold, where netfdr is more cautious than plain BH."
     : result.why !== undefined ? `The robust test does not bear it out: ${reasons[result.why]}.`
-    : `Its p-value does not pass plain BH either: ${baseline} adjusts it less, as by setting other genes aside.`;
+    : `Its p-value does not pass plain BH either: ${baseline} adjusts it less, as by setting other ${GENES} aside.`;
   return `Lost: ${baseline} calls it, and netfdr does not. ${reason}`;
 }
 
@@ -65,9 +66,9 @@ function explainNeighbours(result, contrast, graph, choose) {
   const drawn = known.sort((a, b) => isCalled(b) - isCalled(a) || a.pvalue - b.pvalue).slice(0, MOST_NEIGHBOURS), called = known.filter(isCalled).length;
   const angle = (i) => (2 * Math.PI * (i + 0.5)) / Math.max(drawn.length, 3);
   const points = [[0, 0], ...drawn.map((_, i) => [0.9 * Math.sin(angle(i)), -Math.cos(angle(i))])];
-  const effect = prior === undefined ? "The network changed no gene's weight."
+  const effect = prior === undefined ? `The network changed no ${GENE}'s weight.`
     : Number.isNaN(prior) ? ""
-    : `Before its own p-value is seen, the network puts its chance of an effect at ${percent(prior)}, in place of ${percent(plain)}. Near misses, genes further out and its number of links count too.`;
+    : `Before its own p-value is seen, the network puts its chance of an effect at ${percent(prior)}, in place of ${percent(plain)}. Near misses, ${GENES} further out and its number of links count too.`;
   return [
     ...(drawn.length ? [drawGenes([result, ...drawn], points, drawn.map((_, i) => [0, i + 1]), 220, choose)] : []),
     element("p", { className: "quiet", id: "neighbours" },

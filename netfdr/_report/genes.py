@@ -1,6 +1,6 @@
 """The genes of the page, and their results in each contrast."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -144,7 +144,7 @@ def _baseline_column(name: str) -> str:
     return "qvalue_bh" if name == BH else free_name(name, columns_of("adjustment"))[:LONGEST_NAME]
 
 
-def describe_contrast(stored: Stored) -> dict[str, Any]:
+def describe_contrast(stored: Stored, say: Callable[[str], str]) -> dict[str, Any]:
     """Return what the scripts need to know of a contrast as a whole."""
     info, axis, versus = stored.info, horizontal_axis(stored), stored.versus_baseline()
     curves = {x: np.asarray(y).tolist() for x, y in sorted(info["discoveries_by_level"].items())}
@@ -160,8 +160,8 @@ def describe_contrast(stored: Stored) -> dict[str, Any]:
         "baselineColumn": _baseline_column(str(info["baseline"]["name"])),
         "weighedByDirection": "direction" in list(info["used"]),
         "isRobust": info.get("chance", {}).get("test") == "robust",
-        "steps": [PARTS[part] for part in stored.steps()],
-        "reasons": list(DISCORDANCE.values()),
+        "steps": [say(PARTS[part]) for part in stored.steps()],
+        "reasons": list(map(say, DISCORDANCE.values())),
         "evidence": _evidence(stored),
         "hasNetwork": "network" in info,
         "networkHelped": bool(info["gains"].get("network", 0) > 0),

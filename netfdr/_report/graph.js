@@ -58,13 +58,13 @@ function showModule(number, contrast, graph, { choose, list }) {
   $("#favoured").hidden = !contrast.networkHelped;
   $("#module-list tbody").replaceChildren(...listed.map((one, i) => {
     const ways = (contrast.isSigned ? [1, -1] : []).map((sign) => resultsOf(one).filter((result) => result.sign === sign).length);
-    const note = one.overlap ? ` (${one.overlap} of its genes; around ${one.leading})` : "";
+    const note = one.overlap ? ` (${one.overlap} of its ${GENES}; around ${one.leading})` : "";
     const cells = [`${i + 1}. ${one.name.replaceAll("_", "_\u200b")}${note}`, ...[one.nodes.length, ...ways].map(whole)];
     return clickableRow(cells, i === number, () => showModule(i, contrast, graph, { choose, list }));
   }));
   const [name, size, drawn] = [`module ${number + 1}`, chosen.nodes.length, chosen.drawn.length];
   const members = contrast.results.filter((result) => isCalled(result) && chosen.nodes.includes(result.gene.node));
   $("#module").replaceChildren(...withCaption(graph.draw(chosen, contrast, choose), [contrast.name, name],
-    `Module ${number + 1}: ${drawn < size ? `the best connected ${drawn} of its ` : ""}${size} genes. `,
+    `Module ${number + 1}: ${drawn < size ? `the best connected ${drawn} of its ` : ""}${size} ${GENES}. `,
     link("List them in the table", () => list(name, members.map((result) => result.gene)))));
 }

@@ -5,6 +5,7 @@ from typing import Any
 
 from netfdr._records.sets import MODULES
 from netfdr._report.methods_counts import describe_counts
+from netfdr._report.methods_values import describe_values
 from netfdr._stored.gene_sets import SetRecord
 from netfdr._stored.run import Run
 from netfdr._utils.errors import listed
@@ -47,13 +48,13 @@ def describe_methods(run: Run) -> tuple[str, list[str]]:
     infos = list(run.infos.values())
     weighted = [info for info in infos if not info["fallback"]] or infos
     sentences = [
-        *(describe_counts(run) if run.study else _table(run)),
+        *(describe_values if run.feature else describe_counts if run.study else _table)(run),
         *_adjustment(weighted, run.input),
         *_outcome(infos),
         *_doubts(run),
         *(_gene_sets(run.sets, run.settings) if run.sets else ()),
     ]
-    text = " ".join(sentences)
+    text = " ".join(map(run.say, sentences))
     return text, [entry for authors, entry in REFERENCES.items() if authors in text]
 
 

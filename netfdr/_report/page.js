@@ -41,7 +41,7 @@ function select(gene) {
   table.select(gene);
   for (const plot of [volcano, ...plots]) plot?.select(gene);
   const figures = gene && [...(samples ? counts.draw(gene, samples) : []), ...(contrasts.length > 1 ? inEveryContrast(gene, contrasts, contrast, go) : [])];
-  $("#gene").replaceChildren(...(gene ? explainGene(gene, contrast, graph, figures, choose) : [paragraph("Select a gene in the plot or the table.")]));
+  $("#gene").replaceChildren(...(gene ? explainGene(gene, contrast, graph, figures, choose) : [paragraph(`Select a ${GENE} in the plot or the table.`)]));
 }
 
 // Select a gene for the reader, and widen the filter if that hides it.
@@ -135,15 +135,15 @@ async function drawOtherPlots() {
   if ($("#two")) $("#two").hidden = !other;
   const ma = { results: contrast.results, isWhole: contrast.isWhole, x: meanAxis, y: hasMa && effectAxis(contrast), layers: byDirection(), name: [contrast.name, "MA plot"], choose: jumpTo };
   plots = [
-    hasMa ? await GeneScatter.draw($("#ma"), ma, "An MA plot: each gene's change against its mean count. If the samples are normalised well, the grey genes lie around 0.") : null,
+    hasMa ? await GeneScatter.draw($("#ma"), ma, `An MA plot: each ${GENE}'s change against the mean of its ${VALUES}. If the samples are normalised well, the grey ones lie around 0.`) : null,
     other ? await drawTwo(contrast, other, jumpTo) : null,
   ];
 }
 
 function whatIsLeftOut() {
   const { isWhole, hasAllCalls, results, nCalledOrLost, nOthers } = contrast, others = results.filter((result) => !result.kind).length;
-  const held = hasAllCalls ? `every call, but only the ${whole(others)} strongest of the ${whole(nOthers)} other tested genes`
-    : `only the ${whole(results.length - others)} strongest of the ${whole(nCalledOrLost)} called or lost genes`;
+  const held = hasAllCalls ? `every call, but only the ${whole(others)} strongest of the ${whole(nOthers)} other tested ${GENES}`
+    : `only the ${whole(results.length - others)} strongest of the ${whole(nCalledOrLost)} called or lost ${GENES}`;
   return [
     !isWhole && `To keep this file small, it holds ${held}. The table of results has all.`,
     contrast.hasNetwork && !graph && "There is no room for the network, so neighbours and modules are left out.",

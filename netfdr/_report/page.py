@@ -23,7 +23,7 @@ from netfdr._utils.formats import RESULT_FORMAT
 from netfdr._utils.names import shortened
 from netfdr.get import _set_summary as set_summary
 from netfdr.get._drawing import effect_label
-from netfdr.get._summary import as_text, overview, reading
+from netfdr.get._summary import as_text, lacking, overview, reading
 
 HERE = Path(__file__).parent
 SCRIPTS = (
@@ -52,7 +52,7 @@ def render_report(run: Run) -> str:
 
 def _text(run: Run, listed: Run, ranked: list[Name], genes: Genes) -> str:
     environment = Environment(loader=PackageLoader(__package__, "."), autoescape=True, **JINJA)
-    environment.filters["number"] = as_text
+    environment.filters |= {"number": as_text, "say": run.say}
     methods, references = describe_methods(run)
     names = ["" if name is LONE else name for name in listed.contrasts]
     shared = [x for x in run.first.info["warnings"] if _is_common(x, run)]
@@ -72,6 +72,7 @@ def _text(run: Run, listed: Run, ranked: list[Name], genes: Genes) -> str:
         top_genes={x: dict(_top_genes(y, genes.number[x])) for x, y in listed.contrasts.items()},
         outliers={name: _compared_outliers(run, name) for name in listed.contrasts},
         reading=reading(run),
+        lacking=lacking(run),
         methods=methods,
         references=references,
         summary=summary,
@@ -122,7 +123,7 @@ def _overlap(contrasts: Mapping[Name, Stored]) -> dict[Name, list[int]]:
 
 def _blocks(run: Run, ranked: list[Name], genes: Genes, room: int) -> dict[str, str]:
     """Pack the calls before all else, and the genes that are not called last."""
-    blocks = {"contrasts": pack(list(map(describe_contrast, run.contrasts.values())))}
+    blocks = {"contrasts": pack([describe_contrast(x, run.say) for x in run.contrasts.values()])}
 
     def left() -> int:
         return room - sum(map(len, blocks.values())) - 1000

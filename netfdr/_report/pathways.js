@@ -20,7 +20,7 @@ class Pathways {
     $("#set-count").textContent = theme.count > theme.sets.length ? `: the first ${theme.sets.length} of ${whole(theme.count)}` : "";
     const svg = theme.picture && graph?.draw(theme.picture, contrast, this.choose);
     $("#theme-picture").replaceChildren(...(svg ? withCaption(svg, [contrast.name, first.name.slice(0, 60), "network"],
-      `The theme on the network: ${svg.querySelectorAll(".gene").length} of its ${whole(first.size)} genes. A set can be called though few of its genes are.`) : []));
+      `The theme on the network: ${svg.querySelectorAll(".gene").length} of its ${whole(first.size)} ${GENES}. A set can be called though few of its ${GENES} are.`) : []));
     this.showSet(theme, 0);
     $("#theme-sets").parentNode.scrollTop = 0;
   }
@@ -29,14 +29,14 @@ class Pathways {
     const set = theme.sets[number];
     $("#theme-sets tbody").replaceChildren(...theme.sets.map((one, i) =>
       clickableRow([...Pathways.cells(one), whole(one.size), one.collection], i === number, () => this.showSet(theme, i))));
-    const effect = Number.isNaN(set.effect) ? "" : ` Its genes typically change by ${short(set.effect)} on the log2 scale.`;
+    const effect = Number.isNaN(set.effect) ? "" : ` Its ${GENES} typically change by ${short(set.effect)} on the log2 scale.`;
     const list = () => this.list(set.name, summed(set.genes).map((gene) => this.genes.get(gene)));
     const scores = this.samples && set.scores && Object.assign(drawByGroup(this.samples, numbers(set.scores), "score"), { id: "scores" });
     $("#set").replaceChildren(
       element("h3", {}, set.name),
-      paragraph(`It is carried above all by ${set.carriers.join(", ")}.${effect} `, link("List its genes in the table and the heatmap", list)),
+      paragraph(`It is carried above all by ${set.carriers.join(", ")}.${effect} `, link(`List its ${GENES} in the table and the heatmap`, list)),
       ...(scores ? withCaption(scores, [this.contrast.name, set.name.slice(0, 60), "scores"],
-        "Its score in each sample: the mean of its genes' variance-stabilised log2 counts, less the mean over the samples.") : []),
+        `Its score in each sample: the mean of its ${GENES}' ${ARE_COUNTS ? "variance-stabilised " : ""}log2 ${VALUES}, less the mean over the samples.`) : []),
     );
   }
 }

@@ -57,8 +57,9 @@ def _theme(run: Run, name: Name, own: pd.DataFrame) -> dict[str, Any]:
     if samples := run.samples:
         used, weight = np.unique(members.indices), abs(members).sum(1).clip(min=1e-9)
         values = samples.values(used)[samples.rows(samples.model_of(name))]
+        values = np.nan_to_num(values - pd.DataFrame(values).mean().to_numpy())
         for entry, row in zip(sets, members[:, used] @ values.T / weight[:, None], strict=True):
-            entry["scores"] = numbers(row - row.mean())
+            entry["scores"] = numbers(row)
     nodes = stored.extras["node"].to_numpy()[rows[0][np.argsort(p[rows[0]], kind="stable")]]
     nodes = pd.unique(nodes[nodes >= 0])[:CANDIDATES]
     has_picture = len(nodes) and "adjacency" in stored.shared

@@ -1,4 +1,4 @@
-// The samples of a run from counts: their principal components, correlations and depth.
+// The samples: their principal components, correlations and depth.
 
 const MOST_NAMED = 10; // outliers, in a plot
 const MOST_IN_MARGIN = 40; // samples, beside a matrix
@@ -11,7 +11,7 @@ class Samples {
     const { model, along, arms } = all.contrasts[contrast.number], { rows, depth, points, explained, ...matrices } = all.models[model];
     const own = (values) => rows.map((row) => values[row]);
     Object.assign(this, { rows, depth, points, explained, along, arms, knee: all.knee, total: all.names.length, contrast });
-    for (const name of ["names", "reads", "detected", "outlier"]) this[name] = own(all[name]);
+    for (const name of ["names", "level", "detected", "outlier"]) this[name] = own(all[name]);
     for (const [name, values] of Object.entries(matrices)) this[name] = values && numbers(values);
     // A tested column keeps the order of its levels, and so their colours, in every figure.
     const tested = [along, arms].filter((one) => one?.codes.every((code) => code >= 0));
@@ -35,17 +35,27 @@ class Samples {
     const percent = (i) => `component ${i + 1} (${Math.round(100 * this.explained[i])}% of the variance)`;
     const components = this.scatter(this.points, percent(0), percent(1), column);
     $("#components").replaceChildren(...withCaption(components, [this.group, "principal components"],
-      "The first two principal components of the most variable genes. Samples that lie close together are alike. Colour them by each column in turn: if they cluster by one that is not in the design, such as a batch, add it there."));
-    const [unit, words] = Math.max(...this.reads) > 2e6 ? [1e6, "millions"] : [1e3, "thousands"];
-    const depth = this.scatter(this.reads.map((reads, i) => [reads / unit, this.detected[i]]), `reads in genes (${words})`, "genes detected", column, [0]);
-    $("#depth").replaceChildren(...withCaption(depth, [this.group, "depth"],
-      "Each sample's depth, and its genes with at least one read. One far below the others may have failed. Hover over a sample for its name."));
+      `The first two principal components of the most variable ${GENES}. Samples that lie close together are alike. Colour them by each column in turn: if they cluster by one that is not in the design, such as a batch, add it there.`));
+    $("#depth").replaceChildren(...(ARE_COUNTS ? this.drawDepths(column) : this.drawLevels(column)));
     $("#correlations").hidden = !this.correlations;
     if (this.correlations) $("#correlations").replaceChildren(...withCaption(this.matrix(column), [this.group, "correlations"],
-      "The correlation of each pair of samples, over the expressed genes. Replicates should form dark squares."));
-    $("#sample-list thead").replaceChildren(headingRow(["sample", column.name, "reads", "genes detected", "median correlation", ""]));
+      `The correlation of each pair of samples, over the ${ARE_COUNTS ? "expressed" : "well measured"} ${GENES}. Replicates should form dark squares.`));
+    $("#sample-list thead").replaceChildren(headingRow(["sample", column.name, ...(ARE_COUNTS ? ["reads", "genes detected"] : ["median log2", `${GENES} measured`]), "median correlation", ""]));
     $("#sample-list tbody").replaceChildren(...this.names.map((name, i) => element("tr", {},
-      ...[name, column.levels[column.codes[i]], whole(this.reads[i]), whole(this.detected[i]), short(this.likeness[i]), this.outlier[i] ? "outlier" : ""].map((x) => element("td", {}, x)))));
+      ...[name, column.levels[column.codes[i]], whole(this.level[i]), whole(this.detected[i]), short(this.likeness[i]), this.outlier[i] ? "outlier" : ""].map((x) => element("td", {}, x)))));
+  }
+
+  drawDepths(column) {
+    const [unit, words] = Math.max(...this.level) > 2e6 ? [1e6, "millions"] : [1e3, "thousands"];
+    const svg = this.scatter(this.level.map((reads, i) => [reads / unit, this.detected[i]]), `reads in genes (${words})`, "genes detected", column, [0]);
+    return withCaption(svg, [this.group, "depth"],
+      "Each sample's depth, and its genes with at least one read. One far below the others may have failed. Hover over a sample for its name.");
+  }
+
+  drawLevels(column) {
+    const svg = this.scatter(this.level.map((level, i) => [level, this.detected[i]]), `median of the log2 ${VALUES}`, `${GENES} measured`, column);
+    return withCaption(svg, [this.group, "levels"],
+      `Each sample's level as it was given, and its ${GENES} that have a value. One far below the others may have failed. Hover over a sample for its name.`);
   }
 
   // Both axes also reach the values in `covered`.

@@ -1,4 +1,4 @@
-"""The samples of a run from counts: their quality, how alike they are, and each gene's counts."""
+"""The samples: their quality, how alike they are, and each gene's counts or values."""
 
 import base64
 from collections.abc import Collection
@@ -12,10 +12,12 @@ from netfdr._differential.robust.samples import principal_components
 from netfdr._records.tested import Name
 from netfdr._report.packing import LONGEST_NAME, numbers, pack
 from netfdr._stored.samples import Samples
+from netfdr._stored.samples.counts import CountedSamples
 from netfdr._utils.names import shortened
 from netfdr.get._arrangement import arrange, as_groups
 
 STEPS = 63  # between a gene's least and largest count, on the log scale
+GAP = 64  # is added where a value is missing, and its step only serves the adjustment
 BYTES_PER_GENE = 12  # at most, beside a little over one for each sample
 MOST_COLUMNS = 200  # of the sample table
 MOST_IN_MATRIX = 150  # samples
@@ -27,12 +29,13 @@ def pack_samples(samples: Samples, contrasts: Collection[Name], room: int) -> st
     names = sorted(samples.obs, key=lambda name: name not in first)[:MOST_COLUMNS]
     columns = {name: as_groups(samples.obs[name]) for name in names}
     models = {id(model): model for model in map(samples.model_of, contrasts)}
+    are_counts = not samples.study.feature
     data: dict[str, Any] = {
         "names": shortened(samples.obs.index, LONGEST_NAME),
-        "reads": quality["reads"].tolist(),
-        "detected": quality["genes_detected"].tolist(),
+        "level": quality["reads" if are_counts else "median_log2"].round(2).tolist(),
+        "detected": quality["genes_detected" if are_counts else "n_measured"].tolist(),
         "outlier": quality["outlier"].tolist(),
-        "knee": samples.knee,
+        "knee": samples.knee if isinstance(samples, CountedSamples) else None,
         "columns": [_column(name, groups) for name, groups in columns.items()],
         "models": [_model(samples, model) for model in models.values()],
         "contrasts": [
@@ -54,7 +57,7 @@ def _column(name: object, groups: pd.Categorical) -> dict[str, Any]:
 
 def _model(samples: Samples, model: Model) -> dict[str, Any]:
     rows = samples.rows(model)
-    values, is_small = samples.expressed(rows), len(rows) <= MOST_IN_MATRIX
+    values, is_small = samples.to_compare(rows), len(rows) <= MOST_IN_MATRIX
     points, explained = principal_components(values)
     with np.errstate(all="ignore"):
         correlations = np.corrcoef(values)
@@ -80,16 +83,21 @@ def _arrangement(samples: Samples, name: Name) -> dict[str, Any]:
 
 
 def pack_counts(samples: Samples, strongest: np.ndarray, room: int) -> str:
-    """Keep as many of these genes as fit, in steps of `log(1 + normalised count)`."""
+    """Keep as many of these genes as fit, in steps of `log(1 + normalised count)` or of log2."""
     genes = strongest[: max(0, int((room - 200) / (1.1 * len(samples.obs) + BYTES_PER_GENE)))]
-    logs = np.log1p(samples.normalised(genes)).T
+    if isinstance(samples, CountedSamples):
+        logs, is_missing = np.log1p(samples.normalised(genes)).T, np.zeros(1, bool)
+    else:
+        logs, is_missing = (x.T for x in samples.without_gaps(genes))
     low, span = logs.min(1), np.ptp(logs, axis=1)
     steps = np.rint(STEPS * (logs - low[:, None]) / span.clip(min=1e-9)[:, None])
     return pack(
         {
             "genes": genes.tolist(),
-            "low": numbers(low),
+            "low": numbers(low, 5),
             "step": numbers(span / STEPS),
-            "steps": base64.b64encode(steps.astype(np.uint8).tobytes()).decode(),
+            "steps": base64.b64encode(
+                (steps + GAP * is_missing).astype(np.uint8).tobytes()
+            ).decode(),
         }
     )

@@ -28,7 +28,7 @@ function effectAxis({ axis, results }, change = (result) => result.change) {
   return { label: axis.label + (isCut ? " (outliers at the edge)" : ""), of: (result) => clamp(change(result), low, high) };
 }
 
-const meanAxis = { label: "log10 mean count", of: (result) => Math.log10(result.mean + 0.1) };
+const meanAxis = { label: ARE_COUNTS ? "log10 mean count" : `log10 of the mean of the ${VALUES}`, of: (result) => Math.log10(result.mean + 0.1) };
 
 function horizontalAxis(contrast) {
   const { kind, label } = contrast.axis;

@@ -32,9 +32,9 @@ class Search {
 
 // Say what was asked for and is not in the table, and where else it is called.
 function tellFound({ exact, similar, unknown }, contrast, contrasts, go) {
-  const where = contrast.isSubset ? "Not among the genes that were kept"
-    : contrasts.every((one) => one.isWhole) ? "Not among the tested genes"
-    : `Not ${contrasts.every((one) => one.hasAllCalls) ? "called, and not " : ""}in this page, which leaves weak genes out`;
+  const where = contrast.isSubset ? `Not among the ${GENES} that were kept`
+    : contrasts.every((one) => one.isWhole) ? `Not among the tested ${GENES}`
+    : `Not ${contrasts.every((one) => one.hasAllCalls) ? "called, and not " : ""}in this page, which leaves weak ${GENES} out`;
   const absent = exact.filter((gene) => !contrast.byGene.has(gene));
   const elsewhere = absent.slice(0, MOST_TOLD).map((gene) => {
     const holders = contrasts.filter((one) => one.byGene.has(gene)), callers = holders.filter((one) => isCalled(one.byGene.get(gene)));
@@ -44,7 +44,7 @@ function tellFound({ exact, similar, unknown }, contrast, contrasts, go) {
   });
   const rest = absent.slice(MOST_TOLD).map((gene) => gene.name);
   return [
-    ...(unknown.length ? [paragraph(`${where}: ${unknown.join(", ")}.`, similar.length ? " The table lists genes that have it in their names or descriptions." : "")] : []),
+    ...(unknown.length ? [paragraph(`${where}: ${unknown.join(", ")}.`, similar.length ? ` The table lists ${GENES} that have it in their names or descriptions.` : "")] : []),
     ...elsewhere,
     ...(rest.length ? [paragraph(`Also ${contrast.absence} here: ${rest.join(", ")}.`)] : []),
   ];

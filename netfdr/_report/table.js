@@ -9,7 +9,7 @@ function columnsOf(contrast) {
   const number = (name) => (result) => result[name] ?? NaN;
   return [
     [null, "gene", ({ gene }) => gene.id],
-    ["gene", hasIds ? "symbol" : null, ({ gene }) => gene.name],
+    [GENE, hasIds ? "symbol" : null, ({ gene }) => gene.name],
     contrast.name && [null, "contrast", () => contrast.name],
     ["q-value", "qvalue", number("qvalue")],
     [null, "significant", (result) => (isCalled(result) ? "True" : "False")],
@@ -21,7 +21,7 @@ function columnsOf(contrast) {
     hasShrunk && [null, "lfc_high", number("high")],
     hasShrunk && [null, "lfc_disagrees", ({ disagrees }) => (disagrees ? "True" : "False")],
     has((result) => result.disagrees && isCalled(result)) && ["DESeq2's sign", null, ({ disagrees }) => (disagrees ? "disagrees" : "")],
-    has(({ mean }) => mean !== undefined) && [...(contrast.meanIsCounts ? ["mean count", "baseMean"] : ["mean", "mean_expression"]), number("mean")],
+    has(({ mean }) => mean !== undefined) && [...(contrast.meanIsCounts ? [ARE_COUNTS ? "mean count" : "mean", "baseMean"] : ["mean", "mean_expression"]), number("mean")],
     ["p-value", "pvalue", number("pvalue")],
     ["local FDR", "lfdr", number("lfdr")],
     [null, "weight", number("weight")],
@@ -78,7 +78,7 @@ class GeneTable {
       clickableRow(GeneTable.cells(this.shown, result, 3), result.gene === this.selected, () => this.choose(result.gene))));
     $("#genes").parentNode.scrollTop = 0;
     const range = total > PAGE ? `; showing ${whole(start + 1)} to ${whole(start + page.length)}` : "";
-    $("#count").textContent = total ? `${whole(total)} gene${total > 1 ? "s" : ""}${range}` : "No gene is listed here.";
+    $("#count").textContent = total ? `${whole(total)} ${total > 1 ? GENES : GENE}${range}` : `No ${GENE} is listed here.`;
     $("#previous").hidden = $("#next").hidden = total <= PAGE;
     $("#previous").disabled = !start;
     $("#next").disabled = start + PAGE >= total;

@@ -15,14 +15,14 @@ from netfdr._stored.contrast import Stored
 from netfdr._stored.run import Run
 from netfdr._utils.names import free_name, shortened
 from netfdr.get._drawing import effect_label
-from netfdr.get._summary import overview, reading
+from netfdr.get._summary import lacking, overview, reading
 
 SUMMARY, PATHWAYS, KEY = "summary", "pathways", "key"
 MOST_GROUPS = 30
 OF_GENES = {
     "gene": "The gene's id in the input.",
     "symbol": "Its symbol: from the input, or else from the network.",
-    "description": "What its protein is called.",
+    "description": "The name of the protein.",
     "significant": "TRUE if the gene is called, that is, if its qvalue is {fdr:g} or less.",
     "direction": "Which way it goes in the tested group, against the reference.",
     "log2FoldChange_shrunk": "The change to report, on the log2 scale: 1 is a doubling. It is the"
@@ -37,6 +37,11 @@ OF_GENES = {
     "lfdr": "The chance that this one gene has no effect.",
 }
 OF_GROUPS = {"mean ...": "The group's mean count, adjusted for sequencing depth."}
+OF_MEASURED_GROUPS = {
+    "mean ...": "The mean of the group's log2 values, as they were tested.",
+    "measured in ...": "How many of its samples have a value. If none has, the size of the change"
+    " is a rough estimate.",
+}
 OF_SETS = {
     "contrast": "The comparison, where there are several.",
     "set": "A pathway, a module of the network, or a set that you gave.",
@@ -84,11 +89,9 @@ def _genes(run: Run, name: Name, others: pd.DataFrame | None) -> pd.DataFrame:
     if (table.get("symbol", table["gene"]).fillna(table["gene"]) == table["gene"]).all():
         table = table.drop(columns="symbol", errors="ignore")
     table = table.rename(columns=_own_names(stored))
-    if run.samples and len((means := run.samples.group_means(name)).columns) <= MOST_GROUPS:
+    if run.samples and len((groups := run.samples.by_group(name)).columns) <= MOST_GROUPS:
         place = table.columns.get_loc("qvalue") + 1
-        table = pd.concat(
-            [table.iloc[:, :place], means.add_prefix("mean "), table.iloc[:, place:]], axis=1
-        )
+        table = pd.concat([table.iloc[:, :place], groups, table.iloc[:, place:]], axis=1)
     for label, column in () if others is None else others.items():
         if label not in ("symbol", "description"):
             table[free_name(str(label), table.columns)] = column.to_numpy()
@@ -117,7 +120,7 @@ def _summary(run: Run, titles: Mapping[Name, str]) -> Sheet:
 
 
 def _notes(run: Run) -> Iterator[str]:
-    yield (
+    yield run.say(
         f"Genes are called at a false discovery rate (FDR) of {run.first.info['fdr']:g}. Each sheet"
         " lists the tested genes, the least qvalue first. The last sheet explains the columns."
     )
@@ -126,6 +129,7 @@ def _notes(run: Run) -> Iterator[str]:
     yield from together.outliers(run.infos)
     yield from (f"Warning: {text}" for text in run.warnings())
     yield from together.sharing(run.infos)
+    yield lacking(run)
     yield reading(run)
     methods, references = describe_methods(run)
     yield f"Methods: {methods}"
@@ -136,10 +140,15 @@ def _key(run: Run, present: set[str]) -> Sheet:
     units = dict.fromkeys(filter(None, map(effect_label, run.contrasts.values())))
     facts = {"fdr": run.first.info["fdr"], "unit": "; ".join(units)}
     names = _own_names(run.first)
-    genes = {names.get(name, name): text.format(**facts) for name, text in OF_GENES.items()}
+    genes = {
+        names.get(name, name): run.say(text).format(**facts) for name, text in OF_GENES.items()
+    }
     parts = {"genes": {x: y for x, y in genes.items() if x in present}}
-    parts["genes"] |= OF_GROUPS if run.samples else {}
-    parts[PATHWAYS] = OF_SETS if run.sets else {}
-    rows = [(sheet, *entry) for sheet, entries in parts.items() for entry in entries.items()]
+    if run.samples:
+        parts["genes"] |= OF_MEASURED_GROUPS if run.feature else OF_GROUPS
+    parts[PATHWAYS] = {x: run.say(y) for x, y in OF_SETS.items()} if run.sets else {}
+    rows = [
+        (run.say(sheet), *entry) for sheet, entries in parts.items() for entry in entries.items()
+    ]
     table = pd.DataFrame(rows, columns=["sheets", "column", "meaning"])
     return Sheet(table, ["Any other column is the input's own."], is_list=False)

@@ -17,11 +17,17 @@ from netfdr._stored.contrast import Stored
 from netfdr._stored.gene_sets import DEFAULT_KEY, SetRecord, is_set_record
 from netfdr._stored.migrate import upgraded_info
 from netfdr._stored.read import contrast_names, read_stored
-from netfdr._stored.samples import Samples
+from netfdr._stored.samples import Samples, samples_of
 from netfdr._stored.study import StudyRecord, true_names
 from netfdr._stored.write import stored_of
 from netfdr._utils.errors import InputError, gathered, warn
 from netfdr._utils.matrices import with_tables_read
+from netfdr._utils.vocabulary import in_words_of
+
+SOME_DROPPED = (
+    "Some tested genes are no longer in this object. The totals are those of the whole run, while"
+    " tables and figures have just the genes that were kept."
+)
 
 
 @dataclass(frozen=True)
@@ -72,8 +78,28 @@ class Run:
 
     @property
     def settings(self) -> Mapping[str, Any]:
-        """Return those of the test of counts; a table has none."""
+        """Return those of the test of samples; a table has none."""
         return self.study.settings if self.study else {}
+
+    @property
+    def feature(self) -> str:
+        return self.study.feature if self.study else ""
+
+    def say(self, text: str) -> str:
+        """Put a sentence into the words that fit what was measured."""
+        return in_words_of(self.feature, text, self._users_texts) if self.feature else text
+
+    @cached_property
+    def _users_texts(self) -> set[str]:
+        """Collect those that netfdr's sentences hold without quotation marks."""
+        found = {*map(str, self.contrasts), self.settings["design"], self.input.get("file", "")}
+        for info in self.infos.values():
+            found |= {info["tested"]["words"], *info["covariates"]}
+            found |= {*info.get("evidence", {}).get("names", ())}
+            found |= {*info.get("chance", {}).get("outliers", ())}
+        if self.sets:
+            found |= {*self.sets.collections["source"]}
+        return {text for text in found if in_words_of(self.feature, text) != text}
 
     @property
     def is_robust(self) -> bool:
@@ -85,11 +111,11 @@ class Run:
         if self.study is None:
             return None
         try:
-            samples = Samples(self.study)
+            samples = samples_of(self.study)
             for name in self.contrasts:
                 samples.model_of(name)
         except InputError as error:
-            warn(f"The samples and their counts are left out. {error}")
+            warn(f"The samples and their {self.say('counts')} are left out. {error}")
             return None
         return samples
 
@@ -113,10 +139,7 @@ class Run:
     def _since_the_run(self) -> list[str]:
         found = self.study.warnings() if self.study else []
         if any(x.table["pvalue"].count() < x.info["n_tests"] for x in self.contrasts.values()):
-            found.append(
-                "Some tested genes are no longer in this object. The totals are those of the whole"
-                " run, while tables and figures have just the genes that were kept."
-            )
+            found.append(self.say(SOME_DROPPED))
         return found
 
     def warnings(self) -> list[str]:

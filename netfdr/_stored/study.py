@@ -216,13 +216,15 @@ class StudyRecord:
 
     def other_columns(self, name: Any) -> dict[str, np.ndarray]:
         """Return those of the test's columns that the adjustment does not keep under a role."""
-        found = {}
-        for column in (x for x in COLUMNS if x.stage == "test" and x.role in (None, "error")):
-            label = self.prefix + column.name
-            table = self.adata.var if name is LONE else pd.DataFrame(self.adata.varm.get(label))
-            if (values := table.get(label if name is LONE else storable(name))) is not None:
-                found[in_files(column.name)] = values.to_numpy(float)
-        return found
+        others = (x.name for x in COLUMNS if x.stage == "test" and x.role in (None, "error"))
+        found = {in_files(label): self.column(label, name) for label in others}
+        return {label: values for label, values in found.items() if values is not None}
+
+    def column(self, label: str, name: Any) -> np.ndarray | None:
+        label = self.prefix + label
+        table = self.adata.var if name is LONE else pd.DataFrame(self.adata.varm.get(label))
+        values = table.get(label if name is LONE else storable(name))
+        return None if values is None else values.to_numpy(float)
 
     def samples(self, name: Name) -> pd.DataFrame:
         """Line `Noise.samples` up with today's samples. Those that it does not know get NaN."""

@@ -7,7 +7,7 @@ from netfdr._adjust.checks.settings import Settings
 from netfdr._adjust.checks.structure import Structure
 from netfdr._differential.design.questions import Questions
 from netfdr._io.results.evidence import SideInformation
-from netfdr._workflow.from_anndata import analyse_counts
+from netfdr._workflow.from_anndata import analyse_samples
 from netfdr._workflow.publish import run
 from netfdr._workflow.request import Request
 from netfdr.datasets._simulate import simulate
@@ -22,7 +22,7 @@ def run_demo(folder: Path, fdr: float, seed: int) -> None:
         f"This study is simulated: {adata.n_obs} samples and {adata.n_vars:,} genes on a modular"
         f" network; {truth.sum()} genes truly change.\n"
     )
-    analyse = partial(analyse_counts, adata, sides=SideInformation(), structure=Structure(network))
+    analyse = partial(analyse_samples, adata, sides=SideInformation(), structure=Structure(network))
     analysis = run(request, analyse)
 
     stored = analysis.run.first

@@ -27,7 +27,7 @@ from netfdr._stored.write import in_their_types, run_record, stored_of
 from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import InputError, warn
 from netfdr._workflow.counts import read_sums, requested_counts
-from netfdr._workflow.from_anndata import analyse_anndata, analyse_counts
+from netfdr._workflow.from_anndata import analyse_anndata, analyse_samples
 from netfdr._workflow.output import Analysis, source_record, with_results
 from netfdr._workflow.request import Request
 from netfdr._workflow.unused import Kind, unused_options
@@ -60,7 +60,7 @@ def analyse_file(request: Request) -> Analysis:
             data.uns, "STRING knows no probes, so this run has no network, as with --network none."
         )
         request = replace(request, network=replace(request.network, source="none"))
-    return analyse_counts(data, request, sides)
+    return analyse_samples(data, request, sides)
 
 
 def _read(file: InputFile, request: Request) -> tuple[pd.DataFrame | AnnData, Kind]:

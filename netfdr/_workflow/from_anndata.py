@@ -1,4 +1,4 @@
-"""Analyse counts, or the p-values in an AnnData."""
+"""Analyse counts, measured values, or the p-values in an AnnData."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,9 +13,11 @@ from netfdr._adjust.many import adjust_all
 from netfdr._differential.design.plan import plan_models
 from netfdr._io.count_matrix import TAKEN, counts_in
 from netfdr._io.files.notes import note
+from netfdr._io.measured import VALUES
 from netfdr._io.results.evidence import SideInformation
 from netfdr._records.columns import WALD, columns_of, in_files
 from netfdr._records.tested import LONE, Name
+from netfdr._stored.annotate import Annotations
 from netfdr._stored.contrast import Stored
 from netfdr._stored.run import Run
 from netfdr._stored.study import StudyRecord
@@ -28,15 +30,16 @@ from netfdr._workflow.request import Request
 from netfdr.tl._deseq2 import run_tests, set_up
 from netfdr.tl._netfdr import check_contrasts, store
 from netfdr.tl._own_design import Setup
+from netfdr.tl._robust_test import run_on_values
 from netfdr.tl._sources import NO_RANDOM, find_source, gene_ids
 
 
-def analyse_counts(
+def analyse_samples(
     adata: AnnData, request: Request, sides: SideInformation, structure: Structure | None = None
 ) -> Analysis:
     if not adata.obs.shape[1]:
         raise InputError(
-            "Counts need their samples described. Give --samples FILE and --contrast COLUMN TESTED"
+            "The samples need to be described. Give --samples FILE and --contrast COLUMN TESTED"
             " REFERENCE."
         )
     setup = _set_up(adata, request)
@@ -48,12 +51,7 @@ def analyse_counts(
         structure.place(gene_ids(adata.var, request.columns.get("id"), structure))
     taken = [*columns_of("test"), WALD]
     adata.var = adata.var.rename(columns={name: free_name(name, adata.var) for name in taken})
-    found = counts_in(adata)
-    adata.uns.update(found.record())
-    for message in found.warnings():
-        note(adata.uns, message)
-    device = request.settings.device
-    run_tests(adata, setup, found.layer, device=device, n_jobs=request.jobs).write(adata)
+    _test(adata, setup, request).write(adata)
     pvalues = "pvalue" if request.test == "wald" else "pvalue_robust"
     study = StudyRecord.of_pvalues(adata, pvalues)
     analysis = analyse_anndata(adata, structure, request, sides, pvalues, study)
@@ -61,6 +59,17 @@ def analyse_counts(
         for name, stored in analysis.run.contrasts.items():
             stored.info.update(_permuted(adata, structure, request, name))
     return analysis
+
+
+def _test(adata: AnnData, setup: Setup, request: Request) -> Annotations:
+    how: dict[str, Any] = {"device": request.settings.device, "n_jobs": request.jobs}
+    if VALUES in adata.uns:
+        return run_on_values(adata, setup, None, request.scale, request.normalize, **how)
+    found = counts_in(adata)
+    adata.uns.update(found.record())
+    for message in found.warnings():
+        note(adata.uns, message)
+    return run_tests(adata, setup, found.layer, **how)
 
 
 def _set_up(adata: AnnData, request: Request) -> Setup:

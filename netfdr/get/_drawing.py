@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from netfdr._stored.contrast import Stored
 from netfdr._utils.names import EFFECT, squeeze
+from netfdr._utils.vocabulary import in_words_of
 
 STRAYS = 3  # at each end of an axis
 
@@ -52,7 +53,8 @@ def horizontal_axis(stored: Stored) -> Axis:
             limits = float(finite.min() - margin), float(finite.max() + margin)
         return Axis("effect", effect_label(stored), effect, limits)
     if "tested" in stored.info and "mean" in stored.extras:
-        return Axis("mean", "log10 mean count", np.log10(stored.extras["mean"].to_numpy() + 0.1))
+        label = in_words_of(stored.info["tested"].get("feature", ""), "log10 mean count")
+        return Axis("mean", label, np.log10(stored.extras["mean"].to_numpy() + 0.1))
     if (weight := stored.table["weight"]).nunique() > 1:
         return Axis("weight", "weight (log scale; 1 is neutral)", weight.to_numpy())
     p = stored.table["pvalue"]

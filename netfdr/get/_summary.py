@@ -46,7 +46,21 @@ def summary_lines(run: Run) -> list[str]:
     # For a table, only the report says that no sets were tested, unless some were given.
     expects_sets = run.study or run.module_terms
     coverage = set_summary.coverage(run.about_sets, run.sets) if expects_sets else ""
-    return list(filter(None, [*lines, coverage, reading(run)]))
+    return list(filter(None, [*lines, lacking(run), run.say(coverage), reading(run)]))
+
+
+def lacking(run: Run) -> str:
+    """Count the calls of measured values that only the test of absence can make."""
+    tables = run.contrasts.values() if run.feature else ()
+    count = sum(
+        int(x.extras["adjusted"][x.table["significant"].to_numpy()].isna().sum())
+        for x in tables
+        if "adjusted" in x.extras
+    )
+    return bool(count) * (
+        f"For {amount(count, 'call')}, one group lacks the {run.feature}, so padj is blank and the"
+        " size of the change is a rough estimate."
+    )
 
 
 def reading(run: Run) -> str:
@@ -62,7 +76,7 @@ def _of_one(run: Run) -> list[str]:
     if run.sets and run.has_sets(name := next(iter(run.contrasts))):
         sets.append(set_summary.answer(run.sets, name))
         sets += [f"  {line}" for line in set_summary.top_themes(run.sets, name, MOST_THEMES)]
-    headline, *lines = words.summarise(run.first.info, " ".join(genes), sets)
+    headline, *lines = words.summarise(run.first.info, " ".join(genes), sets, run.say)
     return [
         *(f"{one_line(name)}: {headline}" if name else headline for name in run.contrasts),
         *lines,
@@ -80,7 +94,7 @@ def _of_several(run: Run) -> Iterator[str]:
     yield together.what_was_tested(run.infos)
     yield from _aligned(table)
     yield _common_themes(run)
-    yield from together.details(run.infos)
+    yield from map(run.say, together.details(run.infos))
 
 
 def overview(run: Run) -> pd.DataFrame:
@@ -105,7 +119,9 @@ def _row(run: Run, name: Name, stored: Stored) -> dict[str, object]:
         "down": ways.get("down"),
         "baseline": info["baseline"]["calls"],
         "sets": None if sets is None else int(sets["significant"].sum()),
-        "strongest genes": _as_list(stored.names()[stored.ranked()[: min(calls, MOST_IN_TABLE)]]),
+        run.say("strongest genes"): _as_list(
+            stored.names()[stored.ranked()[: min(calls, MOST_IN_TABLE)]]
+        ),
     }
 
 

@@ -7,6 +7,7 @@ from textwrap import fill
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 
@@ -14,14 +15,16 @@ from netfdr._io.files.unpack import PathLike
 from netfdr._stored.contrast import Stored
 from netfdr._stored.read import read_stored, read_study
 from netfdr._stored.run import sets_of
-from netfdr._stored.samples import Samples
+from netfdr._stored.samples import Samples, samples_of
 from netfdr._utils.errors import InputError, examples
 from netfdr._utils.names import shortened
+from netfdr._utils.vocabulary import in_words_of
 from netfdr.get._arrangement import Arrangement, arrange
 from netfdr.pl._canvas import DARK, LEGEND, as_text, level_style, plot, tidy
 
 INCHES_PER_ROW, MOST_NAMED = 0.16, 60  # genes or samples
 LONGEST = 40
+MISSING = "#999999"
 
 
 def heatmap(
@@ -61,12 +64,12 @@ def heatmap(
     layout = arrange(*samples.tested(stored.name))
     shown = samples.rows(samples.model_of(stored.name))[layout.order()]
     values = samples.values(rows, adjusted)[shown]
-    table = pd.DataFrame(
-        (values - values.mean(0)).T, stored.names()[rows], samples.obs.index[shown]
-    )
+    table = pd.DataFrame(values, samples.obs.index[shown], stored.names()[rows])
+    table = (table - table.mean().to_numpy()).T
     text = 0.07 * max(map(len, shortened(table.columns, LONGEST)))  # inches, under the cells
     size = min(4.5 + 0.2 * len(shown), 11), 2.2 + text + INCHES_PER_ROW * min(len(rows), MOST_NAMED)
-    return plot(partial(_draw_heatmap, table, layout), ax, show, save, size)
+    draw = partial(_draw_heatmap, table, layout, samples.study.feature or "gene")
+    return plot(draw, ax, show, save, size)
 
 
 def counts(
@@ -80,6 +83,8 @@ def counts(
     save: PathLike | None = None,
 ) -> Axes | None:
     """Plot one gene's normalised counts by what was tested: by group, as courses, or along a slope.
+
+    Measured values are drawn as their log2, and the names of the groups say how many are missing.
 
     Parameters
     ----------
@@ -98,7 +103,8 @@ def counts(
     title = f"{stored.names()[row]}: {'not tested' if np.isnan(q) else f'q = {q:.2g}'}"
     title += f" in {stored.name}" if stored.name else ""
     size = np.clip(2.2 + 0.7 * len(layout.along.categories), 4, 10), 3.8
-    return plot(partial(_draw_counts, values, layout, numbers, title), ax, show, save, size)
+    draw = partial(_draw_counts, values, layout, numbers, title, samples.study.feature)
+    return plot(draw, ax, show, save, size)
 
 
 def _read(adata: AnnData, key: str, group: str | None) -> tuple[Stored, Samples]:
@@ -106,10 +112,10 @@ def _read(adata: AnnData, key: str, group: str | None) -> tuple[Stored, Samples]
     if stored.study is None:
         read_study(adata, key)  # says why, if no counts were tested at all
         raise InputError(
-            "These results do not come from the counts as they are tested here. Run"
-            " netfdr.tl.netfdr again, after netfdr.tl.deseq2."
+            "These results do not come from the samples as they are tested here. Run"
+            " netfdr.tl.netfdr again, after netfdr.tl.deseq2 or netfdr.tl.robust_test."
         )
-    return stored, Samples(stored.study)
+    return stored, samples_of(stored.study)
 
 
 def _strongest(stored: Stored, gene_set: str | None, count: int) -> np.ndarray:
@@ -127,10 +133,12 @@ def _strongest(stored: Stored, gene_set: str | None, count: int) -> np.ndarray:
     return rows[np.argsort(-stored.signs()[rows], kind="stable")]
 
 
-def _draw_heatmap(table: pd.DataFrame, layout: Arrangement, ax: Axes) -> None:
-    limit = np.quantile(abs(table), 0.97) or 1
-    cells = ax.imshow(table, "RdBu_r", aspect="auto", interpolation="none", vmin=-limit, vmax=limit)
-    ax.figure.colorbar(cells, ax=ax, label="log2, against the gene's mean", shrink=0.6)
+def _draw_heatmap(table: pd.DataFrame, layout: Arrangement, feature: str, ax: Axes) -> None:
+    limit = np.quantile(abs(table.fillna(0)), 0.97) or 1
+    colours = colormaps["RdBu_r"].with_extremes(bad=MISSING)
+    cells = ax.imshow(table, colours, aspect="auto", interpolation="none", vmin=-limit, vmax=limit)
+    gaps = "; grey is missing" * bool(table.isna().any(axis=None))
+    ax.figure.colorbar(cells, ax=ax, label=f"log2, against the {feature}'s mean{gaps}", shrink=0.6)
     for axis, names, angle in ((ax.yaxis, table.index, 0), (ax.xaxis, table.columns, 90)):
         labels = shortened(names, LONGEST) if len(names) <= MOST_NAMED else []
         axis.set_ticks(range(len(labels)), labels, fontsize=8, rotation=angle, parse_math=False)
@@ -152,11 +160,16 @@ def _draw_heatmap(table: pd.DataFrame, layout: Arrangement, ax: Axes) -> None:
 
 
 def _draw_counts(
-    values: np.ndarray, layout: Arrangement, numbers: np.ndarray | None, title: str, ax: Axes
+    values: np.ndarray,
+    layout: Arrangement,
+    numbers: np.ndarray | None,
+    title: str,
+    feature: str,
+    ax: Axes,
 ) -> None:
     along, arms, order = layout.along, layout.arms, layout.order()
     table = pd.DataFrame({"x": along.codes, "arm": (along if arms is None else arms).codes})
-    table = table.assign(count=values, log=np.log1p(values)).iloc[order]
+    table = table.assign(count=values, log=values if feature else np.log1p(values)).iloc[order]
     members = table.groupby("x")
     jitter = 0.5 * ((members.cumcount() + 0.5) / members["x"].transform("size") - 0.5)
     table["at"] = table["x"] + jitter if numbers is None else numbers[order]
@@ -164,23 +177,27 @@ def _draw_counts(
     for arm, own in table.groupby("arm"):
         style = level_style(arm if numbers is None or labels else 0)
         ax.scatter(own["at"], own["count"], label=as_text(labels[arm]) if labels else None, **style)
-        means = np.expm1(own.groupby("x")["log"].mean())
+        means = own.groupby("x")["log"].mean()
+        means = means if feature else np.expm1(means)
         if numbers is None and labels:
             ax.plot(means.index, means, color=style["color"], linewidth=1)
         elif numbers is None:
             ax.hlines(means, means.index - 0.3, means.index + 0.3, DARK, linewidth=1)
     if numbers is None:
         names = [fill(name, 16) for name in shortened(along.categories, 3 * LONGEST)]
+        for place, count in table["count"].isna().groupby(table["x"]).sum().items():
+            names[place] += f"\n({count} missing)" * bool(count)
         ax.set_xticks(range(len(names)), names, parse_math=False, rotation=90 * (len(names) > 8))
         ax.set_xlim(-0.6, len(names) - 0.4)
-    _log_scale(ax, np.ptp(table["log"]))
+    if not feature:
+        _log_scale(ax, np.ptp(table["log"]))
     ax.set_title(
         fill(title, 45),
         fontsize=10,
         parse_math=False,
         pad=8 + 14 * (len(labels or ()) + 1) // 2 * bool(labels),
     )
-    tidy(ax, layout.along_name, "normalised count")
+    tidy(ax, layout.along_name, in_words_of(feature, "normalised count"))
 
 
 def _log_scale(ax: Axes, span: float) -> None:

@@ -12,7 +12,7 @@ from netfdr._differential.design.matrix import crossed
 from netfdr._differential.robust.samples import principal_components
 from netfdr._io.files.unpack import PathLike
 from netfdr._stored.read import choose_contrast, read_study
-from netfdr._stored.samples import Samples
+from netfdr._stored.samples import samples_of
 from netfdr._utils.errors import InputError, examples
 from netfdr._utils.names import shortened
 from netfdr.get._arrangement import as_groups
@@ -37,15 +37,16 @@ def samples(
     Parameters
     ----------
     adata
-        After `netfdr.tl.deseq2`.
+        After `netfdr.tl.deseq2` or `netfdr.tl.robust_test`.
     color
-        Any column of `.obs`, or `"reads"` or `"genes_detected"`. The default is what was tested.
+        Any column of `.obs` or of `sample_quality.tsv`, such as `"reads"`.
+        The default is what was tested.
     adjusted
         Take out the design's other terms, such as batches or patients.
     group
         Keep to the samples that were fitted with this contrast, such as one cell type's.
     """
-    found = Samples(read_study(adata, key))
+    found = samples_of(read_study(adata, key))
     model = None if group is None else found.model_of(choose_contrast(found.study.names, group))
     rows = found.rows(model) if model else np.arange(len(found.obs))
     table = found.quality.assign(**{str(name): x for name, x in found.obs.items()}).iloc[rows]
@@ -57,7 +58,7 @@ def samples(
     groups = crossed([as_groups(columns[name]) for name in names])
     first = [level for one in tested for level in one.levels if level in groups.categories]
     groups = groups.reorder_categories([*dict.fromkeys([*first, *groups.categories])])
-    components = principal_components(found.expressed(rows, adjusted))
+    components = principal_components(found.to_compare(rows, adjusted))
     outliers = found.quality["outlier"].iloc[rows]
     draw = partial(_draw_samples, *components, groups, " / ".join(names), outliers)
     return plot(draw, ax, show, save)

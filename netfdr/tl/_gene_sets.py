@@ -20,7 +20,7 @@ from netfdr._records.tested import Name
 from netfdr._stored.annotate import Annotations, stored_name
 from netfdr._stored.gene_sets import DEFAULT_KEY, is_set_record, set_annotations
 from netfdr._stored.scores import has_scores, read_scores, share_dropped
-from netfdr._stored.study import StudyRecord
+from netfdr._stored.study import StudyRecord, unprefixed_key
 from netfdr._utils.errors import InputError, examples, gathered, listed, warn
 from netfdr._utils.names import storable
 from netfdr._utils.process import computing
@@ -44,14 +44,14 @@ def gene_sets(
 ) -> AnnData | None:
     """Test which pathways and network modules move more than genes at large.
 
-    It follows `netfdr.tl.deseq2`, and answers for each contrast of that run. The samples' residuals
-    give the true correlation of a set's genes, so a table of p-values will not do. No gene's own
-    call changes.
+    It follows `tl.deseq2` or `tl.robust_test`, and answers for each contrast of that run. The
+    samples' residuals give the true correlation of a set's genes, so a table of p-values will not
+    do. No gene's own call changes.
 
     Parameters
     ----------
     adata
-        After `netfdr.tl.deseq2`, with all of its genes.
+        After that test, with all of its genes.
     network
         Its modules are tested, at several scales. It also translates gene ids, if it knows several
         kinds, as STRING does.
@@ -66,7 +66,7 @@ def gene_sets(
     gene_symbols
         A column of `.var` to match by where `var_names` do not match. Usual names are found anyway.
     study
-        The `key_added` of the `deseq2` run, where there are several.
+        The `key_added` of that test, where there are several.
     key_added
         The key in `.uns`.
     copy
@@ -113,11 +113,13 @@ def _require_free(adata: AnnData, key: object) -> None:
 def _find_study(adata: AnnData, key: str | None) -> StudyRecord:
     studies = StudyRecord.all_in(adata)
     if not studies:
-        raise InputError(f"{NO_RESIDUALS} Run netfdr.tl.deseq2 on the counts first.")
+        raise InputError(f"{NO_RESIDUALS} Run netfdr.tl.deseq2 or netfdr.tl.robust_test first.")
     if key is None and len(studies) == 1:
         (key,) = studies
-    if (found := studies.get(key or "deseq2")) is None:
-        raise InputError(f"Name the run of deseq2 with study=, among {examples(studies, 10)}.")
+    if (found := studies.get(key or unprefixed_key(adata))) is None:
+        raise InputError(
+            f"Name the test of the samples with study=, among {examples(studies, 10)}."
+        )
     return found
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, get_args
 
@@ -15,15 +15,19 @@ from netfdr._adjust.checks.structure import StructureLike
 from netfdr._adjust.many import adjust_all
 from netfdr._differential.counts.robust import Study, robust_test
 from netfdr._differential.deseq2.wald import Deseq2
-from netfdr._differential.design.hypotheses import hypothesis
+from netfdr._differential.design.hypotheses import Hypothesis, hypothesis
+from netfdr._differential.design.matrix import Design
 from netfdr._differential.design.permutations import relabellings
 from netfdr._differential.design.plan import Model, plan_models
 from netfdr._differential.design.questions import Questions
 from netfdr._differential.numerics.batches import Batches
+from netfdr._differential.results import RobustResult
 from netfdr._differential.run import both_tests, describe
+from netfdr._differential.values import robust as values
 from netfdr._io.results.evidence import SideInformation
 from netfdr._records.tested import Findings, Name
 from netfdr._stored.read import choose_contrast, contrast_names, read_stored
+from netfdr._stored.samples.measured import tested_logs
 from netfdr._stored.study import StudyRecord
 from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import InputError, warn
@@ -39,6 +43,8 @@ from netfdr.tl._size_factors import normalisation
 from netfdr.tl._sources import Roles, Source
 
 Test = Literal["auto", "robust", "deseq2", "linear"]
+Tested = tuple[pd.DataFrame | None, RobustResult]
+Retest = Callable[[Any, Design, Hypothesis, bool], Tested]
 
 
 def permutation_check(
@@ -66,8 +72,8 @@ def permutation_check(
     Parameters
     ----------
     adata
-        Raw counts, usually after `deseq2` and `netfdr`. The test that is checked is the one whose
-        p-values `netfdr` took, with the settings of both.
+        Raw counts, usually after `deseq2` and `netfdr`; or measured values after `robust_test`.
+        The test that is checked is the one whose p-values `netfdr` took, with the settings of both.
     structure
         As in `netfdr.adjust`. The default is the network stored by `netfdr.tl.netfdr`.
     n_permutations
@@ -111,34 +117,33 @@ def permutation_check(
         warn(*study.warnings())
     if test == "auto":
         test = "robust" if origin.endswith(ROBUST) else "deseq2"
-    counts = counts_to_test(adata, study.layer if study else layer_with_counts(adata)).values
-    named = study.settings.get("size_factors") if study else None
-    factors = normalisation(adata, counts, named or None).factors
-    model, name = _chosen(adata, counts, study, design, contrast, group)
-    counts, obs, tested = counts[model.rows], adata.obs.iloc[model.rows], model.hypotheses[name]
-    factors = factors and factors.of_samples(model.rows)
     structure, genes, settings = _as_before(adata, structure, key, fdr)
+    batches = Batches(resolve_device(settings.device))
+    if study and study.feature:
+        counts, retest = None, _on_values(study, batches)
+    else:
+        counts = counts_to_test(adata, study.layer if study else layer_with_counts(adata)).values
+        retest = _on_counts(adata, study, counts, batches)
+    model, name = _chosen(adata, counts, study, design, contrast, group)
+    obs, tested = adata.obs.iloc[model.rows], model.hypotheses[name]
     if test == "deseq2" and not tested.has_direction:
         raise InputError(NO_WALD)
 
     rng = np.random.default_rng(seed)
     permuted = relabellings(obs, model.design, tested, blocks, n_permutations, rng)
     designs = {"real": model.design} | {f"permutation {i + 1}": x for i, x in enumerate(permuted)}
-    batches = Batches(resolve_device(settings.device))
     column = "pvalue" if test == "deseq2" else f"pvalue{ROBUST}"
+    table = pd.DataFrame()
     contrasts: dict[Hashable, Roles] = {}
     findings: dict[Hashable, Findings] = {}
     with progress("Permuting labels", len(designs)) as advance, computing():
         for label, one in designs.items():
             asked = hypothesis(one, model.questions[name], tested.threshold)
-            if one is model.design or test == "deseq2" or tested.threshold:
-                ((table, robust),) = both_tests(
-                    Study(counts, one, factors), [asked], Deseq2(batches)
-                )
-            else:  # pydeseq2 would only give the same means again
-                (robust,) = robust_test(Study(counts, one, factors), [asked], batches)
-                table = table.assign(pvalue_robust=robust.pvalue)
-            table = table.set_axis(genes)
+            needs_table = one is model.design or test == "deseq2" or bool(tested.threshold)
+            own, robust = retest(model.rows, one, asked, needs_table)
+            table = (
+                table.assign(pvalue_robust=robust.pvalue) if own is None else own.set_axis(genes)
+            )
             contrasts[label] = {"pvalue": table[column], "mean": table["baseMean"]}
             findings[label] = Findings(describe(asked, one, obs), robust.noise)
             advance(1)
@@ -157,9 +162,31 @@ def permutation_check(
     return table
 
 
+def _on_counts(
+    adata: AnnData, study: StudyRecord | None, counts: np.ndarray, batches: Batches
+) -> Retest:
+    named = study.settings.get("size_factors") if study else None
+    factors = normalisation(adata, counts, named or None).factors
+
+    def retest(rows: Any, design: Design, asked: Hypothesis, needs_table: bool) -> Tested:
+        own = Study(counts[rows], design, factors and factors.of_samples(rows))
+        if needs_table:
+            return both_tests(own, [asked], Deseq2(batches))[0]
+        return None, robust_test(own, [asked], batches)[0]  # pydeseq2 would give the same means
+
+    return retest
+
+
+def _on_values(study: StudyRecord, batches: Batches) -> Retest:
+    logs, normalize = tested_logs(study), bool(study.settings["normalize"])
+    return lambda rows, design, asked, _: values.both_tests(
+        values.MeasuredStudy(logs[rows], design, normalize), [asked], batches
+    )[0]
+
+
 def _chosen(
     adata: AnnData,
-    counts: np.ndarray,
+    counts: np.ndarray | None,
     study: StudyRecord | None,
     design: str | None,
     contrast: Any,

@@ -14,7 +14,7 @@ from netfdr._differential.design.questions import Questions
 from netfdr._differential.numerics.batches import Batches
 from netfdr._differential.run import run_plan
 from netfdr._differential.values.robust import MeasuredStudy, both_tests
-from netfdr._io.measured import log2_values
+from netfdr._io.measured import holds_counts, log2_values
 from netfdr._stored.annotate import Annotations
 from netfdr._stored.study import VALUES_KEY, study_annotations
 from netfdr._utils.device import resolve_device
@@ -75,22 +75,22 @@ def robust_test(
         group lacks, `log2FoldChange` is a rough estimate, and the others of those are NaN. The
         record is kept as that of `deseq2` is, under keys that begin with `robust_test`.
     """
-    read, questions = readable(adata), (design, contrast, reference, term, min_lfc, groupby, sample)
-    if _are_counts(read, layer, scale):
+    read = readable(adata)
+    asked: dict[str, Any] = {"design": design, "contrast": contrast, "reference": reference}
+    asked |= {"term": term, "min_lfc": min_lfc, "groupby": groupby, "sample": sample}
+    how: dict[str, Any] = {"device": device, "n_jobs": n_jobs, "key_added": key_added}
+    if holds_counts(read, layer, scale):
         if not normalize:
             raise InputError(
                 "These are counts, which are always normalised. To keep the samples' levels, give"
                 " tl.deseq2 size factors of 1; if they are intensities, give scale='linear'."
             )
-        asked: Any = dict(zip(_QUESTIONS, questions, strict=True))
-        how: Any = {"layer": layer, "device": device, "n_jobs": n_jobs, "key_added": key_added}
-        return deseq2(adata, **asked, **how, copy=copy)
-    setup = with_own_design(read, Questions.of(*questions))
-    found = test_values(read, setup, layer, scale, normalize, device, n_jobs, key_added)
-    return found.write(adata, copy)
+        return deseq2(adata, **asked, **how, layer=layer, copy=copy)
+    setup = with_own_design(read, Questions.of(*asked.values()))
+    return run_on_values(read, setup, layer, scale, normalize, **how).write(adata, copy)
 
 
-def test_values(
+def run_on_values(
     adata: AnnData,
     setup: Setup,
     layer: str | None,
@@ -129,6 +129,7 @@ def test_values(
         "feature": measured.feature,
         "scale": measured.scale,
         "pseudocount": measured.pseudocount,
+        "zeros_missing": measured.zeros_missing,
         "about_scale": measured.remark,
         "normalize": bool(normalize),
         "missing": float(np.isnan(measured.logs).mean()),

@@ -48,7 +48,7 @@ def route(cli, tmp_path, monkeypatch):
         assert done.status == 2
         return SimpleNamespace(kind="refused", said=" ".join(done.err.split()))
 
-    monkeypatch.setattr(dispatch, "analyse_counts", arrive)
+    monkeypatch.setattr(dispatch, "analyse_samples", arrive)
     return route
 
 

@@ -166,7 +166,7 @@ def test_null_studies_are_uniform_and_as_correlated_as_the_genes():
         counts, _ = noisy_counts(0, share=0.3, shared=shared)
         logs = np.log(counts[:, counts.min(0) > 20])
         residuals = logs.T @ LinearModel(two_groups(6, 6), CPU).residual_basis
-        noise = SharedNoise(residuals.astype(np.float32), np.sort(logs.mean(0)))
+        noise = SharedNoise(residuals.astype(np.float32), np.sort(logs.mean(0)), residuals.shape[1])
         ss_effect, left = noise.null_studies(400, 1, 0.0)
         small = stats.f.sf(ss_effect / (left * noise.plain.ss) * 9, 1, 9) < 0.05
         assert 0.035 < small.mean() < 0.065

@@ -20,14 +20,32 @@ def describe_sums(summed: Mapping[str, int]) -> str:
     return f"{summed[parts]:,} {parts} were summed into {summed['sums']:,} samples."
 
 
+def _design(run: Mapping[str, Any]) -> str:
+    apart = f", for each {run['groupby']}" if run.get("groupby") else ""
+    return f"The design was {run['design']}{apart}. {run.get('own_design', '')}".strip()
+
+
+def _of_values(given: Mapping[str, Any], run: Mapping[str, Any], is_robust: bool) -> str:
+    plain, missing = "a plain moderated test, as limma's", run["missing"]
+    sentences: list[Any] = [
+        run["about_scale"],
+        missing and f"{100 * missing:.2g}% are missing, and none was filled in.",
+        f"The samples were {'brought to one level' if run['normalize'] else 'not normalised'}.",
+        _design(run),
+        "The p-values are those of " + ("netfdr's robust test." if is_robust else f"{plain}."),
+        is_robust and f"log2FoldChange and padj are those of {plain}.",
+        given.get("ids") and f"Rows were matched by their ids in {given['ids']!r}.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
 def _of_counts(given: Mapping[str, Any], run: Mapping[str, Any], is_robust: bool) -> str:
-    summed, groupby = given.get("pseudobulk"), run.get("groupby")
+    summed = given.get("pseudobulk")
     has_effects = any(run.get("units", {}).values())
     sentences: list[Any] = [
         given.get("matrix"),
         summed and describe_sums(summed),
-        f"The design was {run['design']}{f', for each {groupby}' if groupby else ''}.",
-        run.get("own_design"),
+        _design(run),
         "The p-values are those of " + ("netfdr's robust test." if is_robust else "pydeseq2."),
         is_robust and has_effects and "Fold changes and padj are pydeseq2's.",
         run.get("by_length") and "Both tests allowed for the genes' lengths in each sample.",
@@ -40,7 +58,7 @@ def _of_counts(given: Mapping[str, Any], run: Mapping[str, Any], is_robust: bool
 def describe_input(given: Mapping[str, Any], study: Mapping[str, Any], is_robust: bool) -> str:
     """Take the record's `input` and, if samples were tested, the settings of that."""
     if study:
-        return _of_counts(given, study, is_robust)
+        return (_of_values if "feature" in study else _of_counts)(given, study, is_robust)
     tool = f"This is a table from {given['tool']}. " if "tool" in given else ""
     columns = dict(given.get("columns", {}))
     if "direction" in columns and given["tool"] != MLE:

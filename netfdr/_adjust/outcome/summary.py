@@ -1,6 +1,6 @@
 """A run in plain words."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
 from typing import Any
 
@@ -13,18 +13,22 @@ from netfdr._utils.errors import amount, listed
 MOST_EVIDENCE, MOST_LENDERS = 6, 3
 
 
-def summarise(info: Mapping[str, Any], genes: str = "", sets: Iterable[str] = ()) -> list[str]:
+def summarise(
+    info: Mapping[str, Any],
+    genes: str = "",
+    sets: Iterable[str] = (),
+    say: Callable[[str], str] = str,
+) -> list[str]:
     """Return lines that begin with the answer, and leave out what is nil.
 
     What is said of the strongest `genes` and of `sets` comes before all that is about the method.
     """
     outliers = chance.describe_outliers(info.get("chance", {}).get("outliers", ()))
     lines = [headline(info), what_was_tested(info), *chance.describe_doubts(info), *outliers]
-    lines += [f"{directions(info)} {genes}".strip(), *sets, *fallback(info)]
-    lines += [" ".join(filter(None, [against_baseline(info), _difference(info)])), who_lent(info)]
-    return list(
-        filter(None, [*lines, *error_checks(info), *describe_controls(info), *details(info)])
-    )
+    lines += [f"{directions(info)} {genes}".strip(), *sets]
+    method = [*fallback(info), " ".join(filter(None, [against_baseline(info), _difference(info)]))]
+    method += [who_lent(info), *error_checks(info), *describe_controls(info), *details(info)]
+    return list(filter(None, [*lines, *map(say, method)]))
 
 
 def headline(info: Mapping[str, Any]) -> str:
@@ -39,9 +43,8 @@ def what_was_tested(info: Mapping[str, Any]) -> str:
     if "tested" not in info:
         return ""
     tested = info["tested"]
-    undirected = (
-        "" if tested["unit"] else " This has no direction, and pydeseq2 has no padj for it."
-    )
+    padj = "" if tested.get("feature") else ", and pydeseq2 has no padj for it"
+    undirected = "" if tested["unit"] else f" This has no direction{padj}."
     return f"Tested: {tested['words']}, with {samples_compared(tested)}.{undirected}"
 
 

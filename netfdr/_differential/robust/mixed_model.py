@@ -71,7 +71,7 @@ class MixedModel:
 
         # Likewise, a few clusters are weighed more alike, lest an effect lean on the largest.
         variance = of_means(_upper_bound(mean_square, df))
-        is_seen = totals.T > 1000 * MISSING * totals.max(1)  # of the clusters
+        is_seen = 1000 * MISSING * totals.max(1) < totals.T  # of the clusters
         variance *= of_means(mean_square).mean(0, where=is_seen) / variance.mean(0, where=is_seen)
         pilot = slice(None, None, max(1, len(average) // PILOT))
         quality = sample_weights(means[pilot].T, 1 / variance[:, pilot], self.residual_basis)

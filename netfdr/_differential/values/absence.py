@@ -59,7 +59,9 @@ class Detection:
             chance[rows] = dropout.chance_lacking(lacking, other, times[rows], level[rows])
             rows &= np.isnan(logs[lacking]).all(0)
             pvalue[rows] = np.fmin(pvalue[rows], 2 * len(events) * chance[rows])
-            effect[rows] = sign * dropout.fall_to_unseen(lacking, level[rows]).clip(min=LEAST_EFFECT)
+            effect[rows] = sign * dropout.fall_to_unseen(lacking, level[rows]).clip(
+                min=LEAST_EFFECT
+            )
         if hypothesis.threshold:  # the size of such a change is rough
             pvalue[abs(effect) < 2 * hypothesis.threshold] = 1
         return Absences(pvalue.clip(max=1), effect, chances)

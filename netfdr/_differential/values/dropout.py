@@ -1,9 +1,10 @@
 """How likely a protein is to be seen, as replicates show it.
 
 For a protein g in a replicate i, `logit P(seen) = f(level of g) + alpha_i + u_g`, where f is a
-smooth curve and `u_g / sigma` has a t distribution. It is fitted to the groups in which a protein was seen at
-least once, so no difference between groups enters it. As in Rasch's model, the likelihood needs
-only each replicate's total, and the number of proteins by level and by replicates that saw them.
+smooth curve and `u_g / sigma` has a t distribution. It is fitted to the groups in which a protein
+was seen at least once, so no difference between groups enters it. As in Rasch's model, the
+likelihood needs only each replicate's total, and the number of proteins by level and by replicates
+that saw them.
 """
 
 from dataclasses import dataclass
@@ -48,7 +49,7 @@ class Dropout:
             np.add.at(table, (np.searchsorted(quantiles[2:-1:2], level), k[k > 0]), 1)
         totals = seen.sum(1) * np.isin(np.arange(len(seen)), np.concatenate(groups))
         curve, alpha, sigma = _maximise(groups, tables, totals)
-        return cls(quantiles[1::2], sum(x.sum(1) for x in tables), curve, alpha, sigma)
+        return cls(quantiles[1::2], np.hstack(tables).sum(1), curve, alpha, sigma)
 
     def chance_lacking(
         self, lacking: np.ndarray, other: np.ndarray, times: np.ndarray, level: np.ndarray
@@ -63,7 +64,7 @@ class Dropout:
         return np.exp(found)
 
     def fall_to_unseen(self, lacking: np.ndarray, level: np.ndarray) -> np.ndarray:
-        """Return how far these levels lie above the lower ones at which such replicates see none."""
+        """Return how far these levels lie above those at which such replicates see none."""
         none, gaps = np.exp(self._log_none(lacking)) @ CHANCES, level[:, None] - self.levels
         weights = (gaps > 0) * self.counts * none / (1 - none).clip(min=0.05) + 1e-300
         return (weights * gaps).sum(1) / weights.sum(1)

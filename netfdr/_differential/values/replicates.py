@@ -16,7 +16,7 @@ SAME, FEWEST_GAPS = 0.9, 50  # the Jaccard index of two samples' gaps, if they h
 def independent_replicates(
     seen: np.ndarray, group: np.ndarray, obs: pd.DataFrame | None, clusters: np.ndarray | None
 ) -> np.ndarray:
-    """Number them, for samples x proteins. Each lies within one group."""
+    """Return the replicate of each row of samples x proteins. Each lies within one group."""
     gaps = (~seen).astype(np.float32)
     both, own = gaps @ gaps.T, gaps.sum(1)
     joined = (both > SAME * (own[:, None] + own - both)) & (both >= FEWEST_GAPS)
@@ -27,9 +27,8 @@ def independent_replicates(
     # Chance adds to a correlation from few gaps.
     least = ALIKE + 2 / np.sqrt(np.count_nonzero(gaps, axis=1).clip(min=1))
     joined |= covariance > least * np.outer(spread, spread)
-    named = [
-        codes_of(obs[[name]]) for name in (() if obs is None else obs) if PLEX.search(str(name))
-    ]
+    table = pd.DataFrame() if obs is None else obs
+    named = [codes_of(table[[name]]) for name in table if PLEX.search(str(name))]
     for codes in (*named, *(() if clusters is None else [clusters])):
         joined |= codes[:, None] == codes
     return connected_components(joined & (group[:, None] == group), directed=False)[1]

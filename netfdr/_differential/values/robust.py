@@ -79,7 +79,9 @@ def _test_values(
     order = np.lexsort((np.nan_to_num(table.std()), average, seen.sum(0)))
     names = design.samples.index.astype(str).rename(None)
     blank = RobustResult.untested(seen.shape[1], names)
-    samples = blank.noise.samples.assign(size_factor=size_factors, genes_detected=seen.sum(1))
+    medians = pd.DataFrame(study.logs).median(axis=1).to_numpy()
+    quality = {"size_factor": size_factors, "n_measured": seen.sum(1), "median_log2": medians}
+    samples = blank.noise.samples.assign(**quality)
     blank = replace(blank, noise=replace(blank.noise, samples=samples))
     for numbers in (
         pd.Series(range(len(testable))).groupby([x.tobytes() for x in testable]).groups.values()
@@ -89,10 +91,10 @@ def _test_values(
             yield from ((number, blank) for number in numbers)
             continue
         values = LN2 * np.nan_to_num(logs[:, genes] - average[genes])
-        quality = _sample_weights(values, seen[:, genes], within, is_repeated)
+        weights = _sample_weights(values, seen[:, genes], within, is_repeated)
         expression = Expression(
             values,
-            quality[:, None] * np.where(seen[:, genes], 1, MISSING),
+            weights[:, None] * np.where(seen[:, genes], 1, MISSING),
             np.arange(len(genes)) / len(genes),  # gaps tell more of the noise than the level does
             is_relative=study.normalize,
             df=df[genes],
@@ -101,7 +103,7 @@ def _test_values(
         fits = Fits(expression, design, fixed, within, [hypotheses[i] for i in numbers], sharing)
         points, explained = principal_components(values)
         described = samples.assign(
-            pc1=points[:, 0], pc2=points[:, 1], **fits.outliers(quality, names)
+            pc1=points[:, 0], pc2=points[:, 1], **fits.outliers(weights, names)
         )
         noise = replace(blank.noise, samples=described, explained=explained)
         yield from zip(numbers, fits.results(genes, noise, study.obs, study.declared), strict=True)

@@ -40,7 +40,7 @@ class Samples(ABC):
 
     @abstractmethod
     def _quality(self, model: Model) -> pd.DataFrame:
-        """Return a row for each of its samples, with a `size_factor` and a flag for an `outlier`."""
+        """Return a row for each of its samples, with a `size_factor` and an `outlier` flag."""
 
     @abstractmethod
     def _well_measured(self, rows: np.ndarray) -> np.ndarray:
@@ -80,16 +80,19 @@ class Samples(ABC):
 
     def values(self, genes: Genes = EVERY, adjusted: bool = False) -> np.ndarray:
         """Return the `logs`, perhaps without the design's other terms."""
-        values = self.logs(genes)
-        for model in self.models if adjusted else ():
+        if not adjusted:
+            return self.logs(genes)
+        values, is_missing = self.without_gaps(genes)
+        for model in self.models:
             if (operator := self.adjustment(model)) is not None:
-                own = values[self.rows(model)]
-                without = operator @ self._without_gaps(own, model)
-                values[self.rows(model)] = np.where(np.isnan(own), np.nan, without)
+                values[self.rows(model)] = operator @ values[self.rows(model)]
+        values[is_missing] = np.nan
         return values
 
-    def _without_gaps(self, values: np.ndarray, model: Model) -> np.ndarray:
-        return values
+    def without_gaps(self, genes: Genes) -> tuple[np.ndarray, np.ndarray]:
+        """Return `logs` on which an `adjustment` can work, and where they are missing."""
+        values = self.logs(genes)
+        return values, np.zeros(values.shape, bool)
 
     def adjustment(self, model: Model) -> np.ndarray | None:
         return without_other_terms(model.design, list(model.hypotheses.values()))

@@ -32,20 +32,32 @@ class MeasuredSamples(Samples):
     def _quality(self, model: Model) -> pd.DataFrame:
         found = self._recorded(model, ["n_measured", "median_log2"])
         if found.isna().any(axis=None):
-            raise InputError("The record of these samples is gone. Run netfdr.tl.robust_test again.")
-        return found
+            raise InputError(
+                "The record of these samples is gone. Run netfdr.tl.robust_test again."
+            )
+        return found.astype({"n_measured": np.int64})
 
     def _well_measured(self, rows: np.ndarray) -> np.ndarray:
         counts = np.count_nonzero(~np.isnan(self._logs[rows]), axis=0)
         return counts >= max(2, np.sort(counts)[-ENOUGH_PROTEINS:][0])
 
-    def _without_gaps(self, values: np.ndarray, model: Model) -> np.ndarray:
+    def without_gaps(self, genes: Genes) -> tuple[np.ndarray, np.ndarray]:
         """Put the fit of the observed values there, which leaves that fit as it is."""
-        is_missing, mean = np.isnan(values), pd.DataFrame(values).mean().fillna(0).to_numpy()
-        centred, weights = np.nan_to_num(values - mean), np.where(is_missing, MISSING, 1)
-        linear = LinearModel(model.design.matrix, Batches(torch.device("cpu")))
-        residuals = linear.map(lambda fit: [fit.residuals * fit.weights.rsqrt()], centred, weights)
-        return np.where(is_missing, mean - residuals[0].T, values)
+        values = self.logs(genes)
+        is_missing = np.isnan(values)
+        for model in self.models:
+            gaps = np.ix_(self.rows(model), is_missing[self.rows(model)].any(0))
+            if values[gaps].size:
+                values[gaps] = _fitted_into_gaps(values[gaps], model.design.matrix)
+        return values, is_missing
+
+
+def _fitted_into_gaps(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    is_missing, mean = np.isnan(values), pd.DataFrame(values).mean().fillna(0).to_numpy()
+    centred, weights = np.nan_to_num(values - mean), np.where(is_missing, MISSING, 1)
+    linear = LinearModel(matrix, Batches(torch.device("cpu")))
+    (residuals,) = linear.map(lambda fit: [fit.residuals * fit.weights.rsqrt()], centred, weights)
+    return np.where(is_missing, mean - residuals.T, values)
 
 
 def tested_logs(study: StudyRecord) -> np.ndarray:
@@ -53,9 +65,10 @@ def tested_logs(study: StudyRecord) -> np.ndarray:
     matrix = matrices_of(study.adata).get(LAYERS + study.layer if study.layer else X)
     if matrix is not None:
         how = (study.settings[name] for name in ("scale", "pseudocount", "zeros_missing"))
-        logs, means = as_log2(matrix, *how), study.mean(study.names[0])
-        drift = pd.DataFrame(logs).mean() - np.log2(means)
-        if not drift.abs().median() > LARGEST_DRIFT or study.settings["groupby"]:
+        logs, name = as_log2(matrix, *how), study.names[0]
+        rows, means = study.samples(name)["size_factor"].notna(), study.column("baseMean", name)
+        drift = pd.DataFrame(logs[rows]).mean() - (np.nan if means is None else np.log2(means))
+        if not drift.abs().median() > LARGEST_DRIFT and not np.isnan(logs).all():
             return logs
     raise InputError(
         "The values that were tested are no longer in this object. Transform a copy or another"
