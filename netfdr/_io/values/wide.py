@@ -126,7 +126,10 @@ def from_wide(
 
 
 def _chosen(table: pd.DataFrame, families: dict[str, Family], part: str | None) -> str:
-    """Take the best quantity, unless another has values in more of the same samples."""
+    """Take the best quantity, unless it lacks a sample, or mostly lacks what another has.
+
+    MaxLFQ needs peptides that samples share, and so has few values in a pull-down.
+    """
     if part is not None:
         if not (fitting := [name for name in families if squeeze(name) == squeeze(part)]):
             raise InputError(
@@ -138,9 +141,16 @@ def _chosen(table: pd.DataFrame, families: dict[str, Family], part: str | None) 
         return ""
     best = next(iter(families.values()))
     rivals = [name for name, family in families.items() if family.keys() == best.keys()]
+    seen = {name: _seen(table, families[name]) for name in rivals}
+    most = max(one.mean() for one in seen.values())
 
-    def n_filled(quantity: str) -> int:
-        columns = (with_gaps(table[name]).dropna() for name in families[quantity].values())
-        return sum(bool(np.any(column != 0)) for column in columns)
+    def merit(name: str) -> tuple[int, bool]:
+        share = seen[name].mean()
+        return seen[name].any(axis=1).sum(), share >= min(0.5, 2 / 3 * most)
 
-    return max(rivals, key=n_filled)
+    return max(rivals, key=merit)
+
+
+def _seen(table: pd.DataFrame, family: Family) -> np.ndarray:
+    columns = (with_gaps(table[name]) for name in family.values())
+    return np.array([column.notna() & (column != 0) for column in columns])

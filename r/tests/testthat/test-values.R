@@ -13,6 +13,7 @@ test_that("measured values give the command's results, in any container", {
   kind <- methods::getClass("EList", where = asNamespace("limma"))
   elist <- methods::new(kind, list(E = logs, targets = data$samples))
   expect_equal(tested(elist)$qvalue, expected$qvalue)
-  utils::write.csv(logs, file <- withr::local_tempfile(fileext = ".csv"))
+  file <- withr::local_tempfile(fileext = ".csv")
+  utils::write.csv(logs, file)
   expect_equal(tested(file, samples = data$samples)$qvalue, expected$qvalue)
 })
