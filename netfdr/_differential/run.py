@@ -46,7 +46,8 @@ def run_plan(
         tested = test(model, table.iloc[rows], len(plan.by_name) > 1)
         for (name, one), (columns, robust) in zip(model.hypotheses.items(), tested, strict=True):
             tables[name], scores[name] = columns, robust.scores
-            offset = _unchanged_fold_change(columns, robust)
+            # The plain test of measured values takes the robust test's centre.
+            offset = 0.0 if feature else _unchanged_fold_change(columns, robust)
             doubts = [*plan.doubts, *robust.noise.doubts]
             noises[name] = replace(robust.noise, doubts=doubts, offset=offset)
             warnings[name] = [*(doubt.message for doubt in robust.noise.doubts), *robust.warnings]

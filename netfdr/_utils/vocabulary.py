@@ -8,7 +8,7 @@ _OF_VALUES = {
     "DESeq2's fold change": "the plain fold change",
     "DESeq2's normalisation": "the normalisation",
     "DESeq2's Wald test": "The plain t-test",
-    "pydeseq2": "the plain test",
+    "pydeseq2": "The plain test",
     "give size factors from spike-ins or control genes, with --size-factors": (
         "normalise the values by spike-ins or controls, and give --no-normalize"
     ),

@@ -53,9 +53,6 @@ LAYOUTS = {
     "lfq": MAXQUANT | family("Intensity {}", OTHER) | family("LFQ intensity {}"),
     "lfq through R": MAXQUANT | family("LFQ.intensity.{}") | family("iBAQ.{}", OTHER),
     "lfq is empty": MAXQUANT | family("Intensity {}") | family("LFQ intensity {}", OTHER * 0),
-    "lfq is sparse": MAXQUANT
-    | family("Intensity {}")
-    | family("LFQ intensity {}", OTHER * (np.arange(40) < 15)[:, None]),
     "reporters": MAXQUANT
     | {"Reporter intensity corrected 1": 5e8, "Reporter intensity corrected 2": 5e8}
     | family("Reporter intensity corrected 1 {}")

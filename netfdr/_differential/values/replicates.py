@@ -17,9 +17,11 @@ def independent_replicates(
     seen: np.ndarray, group: np.ndarray, obs: pd.DataFrame | None, clusters: np.ndarray | None
 ) -> np.ndarray:
     """Return the replicate of each row of samples x proteins. Each lies within one group."""
-    gaps = (~seen).astype(np.float32)
+    gaps = (~seen[:, seen.any(0)]).astype(np.float32)
     both, own = gaps @ gaps.T, gaps.sum(1)
-    joined = (both > SAME * (own[:, None] + own - both)) & (both >= FEWEST_GAPS)
+    differ = own[:, None] + own - 2 * both
+    alike = np.minimum(both, gaps.shape[1] - differ - both)  # in their gaps, and in what they saw
+    joined = (alike > SAME * (alike + differ)) & (both >= FEWEST_GAPS)
     for rows in (group == x for x in np.unique(group)):
         gaps[rows] -= gaps[rows].mean(0)
     covariance = gaps @ gaps.T

@@ -126,10 +126,7 @@ def from_wide(
 
 
 def _chosen(table: pd.DataFrame, families: dict[str, Family], part: str | None) -> str:
-    """Take the best quantity, unless it lacks a sample, or mostly lacks what another has.
-
-    MaxLFQ needs peptides that samples share, and so has few values in a pull-down.
-    """
+    """Take the best quantity, unless it lacks a sample that another has."""
     if part is not None:
         if not (fitting := [name for name in families if squeeze(name) == squeeze(part)]):
             raise InputError(
@@ -141,14 +138,7 @@ def _chosen(table: pd.DataFrame, families: dict[str, Family], part: str | None) 
         return ""
     best = next(iter(families.values()))
     rivals = [name for name, family in families.items() if family.keys() == best.keys()]
-    seen = {name: _seen(table, families[name]) for name in rivals}
-    most = max(one.mean() for one in seen.values())
-
-    def merit(name: str) -> tuple[int, bool]:
-        share = seen[name].mean()
-        return seen[name].any(axis=1).sum(), share >= min(0.5, 2 / 3 * most)
-
-    return max(rivals, key=merit)
+    return max(rivals, key=lambda name: _seen(table, families[name]).any(axis=1).sum())
 
 
 def _seen(table: pd.DataFrame, family: Family) -> np.ndarray:
