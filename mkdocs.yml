@@ -11,6 +11,7 @@ nav:
   - results.md
   - report.md
   - pathways.md
+  - values.md
   - screens.md
   - evidence.md
   - scanpy.md

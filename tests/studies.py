@@ -154,3 +154,17 @@ def network_of_sets(sets):
     lists = list(sets.values())
     edges = [pair for genes in lists for pair in combinations(genes, 2)]
     return nf.Network.from_edges(edges + [(a[0], b[1]) for a, b in pairwise(lists)])
+
+
+def intensities(seed=0, size=4, proteins=1500, share=0.1, shift=1.5, up=0.5, missing=0.15):
+    """Two groups of log2 values. Faint ones go missing, and samples differ in their loading."""
+    rng, later = np.random.default_rng(seed), np.arange(2 * size) >= size
+    change = shift * (np.arange(proteins) < share * proteins) * np.sign(up - rng.random(proteins))
+    noise = rng.normal(0, 0.3, (2 * size, proteins)) * np.sqrt(6 / rng.chisquare(6, proteins))
+    logs = rng.normal(24, 2, proteins) + np.outer(later - 0.5, change) + noise
+    logs += rng.normal(0, 0.3, (2 * size, 1))
+    seen = logs + rng.logistic(0, 0.6, logs.shape) + rng.normal(0, 0.7, proteins)
+    logs[seen < np.quantile(seen, missing)] = np.nan
+    adata = as_study(logs, group=np.where(later, "b", "a"))
+    adata.var["change"] = change
+    return adata

@@ -60,6 +60,8 @@ def _readers_folder(server, monkeypatch, tmp_path):
     }
     adata.obs.assign(**sheet).to_csv("samples.tsv", sep="\t")
     _write_quantifications(adata)
+    proteins = adata.to_df().T.add_prefix("Intensity ") * 1e5
+    proteins.to_csv("proteinGroups.txt", sep="\t", index_label="Majority protein IDs")
     results_table(network, 1).to_csv("earlier_study.csv")
     rng = np.random.default_rng(0)
     screen = rra_table(

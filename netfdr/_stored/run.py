@@ -98,7 +98,7 @@ class Run:
             found |= {*info.get("evidence", {}).get("names", ())}
             found |= {*info.get("chance", {}).get("outliers", ())}
         if self.sets:
-            found |= {*self.sets.collections["source"]}
+            found |= {*self.sets.collections["source"], *self.sets.collections["name"]}
         return {text for text in found if in_words_of(self.feature, text) != text}
 
     @property

@@ -74,7 +74,7 @@ def _of_one(run: Run) -> list[str]:
         for way, rows in run.first.top_calls(MOST_GENES).items()
     ]
     if run.sets and run.has_sets(name := next(iter(run.contrasts))):
-        sets.append(set_summary.answer(run.sets, name))
+        sets.append(run.say(set_summary.answer(run.sets, name)))
         sets += [f"  {line}" for line in set_summary.top_themes(run.sets, name, MOST_THEMES)]
     headline, *lines = words.summarise(run.first.info, " ".join(genes), sets, run.say)
     return [

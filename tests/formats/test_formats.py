@@ -55,6 +55,15 @@ def test_results_of_any_format_give_a_summary_a_report_and_figures(file, tmp_pat
         assert nf.pl.heatmap(adata, group=group, ax=Figure().add_subplot()).has_data()
 
 
+def test_measured_values_of_format_3():
+    adata = anndata.read_h5ad(HERE / "v3/values.h5ad")
+    assert nf.get.expression(adata).isna().equals(adata.to_df().T.isna())
+    assert "one group lacks the protein" in nf.get.summary(adata)
+    before = nf.get.results(adata)["significant"]
+    nf.tl.netfdr(adata)
+    assert (nf.get.results(adata)["significant"] == before).mean() > 0.95
+
+
 def test_the_evidence_and_the_baseline_of_format_2():
     adata = anndata.read_h5ad(HERE / "v2/annotated.h5ad")
     found = nf.get.explain(adata, adata.var_names[0])
