@@ -38,6 +38,7 @@ BENCHMARKS = {
     "gene-sets-time": gene_sets.added_time,
     "sharing": sharing.sharing,
     "values": values.measured_values,
+    "values-time": values.large_study,
     "error-rates": simulations.error_rates,
     "discrete": simulations.discrete_tests,
     "pipelines": simulations.real_pipelines,

@@ -122,7 +122,7 @@ def known_proteins() -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def large_study(scale: float) -> pd.DataFrame:
+def large_study(scale: float) -> Iterator[str]:
     """Time 10,000 proteins in 200 samples, a fifth missing, from the file to the results."""
     rng, size = np.random.default_rng(FIRST_SEED), int(10_000 * scale)
     label = np.repeat(["a", "b"], 100)
@@ -147,7 +147,8 @@ def large_study(scale: float) -> pd.DataFrame:
             )
     seconds, memory, theirs = np.median(rounds, 0)
     row = {"whole command, s": seconds, "peak GB": memory, "over limma's script": seconds / theirs}
-    return pd.DataFrame(row, [f"{size:,} proteins in 200 samples"]).round(1)
+    table = pd.DataFrame(row, [f"{size:,} proteins in 200 samples"])
+    yield section("Time and memory", table.round(1))
 
 
 def measured_values(scale: float, first_seed: int = FIRST_SEED) -> Iterator[str]:
@@ -170,4 +171,3 @@ def measured_values(scale: float, first_seed: int = FIRST_SEED) -> Iterator[str]
     yield section(
         "Real samples with random labels, and planted signals", pd.DataFrame(by_cohort | by_size).T
     )
-    yield section("Time and memory", large_study(scale))
