@@ -9,17 +9,21 @@ from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.robust.ebayes import fit_prior
 from netfdr._differential.robust.expression import MISSING
 from netfdr._differential.robust.linear_model import LinearModel, WeightedFit
-from netfdr._differential.values.coverage import Coverage
 from netfdr._rules.classic import bh_qvalues
 
 
-def moderated_t(logs: np.ndarray, model: LinearModel, hypothesis: Hypothesis) -> pd.DataFrame:
-    """Take samples x proteins of log2 values, and return the columns under DESeq2's names."""
+def moderated_t(
+    logs: np.ndarray, model: LinearModel, hypothesis: Hypothesis, df: np.ndarray, rank: np.ndarray
+) -> pd.DataFrame:
+    """Take samples x proteins of log2 values, and return the columns under DESeq2's names.
+
+    `df` and `rank` are each protein's `Coverage`.
+    """
     seen, contrasts = ~np.isnan(logs), hypothesis.contrasts
-    coverage, average = Coverage.of(seen, model, [contrasts]), pd.DataFrame(logs).mean().to_numpy()
+    average = pd.DataFrame(logs).mean().to_numpy()
     table = pd.DataFrame({"baseMean": 2**average})
     varies = pd.DataFrame(logs).std().to_numpy() > 0
-    rows = np.flatnonzero((coverage.df > 0) & (coverage.n_estimable[0] > 0) & varies)
+    rows = np.flatnonzero((df > 0) & (rank > 0) & varies)
     if not len(rows):
         return table
     rows = rows[np.argsort(average[rows], kind="stable")]
@@ -31,7 +35,7 @@ def moderated_t(logs: np.ndarray, model: LinearModel, hypothesis: Hypothesis) ->
 
     centred = np.nan_to_num(logs[:, rows] - average[rows])
     effects, variance, ss = model.map(fit_batch, centred, np.where(seen[:, rows], 1, MISSING))
-    prior = fit_prior(ss, df := coverage.df[rows], average[rows])
+    prior = fit_prior(ss, df := df[rows], average[rows])
     s2, df = prior.s2_post(ss, df), df + prior.df
     if hypothesis.has_direction:
         unit = np.sqrt(variance) * np.linalg.norm(model.estimator(contrasts))
@@ -40,8 +44,7 @@ def moderated_t(logs: np.ndarray, model: LinearModel, hypothesis: Hypothesis) ->
         p = sum(stats.t.sf((abs(change) + edge) / error, df) for edge in edges)
         found = {"log2FoldChange": change, "lfcSE": error, "stat": change / error, "pvalue": p}
     else:
-        rank = coverage.n_estimable[0][rows]
-        f = (effects**2).sum(1) / rank / s2
-        found = {"stat": f, "pvalue": stats.f.sf(f, rank, df)}
+        f = (effects**2).sum(1) / rank[rows] / s2
+        found = {"stat": f, "pvalue": stats.f.sf(f, rank[rows], df)}
     table = table.join(pd.DataFrame(found, rows))
     return table.assign(padj=bh_qvalues(table["pvalue"].to_numpy()))

@@ -43,15 +43,20 @@ def both_tests(
     fixed = LinearModel(study.design.matrix, batches)
     levels = sample_levels(study.logs) if study.normalize else np.zeros(len(study.logs))
     logs = study.logs - levels[:, None]
-    results = dict(_test_values(study, logs, 2**levels, fixed, hypotheses, sharing))
+    coverage = Coverage.of(~np.isnan(logs), fixed, [one.contrasts for one in hypotheses])
+    results = dict(_test_values(study, logs, 2**levels, fixed, coverage, hypotheses, sharing))
     detection, found = Detection(logs, study.design, study.obs), []
     for number, one in enumerate(hypotheses):
         result, estimator = results[number], fixed.estimator(one.contrasts)
         centred = np.log2(result.noise.samples["size_factor"].to_numpy())
-        table = moderated_t(study.logs - centred[:, None], fixed, one)
+        table = moderated_t(
+            study.logs - centred[:, None], fixed, one, coverage.df, coverage.n_estimable[number]
+        )
         table = table.reindex(columns=columns_of("test"))
         absences = detection.test(one, estimator)
         table["log2FoldChange"] = table["log2FoldChange"].fillna(_signed(absences, one))
+        lost = 1 - coverage.df / max(fixed.residual_basis.shape[1], 1)
+        result = _drawn_to_plain(result, table["pvalue"].to_numpy(), lost)
         result = _with_absences(result, absences, one)
         # No protein is called beyond a threshold that its fold change does not pass.
         within = table["log2FoldChange"].abs() < one.threshold
@@ -68,13 +73,14 @@ def _test_values(
     logs: np.ndarray,
     size_factors: np.ndarray,
     fixed: LinearModel,
+    coverage: Coverage,
     hypotheses: Sequence[Hypothesis],
     sharing: bool,
 ) -> Iterator[tuple[int, RobustResult]]:
     """Fit the proteins that show an effect. Hypotheses that have the same ones share a fit."""
     design, seen, table = study.design, ~np.isnan(logs), pd.DataFrame(logs)
     within, is_repeated = within_model(design, fixed)
-    df, df_between, testable = _testable(seen, design, fixed, within, hypotheses)
+    df, df_between, testable = _testable(seen, design, coverage, within, hypotheses)
     average, varies = table.mean().to_numpy(), pd.DataFrame(study.logs).std().to_numpy() > 1e-9
     order = np.lexsort((np.nan_to_num(table.std()), average, seen.sum(0)))
     names = design.samples.index.astype(str).rename(None)
@@ -112,12 +118,11 @@ def _test_values(
 def _testable(
     seen: np.ndarray,
     design: Design,
-    fixed: LinearModel,
+    whole: Coverage,
     within: LinearModel,
     hypotheses: Sequence[Hypothesis],
 ) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Return the df within and between any clusters, and each hypothesis's testable proteins."""
-    whole = Coverage.of(seen, fixed, [one.contrasts for one in hypotheses])
     if design.strata is None:
         return whole.df, 0 * whole.df, [(n > 0) & (whole.df > 0) for n in whole.n_estimable]
     contrasts = [
@@ -144,6 +149,21 @@ def _sample_weights(
         values[judged], weights, model.residual_basis[is_repeated]
     )
     return quality
+
+
+def _drawn_to_plain(result: RobustResult, plain: np.ndarray, lost: np.ndarray) -> RobustResult:
+    """Raise a log p-value towards the plain test's, by the share of its df that gaps have `lost`.
+
+    The variances' learned prior has too light a tail for a protein with few values of its own.
+    """
+    measured = result.noise.measured
+    assert measured
+    is_raised = (plain > result.pvalue) & (lost > 0)
+    pvalue = np.where(is_raised, result.pvalue ** (1 - lost) * plain**lost, result.pvalue)
+    z = np.where(is_raised & (pvalue > 0), np.copysign(ndtri(pvalue / 2), measured.z), measured.z)
+    error = measured.error * np.divide(measured.z, z, np.ones(len(z)), where=is_raised & (z != 0))
+    noise = replace(result.noise, measured=measured._replace(z=z, error=error))
+    return replace(result, pvalue=pvalue, noise=noise)
 
 
 def _signed(absences: Absences, hypothesis: Hypothesis) -> pd.Series:
