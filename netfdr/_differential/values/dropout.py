@@ -10,9 +10,8 @@ that saw them.
 from dataclasses import dataclass
 
 import numpy as np
-import torch
+from scipy.optimize import minimize
 from scipy.special import log_expit, logsumexp, softmax
-from torch import Tensor
 
 MOST_BINS, FEWEST_PER_BIN = 24, 40  # of the levels
 NODES, TAIL_DF = np.linspace(-10, 10, 101), 4  # of u / sigma
@@ -81,28 +80,44 @@ def _maximise(
     groups: list[np.ndarray], tables: list[np.ndarray], totals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Each group's table counts the proteins by bin, and by the replicates that saw them."""
-    nodes, log_chances = torch.tensor(NODES), torch.tensor(np.log(CHANCES))
-    curve, alpha, log_sigma = parameters = [
-        torch.zeros(size, dtype=torch.float64, requires_grad=True)
-        for size in (len(tables[0]), len(totals), 1)
-    ]
-    cells = [(*map(torch.tensor, np.nonzero(x)), torch.tensor(x[x > 0])) for x in tables]
+    n_bins = len(tables[0])
+    bends = np.diff(np.eye(n_bins), 2, axis=0) / BEND_SD
+    prior = np.diag(np.repeat([LEVEL_SD, REPLICATE_SD, SPREAD_SD], [n_bins, len(totals), 1]) ** -2)
+    prior[:n_bins, :n_bins] += bends.T @ bends
+    # The search is quickest in units of each parameter's standard error, however rough.
+    by_bin = np.hstack([x * np.minimum(k := np.arange(x.shape[1]), k[::-1]) for x in tables]).sum(1)
+    information = np.r_[by_bin, np.full(len(totals), by_bin.sum() / len(totals)), by_bin.sum()]
+    units = np.linalg.cholesky(np.linalg.inv(prior + np.diag(information / 4)))
 
-    def loss() -> Tensor:
-        optimiser.zero_grad()
-        logit = curve[:, None] + log_sigma.exp() * nodes  # bins x nodes
-        total = alpha @ torch.tensor(totals, dtype=alpha.dtype)
-        for rows, (bins, k, count) in zip(groups, cells, strict=True):
-            none = -torch.nn.functional.softplus(logit[..., None] + alpha[rows]).sum(2)
-            some = (-none.expm1() @ log_chances.exp()).log()
-            pattern = (k[:, None] * logit[bins] + none[bins] + log_chances).logsumexp(1)
-            total = total + count @ (pattern - some[bins])
-        scaled = [curve / LEVEL_SD, curve.diff(n=2) / BEND_SD, alpha / REPLICATE_SD]
-        found = (torch.cat([*scaled, log_sigma / SPREAD_SD]) ** 2).sum() / 2 - total
-        found.backward()
-        return found
+    def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        every = units @ scaled
+        curve, alpha, spread = every[:n_bins], every[n_bins:-1], np.exp(every[-1]) * NODES
+        logit, total = curve[:, None] + spread, alpha @ totals
+        by_logit, by_alpha = np.zeros_like(logit), totals.astype(float)
+        for rows, table in zip(groups, tables, strict=True):
+            own, of_logit, of_alpha = _likelihood(logit, alpha[rows], table)
+            total, by_logit = total + own, by_logit + of_logit
+            by_alpha[rows] += of_alpha
+        slope = np.r_[by_logit.sum(1), by_alpha, by_logit.sum(0) @ spread]
+        return every @ prior @ every / 2 - total, (prior @ every - slope) @ units
 
-    optimiser = torch.optim.LBFGS(parameters, max_iter=150, line_search_fn="strong_wolfe")
-    with torch.enable_grad():
-        optimiser.step(loss)
-    return curve.detach().numpy(), alpha.detach().numpy(), float(log_sigma.detach().exp())
+    found = units @ minimize(loss, np.zeros(len(prior)), method="L-BFGS-B", jac=True, tol=1e-8).x
+    return found[:n_bins], found[n_bins:-1], float(np.exp(found[-1]))
+
+
+def _likelihood(
+    logit: np.ndarray, alpha: np.ndarray, table: np.ndarray
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return a group's log likelihood but for its totals, and the slopes in these two arguments."""
+    odds = np.exp(logit.clip(-200, 200))[..., None] * np.exp(alpha.clip(-200, 200))
+    log_none, seen = -np.log1p(odds).sum(2), odds / (1 + odds)  # bins x nodes, x replicates
+    some, (bins, k) = -np.expm1(log_none) @ CHANCES, np.nonzero(table)
+    joint = k[:, None] * logit[bins] + (log_none + np.log(CHANCES))[bins]
+    peak = joint.max(1)
+    joint = np.exp((joint - peak[:, None]).clip(min=-200))
+    total = table[bins, k] @ (peak + np.log(joint.sum(1) / some[bins]))
+    to_bins = np.equal.outer(np.arange(len(table)), bins) * table[bins, k] / joint.sum(1)
+    # The proteins at each node, with those that the group never saw.
+    expected = to_bins @ joint + (table.sum(1) / some)[:, None] * CHANCES * np.exp(log_none)
+    by_logit = (to_bins * k) @ joint - expected * seen.sum(2)
+    return total, by_logit, -np.tensordot(expected, seen)
