@@ -29,6 +29,10 @@ COUNTS = (
     "These are counts, whose noise has a model of its own: test them with tl.deseq2. If they are"
     " intensities in whole numbers, give --scale linear (in Python, scale='linear')."
 )
+LIKE_INTENSITIES = (
+    "These numbers were tested as counts of reads, but even the least of them are as large"
+    " as a mass spectrometer's intensities. If that is what they are, give --scale linear."
+)
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,10 @@ def holds_counts(adata: AnnData, layer: str | None, scale: str) -> bool:
     if scale != "auto" or (layer is None and "scale" in adata.uns.get(VALUES, {})):
         return scale == "counts"
     return _are_counts(_matrix(adata, layer))
+
+
+def doubts_of_counts(adata: AnnData, layer: str | None) -> list[str]:
+    return [LIKE_INTENSITIES] * scales.are_intensities(_matrix(adata, layer))
 
 
 def log2_values(adata: AnnData, layer: str | None = None, scale: str = "auto") -> Measured:
@@ -96,6 +104,8 @@ def _matrix(adata: AnnData, layer: str | None) -> np.ndarray:
         layers = examples(filter(None, adata.layers), 10)
         raise InputError(f"There is no layer {layer!r}. The layers are {layers}.")
     matrix = adata.X if layer is None else adata.layers[layer]
+    if matrix is None and (names := list(filter(None, adata.layers))):
+        raise InputError(f"There is no X. Name a layer with layer=: {examples(names, 10)}.")
     if matrix is None or 0 in adata.shape:
         raise InputError("The input is empty. Give a matrix of values, with a row for each sample.")
     start = _numbers(matrix[:FIRST_ROWS])

@@ -11,7 +11,7 @@ from netfdr._io import scales
 from netfdr._io.count_matrix import counts_in, matrices_of
 from netfdr._io.files.notes import note
 from netfdr._io.input_file import InputFile
-from netfdr._io.measured import VALUES
+from netfdr._io.measured import LIKE_INTENSITIES, VALUES
 from netfdr._io.values.read import values_of
 from netfdr._io.values.recognise import declares_values, looks_measured
 from netfdr._utils.errors import InputError, examples
@@ -50,11 +50,7 @@ def _as_counts(adata: AnnData, warn: bool) -> AnnData:
     adata.uns.pop(VALUES, None)
     start = matrices_of(adata)[counts_in(adata).name][:SOME_SAMPLES]
     if warn and scales.are_intensities(np.asarray(dense(start), float)):
-        note(
-            adata.uns,
-            "These numbers were tested as counts of reads, but even the least of them are as large"
-            " as a mass spectrometer's intensities. If that is what they are, give --scale linear.",
-        )
+        note(adata.uns, LIKE_INTENSITIES)
     return adata
 
 

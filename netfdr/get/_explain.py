@@ -67,7 +67,9 @@ class Explanation:
 
     def __repr__(self) -> str:
         if np.isnan(self.pvalue):
-            return f"{self.gene} was not tested: it has no p-value, as with too few reads."
+            return (
+                f"{self.gene} was not tested: it has no p-value, as with too few reads or values."
+            )
         lines = [
             f"{self.gene}: p = {self.pvalue:.3g}, q = {self.qvalue:.3g}"
             + ("" if np.isnan(self.weight) else f", weight = {self.weight:.3g}"),

@@ -25,6 +25,7 @@ from netfdr._utils.errors import InputError, examples, gathered, listed, warn
 from netfdr._utils.names import storable
 from netfdr._utils.process import computing
 from netfdr._utils.progress import progress
+from netfdr._utils.vocabulary import in_words_of
 from netfdr.tl._anndata import readable
 from netfdr.tl._sources import NO_RESIDUALS, gene_ids
 
@@ -147,15 +148,17 @@ def run_set_tests(
     if not (structure or collections):
         raise InputError("There is no gene set to test. Give some, or a network for its modules.")
     if not has_scores(adata, study.key):
+        again = in_words_of(study.feature, "Test the counts again, with netfdr.tl.deseq2.")
         raise InputError(
             f"The run {study.key!r} lacks the residuals that gene sets need. It is from an earlier"
-            " netfdr, or .varm was dropped. Test the counts again, with netfdr.tl.deseq2."
+            f" netfdr, or .varm was dropped. {again}"
         )
     scores = {x: one for x in study.names if (one := read_scores(adata, study.key, x))}
     ranks = pd.DataFrame({i: one.residuals.rank for i, one in enumerate(scores.values())})
     rows = ranks.mean(axis=1).dropna().sort_values(kind="stable").index.to_numpy()
     if not len(rows):
-        raise InputError("No gene has enough reads for a test, so no gene set has either.")
+        unit = "values" if study.feature else "reads"
+        raise InputError(f"No gene has enough {unit} for a test, so no gene set has either.")
     network = structure.network if structure else None
     ids = gene_ids(adata.var, gene_symbols, structure)
     node = structure.place(ids).node if structure else np.full(len(ids), -1)

@@ -179,8 +179,9 @@ def _on_counts(
 
 def _on_values(study: StudyRecord, batches: Batches) -> Retest:
     logs, normalize = tested_logs(study), bool(study.settings["normalize"])
+    added = study.settings["pseudocount"]
     return lambda rows, design, asked, _: values.both_tests(
-        values.MeasuredStudy(logs[rows], design, normalize), [asked], batches
+        values.MeasuredStudy(logs[rows], design, normalize, pseudocount=added), [asked], batches
     )[0]
 
 

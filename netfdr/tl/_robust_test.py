@@ -13,8 +13,9 @@ from netfdr._differential.design.plan import Model, plan_models
 from netfdr._differential.design.questions import Questions
 from netfdr._differential.numerics.batches import Batches
 from netfdr._differential.run import run_plan
+from netfdr._differential.values.findings import filled_in, too_few_to_level
 from netfdr._differential.values.robust import MeasuredStudy, both_tests
-from netfdr._io.measured import holds_counts, log2_values
+from netfdr._io.measured import doubts_of_counts, holds_counts, log2_values
 from netfdr._stored.annotate import Annotations
 from netfdr._stored.study import VALUES_KEY, study_annotations
 from netfdr._utils.device import resolve_device
@@ -85,6 +86,7 @@ def robust_test(
                 "These are counts, which are always normalised. To keep the samples' levels, give"
                 " tl.deseq2 size factors of 1; if they are intensities, give scale='linear'."
             )
+        warn(*doubts_of_counts(read, layer) if scale == "auto" else ())
         return deseq2(adata, **asked, **how, layer=layer, copy=copy)
     setup = with_own_design(read, Questions.of(*asked.values()))
     return run_on_values(read, setup, layer, scale, normalize, **how).write(adata, copy)
@@ -109,12 +111,16 @@ def run_on_values(
         measured, plan = log2_values(adata, layer, scale), plan_models(setup.obs, setup.asked)
         plan = replace(plan, doubts=[*plan.doubts, *check_values(measured.logs, setup.obs.index)])
         found = [*setup.warnings, *plan.warnings, *(doubt.message for doubt in plan.doubts)]
+        if normalize:
+            found += too_few_to_level(measured.logs, setup.obs.index)
+        if measured.feature == "protein" and not measured.pseudocount:
+            found += filled_in(measured.logs)
         warnings = [*measured.warnings, *(in_words_of(measured.feature, x) for x in found)]
         warn(*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items()))
 
         def test(model: Model, obs: pd.DataFrame, sharing: bool) -> Any:
             logs, people = measured.logs[model.rows], plan.questions.subjects
-            study = MeasuredStudy(logs, model.design, normalize, obs, people)
+            study = MeasuredStudy(logs, model.design, normalize, obs, people, measured.pseudocount)
             return both_tests(study, list(model.hypotheses.values()), batches, sharing)
 
         with progress(

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 import netfdr as nf
 from netfdr._utils.vocabulary import in_words_of
 from tests.studies import (
+    as_study,
     factorial_study,
     intensities,
     network_of_sets,
@@ -101,6 +102,39 @@ def test_the_normalisation_resists_change_that_goes_one_way():
     assert found["significant"][~is_null].mean() > 0.7
     assert is_null[found["significant"]].mean() < 0.13
     assert abs(found["log2FoldChange"][is_null].median()) < 0.05
+
+
+@pytest.mark.parametrize("form", ["TPM", "filtered TPM", "log TPM", "log CPM"])
+def test_faint_genes_do_not_change_with_the_samples_levels(form):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.lognormal(2, 3, 3000).clip(max=1e5) * rng.gamma(30, 1 / 30, (8, 3000)))
+    counts[4:, 0] = counts[4:].sum(1)  # one gene takes half of a group's reads
+    reads = counts.sum(1, keepdims=True) / 1e6
+    tpm = counts / reads
+    forms = {"TPM": tpm, "filtered TPM": tpm[:, (counts > 0).all(0) | (np.arange(3000) == 0)]}
+    forms |= {"log TPM": np.log2(tpm + 1), "log CPM": np.log2((counts + 0.5) / reads)}
+    adata = as_study(forms[form], group=list("aaaabbbb"))
+    found = analysed(adata)
+    assert found["significant"].sum() <= 3
+    assert (found["padj"] < 0.1).sum() <= 10
+    values = nf.get.expression(adata).to_numpy()
+    change = pd.Series(values[:, 4:].mean(1) - values[:, :4].mean(1), found.index)
+    assert (change - found["log2FoldChange"]).abs().max() < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (lambda x: np.where(np.isnan(x), np.nanmin(x), x), "as if gaps were filled in"),
+        (lambda x: x[:, :10], "too few to normalise"),
+        (lambda x: np.rint(np.nan_to_num(2**x)), "tested as counts of reads"),
+    ],
+)
+def test_values_that_would_mislead_are_pointed_out(change, said):
+    adata = as_study(change(intensities(proteins=200).X), group=list("aaaabbbb"))
+    with pytest.warns(nf.NetfdrWarning) as caught:
+        nf.tl.robust_test(adata, **ASKED)
+    assert any(said in str(one.message) for one in caught)
 
 
 def test_a_pull_down_is_pointed_out_and_can_keep_its_levels():

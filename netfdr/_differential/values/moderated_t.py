@@ -18,7 +18,7 @@ def moderated_t(logs: np.ndarray, model: LinearModel, hypothesis: Hypothesis) ->
     seen, contrasts = ~np.isnan(logs), hypothesis.contrasts
     coverage, average = Coverage.of(seen, model, [contrasts]), pd.DataFrame(logs).mean().to_numpy()
     table = pd.DataFrame({"baseMean": 2**average})
-    varies = pd.DataFrame(logs).std().to_numpy() > 0
+    varies = pd.DataFrame(logs).std().to_numpy() > 1e-9
     rows = np.flatnonzero((coverage.df > 0) & (coverage.n_estimable[0] > 0) & varies)
     if not len(rows):
         return table

@@ -1,9 +1,53 @@
 """The samples' levels. Matrices are samples x proteins of logarithms, with NaN where missing."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
 FEWEST_SHARED = 20
+FLOOR_SHARE, FEWEST_AT_FLOOR = 0.01, 10  # of a sample's values, tied at its least
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Logarithms that may be of an amount plus a constant, as those of TPM and log CPM are.
+
+    A sample's level scales only the amount. Were the constant scaled too, every faint gene would
+    seem to change along with the levels.
+    """
+
+    logs: np.ndarray
+    floors: np.ndarray | None  # the value of nothing in each sample, as a column
+
+    @classmethod
+    def of(cls, logs: np.ndarray, pseudocount: float = 0.0) -> "Amounts":
+        least = np.fmin.reduce(logs, axis=1, keepdims=True)
+        if pseudocount or least.min() == 0:
+            return cls(logs, np.full_like(least, np.log2(pseudocount or 1)))
+        return cls(logs, least if has_floor(logs) else None)
+
+    def levels(self) -> np.ndarray:
+        if self.floors is None:
+            return sample_levels(self.logs)
+        amounts = 2**self.logs - 2**self.floors
+        logs = np.log2(np.where(amounts > 0, amounts, np.nan))
+        means = pd.DataFrame(self.logs).mean()[(amounts > 0).any(0)]
+        return sample_levels(logs[:, means.index[means >= means.median()]])
+
+    def levelled(self, levels: np.ndarray) -> np.ndarray:
+        if self.floors is None:
+            return self.logs - levels[:, None]
+        amounts = (2**self.logs - 2**self.floors).clip(min=0)
+        return np.log2(amounts / 2 ** levels[:, None] + 2 ** self.floors.mean())
+
+
+def has_floor(logs: np.ndarray) -> bool:
+    """Tell whether each sample's least value is its commonest, and is common."""
+    tied = np.count_nonzero(logs == np.fmin.reduce(logs, axis=1, keepdims=True), axis=1)
+    if np.median(tied) < max(FEWEST_AT_FLOOR, FLOOR_SHARE * logs.shape[1]):
+        return False
+    return all(np.unique(x[~np.isnan(x)], return_counts=True)[1].argmax() == 0 for x in logs)
 
 
 def sample_levels(logs: np.ndarray) -> np.ndarray:

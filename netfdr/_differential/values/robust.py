@@ -18,7 +18,7 @@ from netfdr._differential.values.absence import Absences, Detection
 from netfdr._differential.values.coverage import Coverage
 from netfdr._differential.values.findings import like_a_pull_down
 from netfdr._differential.values.moderated_t import moderated_t
-from netfdr._differential.values.normalisation import sample_levels
+from netfdr._differential.values.normalisation import Amounts
 from netfdr._records.columns import columns_of
 from netfdr._records.tested import Measured
 
@@ -35,20 +35,22 @@ class MeasuredStudy:
     normalize: bool = True
     obs: pd.DataFrame | None = None  # the whole sample table, if the design is to be checked
     declared: Sequence[str] = ()  # its columns that are known to name people
+    pseudocount: float = 0.0  # what was added before taking the logarithms
 
 
 def both_tests(
     study: MeasuredStudy, hypotheses: Sequence[Hypothesis], batches: Batches, sharing: bool = False
 ) -> list[tuple[pd.DataFrame, RobustResult]]:
     fixed = LinearModel(study.design.matrix, batches)
-    levels = sample_levels(study.logs) if study.normalize else np.zeros(len(study.logs))
-    logs = study.logs - levels[:, None]
+    amounts = Amounts.of(study.logs, study.pseudocount)
+    levels = amounts.levels() if study.normalize else np.zeros(len(study.logs))
+    logs = amounts.levelled(levels)
     results = dict(_test_values(study, logs, 2**levels, fixed, hypotheses, sharing))
     detection, found = Detection(logs, study.design, study.obs), []
     for number, one in enumerate(hypotheses):
         result, estimator = results[number], fixed.estimator(one.contrasts)
         centred = np.log2(result.noise.samples["size_factor"].to_numpy())
-        table = moderated_t(study.logs - centred[:, None], fixed, one)
+        table = moderated_t(amounts.levelled(centred), fixed, one)
         table = table.reindex(columns=columns_of("test"))
         absences = detection.test(one, estimator)
         table["log2FoldChange"] = table["log2FoldChange"].fillna(_signed(absences, one))
@@ -75,8 +77,9 @@ def _test_values(
     design, seen, table = study.design, ~np.isnan(logs), pd.DataFrame(logs)
     within, is_repeated = within_model(design, fixed)
     df, df_between, testable = _testable(seen, design, fixed, within, hypotheses)
-    average, varies = table.mean().to_numpy(), pd.DataFrame(study.logs).std().to_numpy() > 1e-9
-    order = np.lexsort((np.nan_to_num(table.std()), average, seen.sum(0)))
+    average, spread = table.mean().to_numpy(), table.std().to_numpy()
+    varies = np.minimum(spread, pd.DataFrame(study.logs).std().to_numpy()) > 1e-9
+    order = np.lexsort((np.nan_to_num(spread), average, seen.sum(0)))
     names = design.samples.index.astype(str).rename(None)
     blank = RobustResult.untested(seen.shape[1], names)
     medians = pd.DataFrame(study.logs).median(axis=1).to_numpy()

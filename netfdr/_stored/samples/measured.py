@@ -1,5 +1,7 @@
 """The samples of a test of measured values. What was missing stays NaN."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 import torch
@@ -8,6 +10,7 @@ from netfdr._differential.design.plan import Model
 from netfdr._differential.numerics.batches import Batches
 from netfdr._differential.robust.expression import MISSING
 from netfdr._differential.robust.linear_model import LinearModel
+from netfdr._differential.values.normalisation import Amounts
 from netfdr._io.count_matrix import LAYERS, X, matrices_of
 from netfdr._io.measured import as_log2
 from netfdr._stored.samples.base import EVERY, Genes, Samples
@@ -24,7 +27,12 @@ class MeasuredSamples(Samples):
         self._logs = tested_logs(study)[self.kept]
 
     def logs(self, genes: Genes = EVERY) -> np.ndarray:
-        return self._logs[:, genes] - np.log2(self.quality["size_factor"].to_numpy())[:, None]
+        return self._levelled[:, genes].copy()
+
+    @cached_property
+    def _levelled(self) -> np.ndarray:
+        amounts = Amounts.of(self._logs, self.study.settings["pseudocount"])
+        return amounts.levelled(np.log2(self.quality["size_factor"].to_numpy()))
 
     def as_tested(self, model: Model, genes: Genes = EVERY) -> np.ndarray:
         return self.logs(genes)[self.rows(model)]
