@@ -86,6 +86,7 @@ def main() -> None:
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"unknown benchmark {unknown}; choose among {', '.join(BENCHMARKS)}")
     warnings.simplefilter("ignore", nf.NetfdrWarning)
+    warnings.filterwarnings("ignore", "Variable names are not unique")
     RESULTS.mkdir(exist_ok=True)
     for name in options.names or BENCHMARKS:
         with (RESULTS / f"{name}.md").open("w") as file:

@@ -55,6 +55,9 @@ def draw(cohort: str, size: int, share: float, rng) -> AnnData:
     change = truth * rng.normal(0, EFFECT, pool.n_vars)
     values = np.array(pool.X[rows], float)
     lowered = values + np.where(tested[:, None], change, -change).clip(max=0)
+    if cohort == "log CPM":  # the constant that was added stays as it is
+        floor = 2 ** pool.X.min()
+        lowered = np.log2(floor + (2**values - floor) * 2 ** (lowered - values))
     if cohort == "csf_alzheimer":  # TMT loses whole plexes instead
         levels, seen = pool.to_df().mean(), pool.to_df().notna().mean()
         curve = (

@@ -142,11 +142,14 @@ def large_study(scale: float) -> Iterator[str]:
             start = time.perf_counter()
             subprocess.run(["Rscript", "-e", (LIMMA + WHOLE_SCRIPT).strip(), *files], check=True)
             theirs = time.perf_counter() - start
-            rounds.append(
-                (*run_command(files[0], "--samples", files[1], "--design=~label"), theirs)
-            )
-    seconds, memory, theirs = np.median(rounds, 0)
+            start = time.perf_counter()
+            analysed(nf.read_values(*files[:2]), data.string_with_ids())
+            calls = time.perf_counter() - start
+            command = run_command(files[0], "--samples", files[1], "--design=~label")
+            rounds.append((*command, calls, theirs))
+    seconds, memory, calls, theirs = np.median(rounds, 0)
     row = {"whole command, s": seconds, "peak GB": memory, "over limma's script": seconds / theirs}
+    row["reading, testing and adjusting in a running Python, over that script"] = calls / theirs
     table = pd.DataFrame(row, [f"{size:,} proteins in 200 samples"])
     yield section("Time and memory", table.round(1))
 
@@ -160,7 +163,7 @@ def measured_values(scale: float, first_seed: int = FIRST_SEED) -> Iterator[str]
         for cohort, sizes in values.COHORTS.items()
         for size in sizes
         for share in SHARES
-        for draws in [max(2, round(scale * (10 if share else 20)))]
+        for draws in [max(2, round(scale * (10 if share else 40)))]
     ]
     runs = keep(gather(tasks), "values")
     by_cohort = {name: error_rates(own) for name, own in runs.groupby("cohort", sort=False)}

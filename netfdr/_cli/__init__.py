@@ -76,7 +76,7 @@ def run(
     physical: Physical = False,
     fdr: Fdr = 0.1,
     samples: Annotated[
-        Path | None, Option(metavar="FILE", help="For counts: a table with one row per sample.")
+        Path | None, Option(metavar="FILE", help="A table with one row per sample.")
     ] = None,
     tx2gene: Annotated[
         Path | None,
@@ -88,31 +88,30 @@ def run(
     ] = None,
     design: Annotated[
         str | None,
-        Option(help='For counts: such as "~batch + group" or "~group + (1|person)".'),
+        Option(help='The model, such as "~batch + group" or "~group + (1|person)".'),
     ] = None,
     contrast: Annotated[
         list[object] | None,
         Option(
             metavar="COLUMN TESTED REFERENCE",
             parser=as_given,
-            help="For counts: two groups to compare; a+b is the mean of two. May be repeated.",
+            help="Two groups to compare; a+b is the mean of two. May be repeated.",
         ),
     ] = None,
     reference: Annotated[
-        list[object] | None, _pairs("For counts: compare every other level with this one.")
+        list[object] | None, _pairs("Compare every other level with this one.")
     ] = None,
     term: Annotated[
         list[str] | None,
         Option(
-            help="For counts: test a slope, an interaction, or all levels of a factor at once; may"
-            " be repeated."
+            help="Test a slope, an interaction, or all levels of a factor at once; may be repeated."
         ),
     ] = None,
     min_lfc: Annotated[
-        float, Option(help="For counts: test that the log2 fold change exceeds this, either way.")
+        float, Option(help="Test that the log2 fold change exceeds this, either way.")
     ] = 0.0,
-    keep: Annotated[list[object] | None, _pairs("For counts: use only these samples.")] = None,
-    drop: Annotated[list[object] | None, _pairs("For counts: leave these samples out.")] = None,
+    keep: Annotated[list[object] | None, _pairs("Use only these samples.")] = None,
+    drop: Annotated[list[object] | None, _pairs("Leave these samples out.")] = None,
     size_factors: Annotated[
         str | None,
         Option(
@@ -123,7 +122,9 @@ def run(
     ] = None,
     test: Annotated[
         Test | None,
-        Option(help="For counts: 'robust', the default, or 'wald' for DESeq2's own p-values."),
+        Option(
+            help="'robust', the default, or 'wald' for the p-values of DESeq2 or a plain t-test."
+        ),
     ] = None,
     scale: Annotated[
         Scale, Option(help="What a matrix holds: counts, or values such as intensities or TPM.")
@@ -136,16 +137,16 @@ def run(
     ] = None,
     groupby: Annotated[
         str | None,
-        Option(help="For counts: a column, such as cell type, whose levels are tested apart."),
+        Option(help="A column, such as cell type, whose levels are tested apart."),
     ] = None,
     min_cells: Annotated[
         int, Option(min=1, metavar="N", help="For single cells: leave out sums of fewer cells.")
     ] = 1,
     no_share: Annotated[
-        bool, Option("--no-share", help="For counts: analyse each contrast or cell type alone.")
+        bool, Option("--no-share", help="Analyse each contrast or cell type alone.")
     ] = False,
     permutations: Annotated[
-        int, Option(min=0, metavar="N", help="For counts: also run N times with permuted labels.")
+        int, Option(min=0, metavar="N", help="Also run N times with permuted labels.")
     ] = 0,
     id_column: Annotated[str | None, Option(help="The column of gene ids.")] = None,
     pvalue_column: Annotated[str | None, Option(help="The column of raw p-values.")] = None,
@@ -175,7 +176,7 @@ def run(
         list[str] | None,
         Option(
             metavar="FILE|reactome|go|hallmark|none",
-            help="For counts: the pathways to test beside the network's modules; may be repeated."
+            help="The pathways to test beside the network's modules; may be repeated."
             " With STRING, the default is reactome and go. For a table, they name the modules.",
         ),
     ] = None,

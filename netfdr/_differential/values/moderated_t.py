@@ -22,7 +22,7 @@ def moderated_t(
     seen, contrasts = ~np.isnan(logs), hypothesis.contrasts
     average = pd.DataFrame(logs).mean().to_numpy()
     table = pd.DataFrame({"baseMean": 2**average})
-    varies = pd.DataFrame(logs).std().to_numpy() > 0
+    varies = pd.DataFrame(logs).std().to_numpy() > 1e-9
     rows = np.flatnonzero((df > 0) & (rank > 0) & varies)
     if not len(rows):
         return table
