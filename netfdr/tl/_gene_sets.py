@@ -29,6 +29,8 @@ from netfdr._utils.vocabulary import in_words_of
 from netfdr.tl._anndata import readable
 from netfdr.tl._sources import NO_RESIDUALS, gene_ids
 
+NO_TESTS = "No gene has enough counts in the compared groups, so no gene set can be tested."
+
 
 def gene_sets(
     adata: AnnData,
@@ -147,6 +149,8 @@ def run_set_tests(
     adata = study.adata
     if not (structure or collections):
         raise InputError("There is no gene set to test. Give some, or a network for its modules.")
+    if not len(adata.uns.get(f"{study.key}_scores", {}).get("contrasts", [None])):
+        raise InputError(in_words_of(study.feature, NO_TESTS))
     if not has_scores(adata, study.key):
         again = in_words_of(study.feature, "Test the counts again, with netfdr.tl.deseq2.")
         raise InputError(

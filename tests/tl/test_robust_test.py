@@ -245,6 +245,14 @@ def test_figures_show_gaps_and_adjusted_values_lose_the_batch():
         nf.get.expression(adata)
 
 
+def test_sets_need_proteins_that_both_groups_have():
+    adata = intensities()
+    adata.X[:4, ::2] = adata.X[4:, 1::2] = np.nan
+    quietly(nf.tl.robust_test, adata, **ASKED)
+    with pytest.raises(nf.InputError, match="No protein has enough intensities"):
+        nf.tl.gene_sets(adata, sets={"some": list(adata.var_names[:50])})
+
+
 def test_users_words_are_not_reworded():
     text = "For 'gene counts': 3 genes of genes.tsv lie in a gene set, and ~gene fits the counts."
     assert in_words_of("protein", text, ["~gene"]) == (
