@@ -35,6 +35,10 @@ class RobustResult:
     span: float = 0.0  # the log ratio between the extreme samples, for a lone effect of 1
     scores: Scores | None = None
 
+    def pvalue_beyond(self, threshold: float, fold_change: pd.Series) -> np.ndarray:
+        """Let no gene be called beyond a threshold that its fold change does not pass."""
+        return np.maximum(self.pvalue, 0.5 * (fold_change.abs() < threshold).to_numpy())
+
     @classmethod
     def untested(cls, n_genes: int, samples: pd.Index) -> "RobustResult":
         neutral = {"pc1": 0.0, "pc2": 0.0, "size_factor": 1.0, "weight": 1.0, "scatter": 1.0}

@@ -79,9 +79,7 @@ def both_tests(
     tables, results = alongside(by_deseq2, by_robust, threads)
     tables = [table.reindex(columns=columns_of("test")) for table in tables]
     for table, result, hypothesis in zip(tables, results, hypotheses, strict=True):
-        # No gene is called beyond a threshold that its fold change does not pass.
-        within = table["log2FoldChange"].abs() < hypothesis.threshold
-        table["pvalue_robust"] = np.maximum(result.pvalue, 0.5 * within)
+        table["pvalue_robust"] = result.pvalue_beyond(hypothesis.threshold, table["log2FoldChange"])
     return list(zip(tables, results, strict=True))
 
 

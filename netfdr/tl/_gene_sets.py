@@ -149,9 +149,8 @@ def run_set_tests(
     adata = study.adata
     if not (structure or collections):
         raise InputError("There is no gene set to test. Give some, or a network for its modules.")
-    if not len(adata.uns.get(f"{study.key}_scores", {}).get("contrasts", [None])):
-        raise InputError(in_words_of(study.feature, NO_TESTS))
-    if not has_scores(adata, study.key):
+    record = adata.uns.get(f"{study.key}_scores")
+    if record is None or (len(record["contrasts"]) and not has_scores(adata, study.key)):
         again = in_words_of(study.feature, "Test the counts again, with netfdr.tl.deseq2.")
         raise InputError(
             f"The run {study.key!r} lacks the residuals that gene sets need. It is from an earlier"
@@ -161,8 +160,7 @@ def run_set_tests(
     ranks = pd.DataFrame({i: one.residuals.rank for i, one in enumerate(scores.values())})
     rows = ranks.mean(axis=1).dropna().sort_values(kind="stable").index.to_numpy()
     if not len(rows):
-        unit = "values" if study.feature else "reads"
-        raise InputError(f"No gene has enough {unit} for a test, so no gene set has either.")
+        raise InputError(in_words_of(study.feature, NO_TESTS))
     network = structure.network if structure else None
     ids = gene_ids(adata.var, gene_symbols, structure)
     node = structure.place(ids).node if structure else np.full(len(ids), -1)

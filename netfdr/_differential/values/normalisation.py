@@ -1,6 +1,7 @@
 """The samples' levels. Matrices are samples x proteins of logarithms, with NaN where missing."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,11 @@ class Amounts:
             return cls(logs, np.full_like(least, np.log2(pseudocount or 1)))
         return cls(logs, least if has_floor(logs) else None)
 
+    @cached_property
+    def _above_floor(self) -> np.ndarray:
+        assert self.floors is not None
+        return 2**self.logs - 2**self.floors
+
     def without_faintest(self) -> "Amounts":
         """Blank the genes that are often at the floor, and on average near it.
 
@@ -35,7 +41,7 @@ class Amounts:
         """
         if self.floors is None:
             return self
-        amounts, constant = pd.DataFrame(2**self.logs - 2**self.floors), 2 ** self.floors.mean()
+        amounts, constant = pd.DataFrame(self._above_floor), 2 ** self.floors.mean()
         one_read = amounts[amounts > 0].min(axis=1).max()  # in the shallowest sample
         is_near = amounts.mean() < np.fmax(constant, FEWEST_READS * one_read)
         is_faint = is_near & ((amounts <= 0).mean() >= OFTEN)
@@ -44,7 +50,7 @@ class Amounts:
     def levels(self) -> np.ndarray:
         if self.floors is None:
             return sample_levels(self.logs)
-        amounts = 2**self.logs - 2**self.floors
+        amounts = self._above_floor
         logs = np.log2(np.where(amounts > 0, amounts, np.nan))
         means = pd.DataFrame(self.logs).mean()[(amounts > 0).any(0)]
         return sample_levels(logs[:, means.index[means >= means.median()]])
@@ -52,7 +58,7 @@ class Amounts:
     def levelled(self, levels: np.ndarray) -> np.ndarray:
         if self.floors is None:
             return self.logs - levels[:, None]
-        amounts = (2**self.logs - 2**self.floors).clip(min=0)
+        amounts = self._above_floor.clip(min=0)
         return np.log2(amounts / 2 ** levels[:, None] + 2 ** self.floors.mean())
 
 

@@ -59,9 +59,7 @@ def both_tests(
         lost = 1 - coverage.df / max(fixed.residual_basis.shape[1], 1)
         result = _drawn_to_plain(result, table["pvalue"].to_numpy(), lost)
         result = _with_absences(result, absences, one)
-        # No protein is called beyond a threshold that its fold change does not pass.
-        within = table["log2FoldChange"].abs() < one.threshold
-        table["pvalue_robust"] = np.maximum(result.pvalue, 0.5 * within)
+        table["pvalue_robust"] = result.pvalue_beyond(one.threshold, table["log2FoldChange"])
         if study.normalize and amounts.floors is None:
             warnings = like_a_pull_down(~np.isnan(logs), centred, one, study.design)
             result = replace(result, warnings=[*result.warnings, *warnings])
