@@ -65,7 +65,7 @@ def by_ashr(tables: list[pd.DataFrame]) -> list[np.ndarray]:
 
 def _tested(setting: Setting, seed: int) -> pd.DataFrame:
     adata = cohorts.draw(setting, np.random.default_rng([seed, *str(setting).encode()]), 5000)
-    genes = nf.get.results(analysed(adata, None)).join(adata.var[["change", "lfcSE"]])
+    genes = nf.get.results(analysed(adata, None)).join(adata.var["change"])
     return genes.dropna(subset=["pvalue", "log2FoldChange"])
 
 

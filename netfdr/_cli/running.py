@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from netfdr._utils.errors import DownloadError, InputError, NetfdrWarning, WriteError
+from netfdr._utils.malloc import reuse_memory
 
 
 @contextmanager
@@ -43,6 +44,7 @@ def running() -> Iterator[None]:
     """Run a command. Bad input ends with a short message and status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a set's name may have letters that it lacks
         sys.stdout.reconfigure(errors="backslashreplace")
+    reuse_memory()
     with warnings.catch_warnings(), _collecting_rarely(), _stopping_cleanly():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", NetfdrWarning)

@@ -18,14 +18,17 @@ from netfdr._differential.sharing.conditional import cross_evidence
 from netfdr._differential.sharing.covariance import Comparison
 from netfdr._records.columns import columns_of
 from netfdr._records.tested import Description, Findings, Name, describe_offset
-from netfdr._utils.errors import gathered
+from netfdr._utils.errors import gathered, warn
 from netfdr._utils.names import named
+from netfdr._utils.progress import progress
 from netfdr._utils.threads import alongside
+from netfdr._utils.vocabulary import in_words_of
 
 MOST_AT_ONCE = 2**24  # counts for which both tests run together; past that, memory matters more
 NORMALISATION = ("sizefactor", "sizefactors", "normfactors")  # never advised as covariates
 # Takes a model, the table of its samples, and whether its contrasts are to share.
 Test = Callable[[Model, pd.DataFrame, bool], list[tuple[pd.DataFrame, RobustResult]]]
+Tested = tuple[dict[Name, pd.DataFrame], dict[Name, Findings], list[str]]
 OFFSET_ADVICE = (
     "So do not rely on padj here, and read the fold changes against that value. If you have size"
     " factors from spike-ins, give them with --size-factors."
@@ -33,9 +36,23 @@ OFFSET_ADVICE = (
 
 
 def run_plan(
-    test: Test, obs: pd.DataFrame, plan: Plan, advance: Callable[[int], object], feature: str = ""
-) -> tuple[dict[Name, pd.DataFrame], dict[Name, Findings], list[str]]:
-    """Return each contrast's columns, what else was found, and the warnings on that."""
+    test: Test, obs: pd.DataFrame, plan: Plan, known: Sequence[str], feature: str = ""
+) -> Tested:
+    """Return each contrast's columns, what else was found, and the warnings, which are also given.
+
+    Those that are `known` already come before the work. Measured values have a `feature`.
+    """
+    warn(*known, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items()))
+    steps = len(plan.models) if plan.questions.groupby else None
+    with progress(f"Testing the {'values' if feature else 'counts'}", steps) as advance:
+        tables, findings, found = _test_models(test, obs, plan, advance, feature)
+    warn(*(found := [in_words_of(feature, text) for text in found]))
+    return tables, findings, [*known, *found]
+
+
+def _test_models(
+    test: Test, obs: pd.DataFrame, plan: Plan, advance: Callable[[int], object], feature: str
+) -> Tested:
     tables, descriptions, noises, comparisons, warnings = {}, {}, {}, {}, {}
     scores = {}
     table = obs.drop(

@@ -201,10 +201,12 @@ def _are_corrected(cells: Any) -> bool:
     A correction only lowers a count, and nearly every cell has a gene with a single read. Scaling
     to one depth lifts that above 1 in many cells, and logarithms are never large.
     """
+    if not np.isfinite(cells.data if sparse.issparse(cells) else cells).all():
+        return False
     cells = sparse.csr_array(cells, copy=True)
     cells.eliminate_zeros()
     cells = cells[np.diff(cells.indptr) > 0]
-    if not cells.nnz or not np.isfinite(cells.data).all() or cells.data.min() < 0:
+    if not cells.nnz or cells.data.min() < 0:
         return False
     totals, least = cells.sum(1), np.minimum.reduceat(cells.data, cells.indptr[:-1])
     levelled = totals.std() < 0.01 * totals.mean()

@@ -40,6 +40,7 @@ class Measured:
     """`as_log2(matrix, scale, pseudocount, zeros_missing)` gives `logs` again."""
 
     logs: np.ndarray  # samples x features
+    layer: str | None
     scale: str  # of the matrix: "log2" or "linear"
     pseudocount: float
     zeros_missing: bool
@@ -61,24 +62,23 @@ def as_log2(matrix: Any, scale: str, pseudocount: float, zeros_missing: bool = F
     return np.log2(logs, out=logs) if scale == "linear" else logs
 
 
-def holds_counts(adata: AnnData, layer: str | None, scale: str) -> bool:
-    if scale != "auto" or (layer is None and "scale" in adata.uns.get(VALUES, {})):
-        return scale == "counts"
-    return _are_counts(_matrix(adata, layer))
-
-
 def doubts_of_counts(adata: AnnData, layer: str | None) -> list[str]:
     return [LIKE_INTENSITIES] * scales.are_intensities(_matrix(adata, layer))
 
 
-def log2_values(adata: AnnData, layer: str | None = None, scale: str = "auto") -> Measured:
-    """Find the scale of X or a layer, and what its zeros mean. Refuse what cannot be tested."""
+def log2_values(adata: AnnData, layer: str | None = None, scale: str = "auto") -> Measured | None:
+    """Find the scale of X or a layer, and what its zeros mean; return None if it holds counts.
+
+    Refuse what cannot be tested.
+    """
     if scale not in SCALES:
         raise InputError(f"There is no scale {scale!r}. Choose among {examples(SCALES)}.")
-    if holds_counts(adata, layer, scale):
-        raise InputError(COUNTS)
+    if scale == "counts":
+        return None
     matrix, mark = _matrix(adata, layer), adata.uns.get(VALUES, {})
     stated = mark.get("scale") if layer is None else None
+    if scale == "auto" and stated is None and _are_counts(matrix):
+        return None
     require_measured(matrix, adata.obs_names, adata.var_names)
     scales.require_one_scale(matrix, adata.obs_names)
     scales.require_unscaled(matrix)
@@ -96,7 +96,7 @@ def log2_values(adata: AnnData, layer: str | None = None, scale: str = "auto") -
     if n_zeros := int(np.sum(matrix == 0)):
         meaning = "missing" if zeros_missing else "measured"
         remark += f" {amount(n_zeros, 'zero counts', 'zeros count')} as {meaning}."
-    return Measured(logs, found, pseudocount, zeros_missing, feature, remark, warnings)
+    return Measured(logs, layer, found, pseudocount, zeros_missing, feature, remark, warnings)
 
 
 def _matrix(adata: AnnData, layer: str | None) -> np.ndarray:

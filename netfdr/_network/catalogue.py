@@ -71,7 +71,7 @@ def make_catalogue(
     members = [_over_rows(one, row, genes.count) for one, row in zip(given, rows, strict=True)]
     labels = [one.sets for one in given]
     if genes.network is not None:
-        modules = _modules(genes.network)
+        modules = modules_of(genes.network)
         own = _over_rows(modules, genes.row_of_node, genes.count)
         plain = [(x.sets, y) for x, y in zip(given, members, strict=True) if not x.is_weighted]
         collections.append(modules)
@@ -106,7 +106,7 @@ def _over_rows(collection: Collection, row: np.ndarray, count: int) -> sparse.cs
     return matrix
 
 
-def _modules(network: Network) -> Collection:
+def modules_of(network: Network) -> Collection:
     """Name them by their numbers. The order of the nodes does not matter."""
     order = np.argsort(network.nodes.map(str), kind="stable")
     found = hierarchy(network.adjacency[order][:, order].sorted_indices())

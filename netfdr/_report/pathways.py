@@ -11,6 +11,7 @@ from netfdr._records.tested import Name
 from netfdr._report.network import drawing
 from netfdr._report.packing import LONGEST_NAME, numbers, pack, steps
 from netfdr._stored.run import Run
+from netfdr._utils.gaps import centred
 from netfdr._utils.names import shortened
 
 MOST_THEMES, MOST_SETS, MOST_NAMED = 30, 30, 30
@@ -57,7 +58,7 @@ def _theme(run: Run, name: Name, own: pd.DataFrame) -> dict[str, Any]:
     if samples := run.samples:
         used, weight = np.unique(members.indices), abs(members).sum(1).clip(min=1e-9)
         values = samples.values(used)[samples.rows(samples.model_of(name))]
-        values = np.nan_to_num(values - pd.DataFrame(values).mean().to_numpy())
+        values = centred(values)
         for entry, row in zip(sets, members[:, used] @ values.T / weight[:, None], strict=True):
             entry["scores"] = numbers(row)
     nodes = stored.extras["node"].to_numpy()[rows[0][np.argsort(p[rows[0]], kind="stable")]]

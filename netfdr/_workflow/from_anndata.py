@@ -1,6 +1,7 @@
 """Analyse counts, measured values, or the p-values in an AnnData."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,8 +14,9 @@ from netfdr._adjust.many import adjust_all
 from netfdr._differential.design.plan import plan_models
 from netfdr._io.count_matrix import TAKEN, counts_in
 from netfdr._io.files.notes import note
-from netfdr._io.measured import VALUES
+from netfdr._io.measured import COUNTS, VALUES, log2_values
 from netfdr._io.results.evidence import SideInformation
+from netfdr._network.catalogue import modules_of
 from netfdr._records.columns import WALD, columns_of, in_files
 from netfdr._records.tested import LONE, Name
 from netfdr._stored.annotate import Annotations
@@ -24,6 +26,7 @@ from netfdr._stored.study import StudyRecord
 from netfdr._stored.write import by_gene
 from netfdr._utils.errors import InputError, warn
 from netfdr._utils.names import free_name, storable
+from netfdr._utils.threads import alongside
 from netfdr._workflow.choice import NOT_CHOSEN
 from netfdr._workflow.output import Analysis, side_by_side, source_record, with_results
 from netfdr._workflow.request import Request
@@ -51,7 +54,9 @@ def analyse_samples(
         structure.place(gene_ids(adata.var, request.columns.get("id"), structure))
     taken = [*columns_of("test"), WALD]
     adata.var = adata.var.rename(columns={name: free_name(name, adata.var) for name in taken})
-    _test(adata, setup, request).write(adata)
+    network, test = structure and structure.network, partial(_test, adata, setup, request)
+    # The gene sets will need the modules, which take one core and are remembered.
+    alongside(test, lambda: network and modules_of(network), request.jobs)[0].write(adata)
     pvalues = "pvalue" if request.test == "wald" else "pvalue_robust"
     study = StudyRecord.of_pvalues(adata, pvalues)
     analysis = analyse_anndata(adata, structure, request, sides, pvalues, study)
@@ -64,7 +69,9 @@ def analyse_samples(
 def _test(adata: AnnData, setup: Setup, request: Request) -> Annotations:
     how: dict[str, Any] = {"device": request.settings.device, "n_jobs": request.jobs}
     if VALUES in adata.uns:
-        return run_on_values(adata, setup, None, request.scale, request.normalize, **how)
+        if (measured := log2_values(adata, None, request.scale)) is None:
+            raise InputError(COUNTS)
+        return run_on_values(measured, setup, request.normalize, **how)
     found = counts_in(adata)
     adata.uns.update(found.record())
     for message in found.warnings():

@@ -22,7 +22,6 @@ from netfdr._stored.study import study_annotations
 from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import warn
 from netfdr._utils.process import computing
-from netfdr._utils.progress import progress
 from netfdr.tl._anndata import counts_to_test, readable
 from netfdr.tl._own_design import Setup, with_own_design
 from netfdr.tl._size_factors import normalisation
@@ -175,21 +174,18 @@ def run_tests(
         plan = replace(plan, doubts=[*plan.doubts, *check_counts(counts, setup.obs)])
         warnings += [*setup.warnings, *scaling.warnings, *plan.warnings]
         warnings += [*(doubt.message for doubt in plan.doubts), *only_variable_genes(adata.var)]
-        warn(*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items()))
 
         def test(model: Model, obs: pd.DataFrame, sharing: bool) -> Any:
             factors = scaling.factors and scaling.factors.of_samples(model.rows)
             study = Study(counts[model.rows], model.design, factors, obs, plan.questions.subjects)
             return both_tests(study, list(model.hypotheses.values()), engine, sharing)
 
-        with progress("Testing the counts", len(plan.models) if asked.groupby else None) as advance:
-            tables, findings, later = run_plan(test, setup.obs, plan, advance)
-        warn(*later)
+        tables, findings, warnings = run_plan(test, setup.obs, plan, warnings)
     for table in tables.values():
         table.loc[is_control] = np.nan
     settings = {
         "layer": layer or "",
-        "warnings": warnings + later,
+        "warnings": warnings,
         "inference": inference,
         "pydeseq2": version("pydeseq2"),
         "own_design": " ".join(setup.remarks),

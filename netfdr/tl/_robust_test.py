@@ -15,13 +15,12 @@ from netfdr._differential.numerics.batches import Batches
 from netfdr._differential.run import run_plan
 from netfdr._differential.values.findings import filled_in, too_few_to_level
 from netfdr._differential.values.robust import MeasuredStudy, both_tests
-from netfdr._io.measured import doubts_of_counts, holds_counts, log2_values
+from netfdr._io.measured import Measured, doubts_of_counts, log2_values
 from netfdr._stored.annotate import Annotations
 from netfdr._stored.study import VALUES_KEY, study_annotations
 from netfdr._utils.device import resolve_device
 from netfdr._utils.errors import InputError, warn
 from netfdr._utils.process import computing
-from netfdr._utils.progress import progress
 from netfdr._utils.vocabulary import in_words_of
 from netfdr.tl._anndata import readable
 from netfdr.tl._deseq2 import deseq2
@@ -80,7 +79,7 @@ def robust_test(
     asked: dict[str, Any] = {"design": design, "contrast": contrast, "reference": reference}
     asked |= {"term": term, "min_lfc": min_lfc, "groupby": groupby, "sample": sample}
     how: dict[str, Any] = {"device": device, "n_jobs": n_jobs, "key_added": key_added}
-    if holds_counts(read, layer, scale):
+    if (measured := log2_values(read, layer, scale)) is None:
         if not normalize:
             raise InputError(
                 "These are counts, which are always normalised. To keep the samples' levels, give"
@@ -89,14 +88,12 @@ def robust_test(
         warn(*doubts_of_counts(read, layer) if scale == "auto" else ())
         return deseq2(adata, **asked, **how, layer=layer, copy=copy)
     setup = with_own_design(read, Questions.of(*asked.values()))
-    return run_on_values(read, setup, layer, scale, normalize, **how).write(adata, copy)
+    return run_on_values(measured, setup, normalize, **how).write(adata, copy)
 
 
 def run_on_values(
-    adata: AnnData,
+    measured: Measured,
     setup: Setup,
-    layer: str | None,
-    scale: str,
     normalize: bool,
     device: str = "auto",
     n_jobs: int | None = None,
@@ -108,7 +105,7 @@ def run_on_values(
             "Size factors are for counts. Divide the values by yours, and give --no-normalize."
         )
     with computing():
-        measured, plan = log2_values(adata, layer, scale), plan_models(setup.obs, setup.asked)
+        plan = plan_models(setup.obs, setup.asked)
         plan = replace(plan, doubts=[*plan.doubts, *check_values(measured.logs, setup.obs.index)])
         found = [*setup.warnings, *plan.warnings, *(doubt.message for doubt in plan.doubts)]
         if normalize:
@@ -116,21 +113,16 @@ def run_on_values(
         if measured.feature == "protein" and not measured.pseudocount:
             found += filled_in(measured.logs)
         warnings = [*measured.warnings, *(in_words_of(measured.feature, x) for x in found)]
-        warn(*warnings, *(f"{name!r} was left out: {why}" for name, why in plan.left_out.items()))
 
         def test(model: Model, obs: pd.DataFrame, sharing: bool) -> Any:
             logs, people = measured.logs[model.rows], plan.questions.subjects
             study = MeasuredStudy(logs, model.design, normalize, obs, people, measured.pseudocount)
             return both_tests(study, list(model.hypotheses.values()), batches, sharing)
 
-        with progress(
-            "Testing the values", len(plan.models) if plan.questions.groupby else None
-        ) as advance:
-            tables, findings, later = run_plan(test, setup.obs, plan, advance, measured.feature)
-        warn(*(later := [in_words_of(measured.feature, text) for text in later]))
+        tables, findings, warnings = run_plan(test, setup.obs, plan, warnings, measured.feature)
     settings = {
-        "layer": layer or "",
-        "warnings": warnings + later,
+        "layer": measured.layer or "",
+        "warnings": warnings,
         "own_design": " ".join(setup.remarks),
         "feature": measured.feature,
         "scale": measured.scale,

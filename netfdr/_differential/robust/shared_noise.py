@@ -203,7 +203,8 @@ def _cauchy_regression(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.nda
     typical = stats.chi2.median(y.shape[1]) / y.shape[1]
     for _ in range(6):
         scale = CAUCHY**2 * np.median(mean_squares) + 1e-300
-        weighted = x.T / (1 + mean_squares * typical / scale)
-        slopes = np.linalg.lstsq(weighted @ x, weighted @ y)[0]
+        root = (1 + mean_squares * typical / scale)[:, None] ** -0.5
+        weighted = root * x  # a product with its own transpose takes half the time
+        slopes = np.linalg.lstsq(weighted.T @ weighted, weighted.T @ (root * y))[0]
         mean_squares = ((y - x @ slopes) ** 2).mean(1)
     return slopes, mean_squares

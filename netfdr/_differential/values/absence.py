@@ -16,6 +16,7 @@ from netfdr._differential.design.hypotheses import Hypothesis
 from netfdr._differential.design.matrix import Design, codes_of
 from netfdr._differential.values.dropout import Dropout
 from netfdr._differential.values.replicates import independent_replicates
+from netfdr._utils.gaps import feature_means
 
 FEWEST_SEEN = 2  # replicates of the other side
 LEAST_EFFECT = 0.1
@@ -55,7 +56,7 @@ class Detection:
         for chance, (*sides, sign) in zip(chances, events, strict=True):
             lacking, other = (np.unique(replicate[side]) for side in sides)
             times = np.count_nonzero(~np.isnan(logs[other]), axis=0)
-            level, rows = pd.DataFrame(logs[other]).mean().to_numpy(), times >= FEWEST_SEEN
+            level, rows = feature_means(logs[other]), times >= FEWEST_SEEN
             chance[rows] = dropout.chance_lacking(lacking, other, times[rows], level[rows])
             rows &= np.isnan(logs[lacking]).all(0)
             pvalue[rows] = np.fmin(pvalue[rows], 2 * len(events) * chance[rows])

@@ -10,6 +10,7 @@ from netfdr._differential.robust.ebayes import fit_prior
 from netfdr._differential.robust.expression import MISSING
 from netfdr._differential.robust.linear_model import LinearModel, WeightedFit
 from netfdr._rules.classic import bh_qvalues
+from netfdr._utils.gaps import centred, feature_means, varies
 
 
 def moderated_t(
@@ -20,10 +21,9 @@ def moderated_t(
     `df` and `rank` are each protein's `Coverage`.
     """
     seen, contrasts = ~np.isnan(logs), hypothesis.contrasts
-    average = pd.DataFrame(logs).mean().to_numpy()
+    average = feature_means(logs)
     table = pd.DataFrame({"baseMean": 2**average})
-    varies = pd.DataFrame(logs).std().to_numpy() > 1e-9
-    rows = np.flatnonzero((df > 0) & (rank > 0) & varies)
+    rows = np.flatnonzero((df > 0) & (rank > 0) & varies(logs))
     if not len(rows):
         return table
     rows = rows[np.argsort(average[rows], kind="stable")]
@@ -33,8 +33,8 @@ def moderated_t(
         axes, variance = fit.axes(patterns)
         return [fit.along(axes), variance, (fit.residuals**2).sum(1)]
 
-    centred = np.nan_to_num(logs[:, rows] - average[rows])
-    effects, variance, ss = model.map(fit_batch, centred, np.where(seen[:, rows], 1, MISSING))
+    weights = np.where(seen[:, rows], 1, MISSING)
+    effects, variance, ss = model.map(fit_batch, centred(logs[:, rows]), weights)
     prior = fit_prior(ss, df := df[rows], average[rows])
     s2, df = prior.s2_post(ss, df), df + prior.df
     if hypothesis.has_direction:

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from netfdr._utils.gaps import feature_means, sample_medians, varies
+
 FEWEST_SHARED = 20
 OFTEN, FEWEST_READS = 0.25, 3  # a share of the samples; a mean in each
 FLOOR_SHARE, FEWEST_AT_FLOOR = 0.01, 10  # of a sample's values, tied at its least
@@ -52,8 +54,8 @@ class Amounts:
             return sample_levels(self.logs)
         amounts = self._above_floor
         logs = np.log2(np.where(amounts > 0, amounts, np.nan))
-        means = pd.DataFrame(self.logs).mean()[(amounts > 0).any(0)]
-        return sample_levels(logs[:, means.index[means >= means.median()]])
+        means, has_some = feature_means(self.logs), (amounts > 0).any(0)
+        return sample_levels(logs[:, has_some & (means >= pd.Series(means[has_some]).median())])
 
     def levelled(self, levels: np.ndarray) -> np.ndarray:
         if self.floors is None:
@@ -77,14 +79,13 @@ def sample_levels(logs: np.ndarray) -> np.ndarray:
     The half with fewest gaps is used, whose means do not depend on who saw them.
     """
     counts = np.count_nonzero(~np.isnan(logs), axis=0)
-    varying = pd.DataFrame(logs).std().to_numpy() > 0  # a floor is the same everywhere
+    varying = varies(logs)  # a floor is the same everywhere
     levels = np.zeros(len(logs))
     if not varying.any():
         return levels
     full = varying & (counts >= np.median(counts[varying]))
     is_enough = np.count_nonzero(~np.isnan(logs[:, full]), axis=1).min() >= FEWEST_SHARED
-    table = pd.DataFrame(logs[:, full if is_enough else varying])
+    logs = logs[:, full if is_enough else varying]
     for _ in range(2):
-        means = table.sub(levels, axis=0).mean()
-        levels = (table - means).median(axis=1).fillna(0).to_numpy()
+        levels = np.nan_to_num(sample_medians(logs - feature_means(logs - levels[:, None])))
     return levels - levels.mean()

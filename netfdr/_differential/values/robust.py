@@ -21,6 +21,7 @@ from netfdr._differential.values.moderated_t import moderated_t
 from netfdr._differential.values.normalisation import Amounts
 from netfdr._records.columns import columns_of
 from netfdr._records.tested import Measured
+from netfdr._utils.gaps import centred, feature_means, sample_medians, varies
 
 LN2 = np.log(2)
 PILOT = 5000  # about so many proteins suffice to learn the samples' weights
@@ -50,9 +51,9 @@ def both_tests(
     detection, found = Detection(logs, study.design, study.obs), []
     for number, one in enumerate(hypotheses):
         result, estimator = results[number], fixed.estimator(one.contrasts)
-        centred = np.log2(result.noise.samples["size_factor"].to_numpy())
+        recentred = np.log2(result.noise.samples["size_factor"].to_numpy())
         rank = coverage.n_estimable[number]
-        table = moderated_t(amounts.levelled(centred), fixed, one, coverage.df, rank)
+        table = moderated_t(amounts.levelled(recentred), fixed, one, coverage.df, rank)
         table = table.reindex(columns=columns_of("test"))
         absences = detection.test(one, estimator)
         table["log2FoldChange"] = table["log2FoldChange"].fillna(_signed(absences, one))
@@ -61,7 +62,7 @@ def both_tests(
         result = _with_absences(result, absences, one)
         table["pvalue_robust"] = result.pvalue_beyond(one.threshold, table["log2FoldChange"])
         if study.normalize and amounts.floors is None:
-            warnings = like_a_pull_down(~np.isnan(logs), centred, one, study.design)
+            warnings = like_a_pull_down(~np.isnan(logs), recentred, one, study.design)
             result = replace(result, warnings=[*result.warnings, *warnings])
         found.append((table, result))
     return found
@@ -77,26 +78,25 @@ def _test_values(
     sharing: bool,
 ) -> Iterator[tuple[int, RobustResult]]:
     """Fit the proteins that show an effect. Hypotheses that have the same ones share a fit."""
-    design, seen, table = study.design, ~np.isnan(logs), pd.DataFrame(logs)
+    design, seen, deviations = study.design, ~np.isnan(logs), LN2 * centred(logs)
     within, is_repeated = within_model(design, fixed)
     df, df_between, testable = _testable(seen, design, coverage, within, hypotheses)
-    average, spread = table.mean().to_numpy(), table.std().to_numpy()
-    varies = np.minimum(spread, pd.DataFrame(study.logs).std().to_numpy()) > 1e-9
-    order = np.lexsort((np.nan_to_num(spread), average, seen.sum(0)))
+    varying = varies(logs) & varies(study.logs)
+    order = np.lexsort(((deviations**2).sum(0), feature_means(logs), seen.sum(0)))
     names = design.samples.index.astype(str).rename(None)
     blank = RobustResult.untested(seen.shape[1], names)
-    medians = pd.DataFrame(study.logs).median(axis=1).to_numpy()
+    medians = sample_medians(study.logs)
     quality = {"size_factor": size_factors, "n_measured": seen.sum(1), "median_log2": medians}
     samples = blank.noise.samples.assign(**quality)
     blank = replace(blank, noise=replace(blank.noise, samples=samples))
     for numbers in (
         pd.Series(range(len(testable))).groupby([x.tobytes() for x in testable]).groups.values()
     ):
-        genes = order[(testable[numbers[0]] & varies)[order]]
+        genes = order[(testable[numbers[0]] & varying)[order]]
         if not len(genes):
             yield from ((number, blank) for number in numbers)
             continue
-        values = LN2 * np.nan_to_num(logs[:, genes] - average[genes])
+        values = deviations[:, genes]
         weights = _sample_weights(values, seen[:, genes], within, is_repeated)
         expression = Expression(
             values,

@@ -1,5 +1,6 @@
 """Tables of results, out."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from netfdr._io.results.sheets import Sheet, write_sheets
 from netfdr._utils.errors import InputError
 from netfdr._utils.formats import FORMAT_KEY, RESULT_FORMAT
 from netfdr._utils.names import free_name
+from netfdr._utils.threads import in_threads
 
 ROWS_AT_ONCE = 20_000
 TAB = pa.scalar("\t", pa.large_string())
@@ -57,7 +59,8 @@ def _write_tsv(table: pd.DataFrame, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         print(*header, sep="\n", file=file)
         for start in range(0, len(table), ROWS_AT_ONCE):
-            columns = (_as_cells(x) for _, x in table.iloc[start : start + ROWS_AT_ONCE].items())
+            rows = table.iloc[start : start + ROWS_AT_ONCE]
+            columns = in_threads([partial(_as_cells, column) for _, column in rows.items()])
             print("\n".join(pc.binary_join_element_wise(*columns, TAB).to_pylist()), file=file)
 
 

@@ -13,6 +13,7 @@ from netfdr._differential.design.plan import Model, plan_models
 from netfdr._records.tested import Name
 from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import InputError
+from netfdr._utils.gaps import feature_means
 from netfdr._utils.names import free_name
 
 MOST_CELLS = 2**23  # of the values from which the samples are compared
@@ -115,7 +116,7 @@ class Samples(ABC):
         is_good = self._well_measured(rows)
         genes = np.flatnonzero(is_good | (is_good.sum() < 2))
         values = self.values(genes[:: 1 + len(genes) * len(self.obs) // MOST_CELLS], adjusted)[rows]
-        return np.where(np.isnan(values), pd.DataFrame(values).mean().fillna(0).to_numpy(), values)
+        return np.where(np.isnan(values), np.nan_to_num(feature_means(values)), values)
 
     def _recorded(self, model: Model, columns: list[str]) -> pd.DataFrame:
         """Return what the test recorded of its samples; NaN where an older record has nothing."""

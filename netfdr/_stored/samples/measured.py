@@ -16,6 +16,7 @@ from netfdr._io.measured import as_log2
 from netfdr._stored.samples.base import EVERY, Genes, Samples
 from netfdr._stored.study import StudyRecord
 from netfdr._utils.errors import InputError
+from netfdr._utils.gaps import centred, feature_means
 
 ENOUGH_PROTEINS = 200  # without a gap, for none with gaps to be needed
 LARGEST_DRIFT = 1.0  # of the typical log2 value from its recorded mean
@@ -50,22 +51,24 @@ class MeasuredSamples(Samples):
         return counts >= max(2, np.sort(counts)[-ENOUGH_PROTEINS:][0])
 
     def without_gaps(self, genes: Genes) -> tuple[np.ndarray, np.ndarray]:
-        """Put the fit of the observed values there, which leaves that fit as it is."""
+        """Put the fit of the observed values there, or their mean if nothing is to be adjusted."""
         values = self.logs(genes)
         is_missing = np.isnan(values)
         for model in self.models:
-            gaps = np.ix_(self.rows(model), is_missing[self.rows(model)].any(0))
-            if values[gaps].size:
-                values[gaps] = _fitted_into_gaps(values[gaps], model.design.matrix)
+            own = values[rows := self.rows(model)]
+            fitted = np.nan_to_num(feature_means(own))
+            if is_missing[rows].any() and self.adjustment(model) is not None:
+                fitted = fitted - _residuals(own, model.design.matrix)
+            values[rows] = np.where(is_missing[rows], fitted, own)
         return values, is_missing
 
 
-def _fitted_into_gaps(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    is_missing, mean = np.isnan(values), pd.DataFrame(values).mean().fillna(0).to_numpy()
-    centred, weights = np.nan_to_num(values - mean), np.where(is_missing, MISSING, 1)
+def _residuals(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Fit the observed values. A gap's residual is that of the feature's mean."""
     linear = LinearModel(matrix, Batches(torch.device("cpu")))
-    (residuals,) = linear.map(lambda fit: [fit.residuals * fit.weights.rsqrt()], centred, weights)
-    return np.where(is_missing, mean - residuals.T, values)
+    weights = np.where(np.isnan(values), MISSING, 1)
+    found = linear.map(lambda fit: [fit.residuals * fit.weights.rsqrt()], centred(values), weights)
+    return found[0].T
 
 
 def tested_logs(study: StudyRecord) -> np.ndarray:
@@ -75,8 +78,8 @@ def tested_logs(study: StudyRecord) -> np.ndarray:
         how = (study.settings[name] for name in ("scale", "pseudocount", "zeros_missing"))
         logs, name = as_log2(matrix, *how), study.names[0]
         rows, means = study.samples(name)["size_factor"].notna(), study.column("baseMean", name)
-        drift = pd.DataFrame(logs[rows]).mean() - (np.nan if means is None else np.log2(means))
-        if not drift.abs().median() > LARGEST_DRIFT and not np.isnan(logs).all():
+        drift = feature_means(logs[rows]) - (np.nan if means is None else np.log2(means))
+        if not pd.Series(drift).abs().median() > LARGEST_DRIFT and not np.isnan(logs).all():
             return logs
     raise InputError(
         "The values that were tested are no longer in this object. Transform a copy or another"
