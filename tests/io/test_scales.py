@@ -66,8 +66,7 @@ def test_ratios_need_their_scale_and_log_ratios_do_not(logs):
 def test_whole_numbers_are_counts_unless_stated(logs):
     adata = AnnData(np.rint(2**logs))
     for scale in "auto", "counts":
-        with pytest.raises(nf.InputError, match=r"tl\.deseq2.*linear"):
-            log2_values(adata, scale=scale)
+        assert log2_values(adata, scale=scale) is None
     assert log2_values(adata, scale="linear").scale == "linear"
     adata.uns[VALUES] = {"scale": "linear"}
     assert log2_values(adata).scale == "linear"
