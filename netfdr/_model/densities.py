@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import expit, logit, logsumexp, ndtr, ndtri
+from scipy.special import expit, logit, ndtr, ndtri
 
 from netfdr._model.scoring import maximise
 
@@ -111,13 +111,6 @@ class TwoGroups:
 
     def density(self, densities: np.ndarray) -> np.ndarray:
         return self.null(densities) * (1 - self.prior + self.prior * self.ratio(densities))
-
-    def lfdr(self, p: np.ndarray, prior: np.ndarray) -> np.ndarray:
-        """Return the chance of the null after seeing p, in log space down to p = 0."""
-        logs = log_shift_densities(p, floor=1e-300)
-        log_null = np.log(self.null(np.exp(logs[:1])))
-        log_ratio = logsumexp(logs[1:], b=self.weights, axis=0) - log_null
-        return expit(-logit(prior) - log_ratio)
 
     def pvalue_at(self, lfdr: float, times: np.ndarray | float = 1.0) -> np.ndarray:
         """Return the p-value at which each test's chance of having no shift at all is `lfdr`.

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import isotonic_regression
-from scipy.special import expit, logit
+from scipy.special import expit, logit, logsumexp
 from scipy.stats import false_discovery_control
 
 from netfdr._model.background import Background
 from netfdr._model.calibration import Calibrated, calibrate
-from netfdr._model.densities import TwoGroups, log_shift_densities
+from netfdr._model.densities import TwoGroups, fit_shift, log_shift_densities
 from netfdr._model.direction import fit_lean, neighbours_directions
 from netfdr._model.effects import EffectModel, Estimates, Posterior
 from netfdr._model.evidence import fit_odds
@@ -35,30 +35,33 @@ class Beliefs:
 
 
 def from_pvalues(p: np.ndarray, fit: ModelFit) -> Beliefs:
-    groups, faint = fit.groups, np.exp(log_shift_densities(p, floor=1e-300)[:1])
+    """Move the odds of any signal as the structure has moved those of the firm ones.
 
-    def chances_of_null(prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        real, doubted = _faint_shifts(groups, prior)
-        moved = replace(groups, faint=real + (1 - real) * doubted)
-        null = (1 - real) * (1 + doubted * (faint[0] - 1))
-        return (1 - prior) * (1 - real), moved.lfdr(p, prior) * null / moved.null(faint)
-
-    marginal = chances_of_null(groups.prior)
-    prior_null, lfdr = chances_of_null(fit.prior) if fit.calibrated else marginal
-    plain = (1 - fit.plain.prior) * (1 - _faint_shifts(fit.plain, fit.plain.prior)[0])
-    return Beliefs(prior_null, marginal[0], plain, lfdr, marginal[1], fit.calibrated)
-
-
-def _faint_shifts(groups: TwoGroups, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the share of the null that is faint signals, and that of the rest that seems so.
-
-    Faint shifts count as signals as far as chance and correlated nulls cannot explain them. The
-    structure moves their odds as it has moved those of the firm ones, to `prior`.
+    Those stood in for the faint ones too, so the odds are then brought to the level that fits.
     """
-    beyond_chance = 1 - FAINT_BY_CHANCE / np.sqrt(len(prior)) / groups.faint.mean()
+    groups, logs = fit.groups, log_shift_densities(p, floor=1e-300)
+    shares, doubted = _signals(groups)
+    marginal = shares.sum(0)
+    log_null = np.log1p(doubted * np.expm1(logs[0]))
+    log_ratio = logsumexp(logs, b=shares / marginal, axis=0) - log_null
+    prior, moved = marginal.copy(), fit.prior != groups.prior
+    if moved.any():
+        log_odds = (logit(marginal) + logit(fit.prior) - logit(groups.prior))[moved]
+        ratio = np.exp(log_ratio[moved].clip(max=LARGEST_LOG_RATIO))
+        prior[moved] = expit(log_odds + fit_shift(expit(log_odds), ratio))
+    lfdr, without = (expit(-logit(x) - log_ratio) for x in (prior, marginal))
+    plain = _signals(fit.plain)[0].sum(0)
+    return Beliefs(1 - prior, 1 - marginal, 1 - plain, lfdr, without, fit.calibrated)
+
+
+def _signals(groups: TwoGroups) -> tuple[np.ndarray, np.ndarray]:
+    """Return the chance of a signal of each shift (rows), and the share of nulls that seem faint.
+
+    Faint shifts count as signals as far as chance and correlated nulls cannot explain them.
+    """
+    beyond_chance = 1 - FAINT_BY_CHANCE / np.sqrt(len(groups.prior)) / groups.faint.mean()
     real = max(beyond_chance, 0) * (1 - groups.doubted) * groups.faint
-    doubted = (groups.faint - real) / (1 - real)
-    return expit(logit(real) + logit(prior) - logit(groups.prior)), doubted
+    return replace(groups, faint=real).shares(), (groups.faint - real) / (1 - real)
 
 
 def from_estimates(p: np.ndarray, estimates: Estimates, known: Background) -> Beliefs:

@@ -2,12 +2,16 @@ import numpy as np
 import pytest
 import torch
 from scipy import stats
+from scipy.special import expit, logit
 
 import netfdr as nf
 from benchmarks.inputs import scenarios
-from netfdr._model.densities import SHIFTS, fit_two_groups, shift_densities
+from netfdr._model.densities import SHIFTS, fit_shift, fit_two_groups, shift_densities
+from netfdr._model.learner import ModelFit
+from netfdr._model.posterior import from_pvalues
 from netfdr._model.shuffles import shuffle_test
 from netfdr._model.sites import Sites
+from netfdr._rules.classic import running_mean_calls
 from tests.studies import module_draw
 
 
@@ -25,10 +29,24 @@ def test_two_groups_recover_the_true_lfdr_down_to_zero():
     z = rng.normal(size=20_000) + 3 * (rng.random(20_000) < 0.15)
     p = np.sort(np.r_[0, 1e-300, 1, 2 * stats.norm.sf(abs(z))])
     groups = fit_two_groups(shift_densities(p), np.empty((0, len(p))))
-    lfdr = groups.lfdr(p, groups.prior)
+    lfdr = from_pvalues(p, ModelFit(groups, groups, groups.prior)).lfdr
     true = 0.85 / (0.85 + 0.15 * np.cosh(3 * stats.norm.isf(p.clip(1e-300) / 2)) * np.exp(-4.5))
     assert np.abs(lfdr - true).max() < 0.06
     assert (np.diff(lfdr) >= 0).all()
+
+
+def test_a_list_cut_by_its_mean_lfdr_stays_near_the_level_where_all_signals_are_weak():
+    in_module, false_shares = np.arange(20_000) < 2000, []
+    for rng in map(np.random.default_rng, range(8)):
+        truth = rng.random(20_000) < np.where(in_module, 0.5, 0.02)
+        densities = shift_densities(p := 2 * stats.norm.sf(abs(rng.normal(1.7 * truth))))
+        groups = fit_two_groups(densities, np.empty((0, len(p))))
+        prior, ratio = groups.prior.copy(), groups.ratio(densities)
+        for own in in_module, ~in_module:
+            prior[own] = expit(logit(prior[own]) + fit_shift(prior[own], ratio[own]))
+        calls = running_mean_calls(from_pvalues(p, ModelFit(groups, groups, prior)).lfdr, 0.1)
+        false_shares.append(np.mean(~truth[calls]))
+    assert 0.05 < np.mean(false_shares) < 0.125
 
 
 def test_a_genes_own_pvalue_hardly_moves_its_prior_but_its_neighbours_do(network):
