@@ -1,6 +1,7 @@
 """Measured values: spike-ins with known truth, and real samples under random labels."""
 
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,10 @@ from benchmarks.inputs.cohorts import EFFECT
 
 # Each with the numbers of samples in a group.
 COHORTS = {"cptac_ccrcc": (3, 5, 8), "csf_alzheimer": (3, 6, 15, 40), "log CPM": (3, 6, 15)}
-SPIKE_INS = [("hye_diann", "B", "A"), *(("ionstar_maxlfq", x, "a") for x in "bcde")]
+SPIKE_INS = [
+    ("hye_diann", "B", "A"),
+    *(("ionstar_maxlfq", more, less) for less, more in combinations("abcde", 2)),
+]
 
 
 @cache
@@ -47,12 +51,13 @@ def samples_of(cohort: str) -> AnnData:
     return adata
 
 
-def draw(cohort: str, size: int, share: float, rng) -> AnnData:
+def draw(cohort: str, size: int, share: float, rng, one_way: bool = False) -> AnnData:
     """Lower the signals in one group. A lowered value goes missing if fainter proteins often do."""
     pool = samples_of(cohort)
     rows, tested = rng.permutation(pool.n_obs)[: 2 * size], np.repeat([False, True], size)
     truth = rng.random(pool.n_vars) < share
     change = truth * rng.normal(0, EFFECT, pool.n_vars)
+    change = -abs(change) if one_way else change
     values = np.array(pool.X[rows], float)
     lowered = values + np.where(tested[:, None], change, -change).clip(max=0)
     if cohort == "log CPM":  # the constant that was added stays as it is

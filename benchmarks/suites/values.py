@@ -4,6 +4,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,8 @@ given <- commandArgs(TRUE)
 p <- limma_trend(as.matrix(read.delim(given[1], row.names = 1)), read.delim(given[2])$label)
 write.csv(data.frame(p, padj = p.adjust(p, "BH")), given[3])
 """
-FIRST_SEED, SHARES = 10_000, (0.0, 0.1, 0.3)
+FIRST_SEED = 10_000
+SIGNALS = [(0.0, False), *product((0.1, 0.3), (False, True))]  # their share; if all go one way
 
 
 def limma_calls(studies: list[AnnData]) -> list[np.ndarray]:
@@ -79,27 +81,33 @@ def spike_ins() -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def planted(cohort: str, size: int, share: float, seeds: range) -> list[dict]:
+def planted(cohort: str, size: int, share: float, seeds: range, one_way: bool) -> list[dict]:
     rngs = (np.random.default_rng([seed, size, int(100 * share)]) for seed in seeds)
-    studies, rows = [values.draw(cohort, size, share, rng) for rng in rngs], []
+    studies, rows = [values.draw(cohort, size, share, rng, one_way) for rng in rngs], []
     for adata, theirs in zip(studies, limma_calls(studies), strict=True):
         ours = analysed(adata, data.string_with_ids())["significant"].to_numpy()
+        truth = adata.var["is_signal"].to_numpy()
         for method, calls in (("netfdr", ours), ("limma", theirs)):
-            setting = {"cohort": cohort, "size": size, "share": share, "method": method}
-            rows.append(setting | scores(calls, adata.var["is_signal"].to_numpy()))
+            setting = {"cohort": cohort, "size": size, "share": share, "one_way": one_way}
+            rows.append(setting | {"method": method} | scores(calls, truth))
     return rows
 
 
-def error_rates(runs: pd.DataFrame) -> dict[str, str]:
-    null, signal = (runs[x].groupby("method") for x in (runs["share"] == 0, runs["share"] > 0))
-    any_call, true = null["calls"].agg(lambda x: f"{(x > 0).mean():.0%}"), signal["true"].sum()
+def against_limma(runs: pd.DataFrame) -> dict[str, str]:
+    by_method = runs.groupby("method")
+    true = by_method["true"].sum()
     return {
-        "random labels, any call: netfdr": any_call["netfdr"],
-        "limma's": any_call["limma"],
-        "FDR: netfdr": mean_and_error(signal.get_group("netfdr")["fdp"]),
-        "FDR: limma": mean_and_error(signal.get_group("limma")["fdp"]),
+        "FDR: netfdr": mean_and_error(by_method.get_group("netfdr")["fdp"]),
+        "FDR: limma": mean_and_error(by_method.get_group("limma")["fdp"]),
         "true calls over limma's": f"{true['netfdr'] / max(true['limma'], 1):.2f}",
     }
+
+
+def error_rates(runs: pd.DataFrame) -> dict[str, str]:
+    null = runs[runs["share"] == 0].groupby("method")
+    any_call = null["calls"].agg(lambda x: f"{(x > 0).mean():.0%}")
+    found = {"random labels, any call: netfdr": any_call["netfdr"], "limma's": any_call["limma"]}
+    return found | against_limma(runs[runs["share"] > 0])
 
 
 def known_proteins() -> pd.DataFrame:
@@ -138,17 +146,19 @@ def large_study(scale: float) -> Iterator[str]:
         )
         pd.DataFrame({"sample": names, "label": label}).to_csv(files[1], sep="\t", index=False)
         rounds = []
-        for _ in range(3):
+        for _ in range(5):
             start = time.perf_counter()
             subprocess.run(["Rscript", "-e", (LIMMA + WHOLE_SCRIPT).strip(), *files], check=True)
             theirs = time.perf_counter() - start
             start = time.perf_counter()
             analysed(nf.read_values(*files[:2]), data.string_with_ids())
             calls = time.perf_counter() - start
-            command = run_command(files[0], "--samples", files[1], "--design=~label")
-            rounds.append((*command, calls, theirs))
-    seconds, memory, calls, theirs = np.median(rounds, 0)
+            given = files[0], "--samples", files[1], "--design=~label"
+            bare, _ = run_command(*given, "--network=none")
+            rounds.append((*run_command(*given), bare, calls, theirs))
+    seconds, memory, bare, calls, theirs = np.median(rounds, 0)
     row = {"whole command, s": seconds, "peak GB": memory, "over limma's script": seconds / theirs}
+    row["without a network, over that script"] = bare / theirs
     row["reading, testing and adjusting in a running Python, over that script"] = calls / theirs
     table = pd.DataFrame(row, [f"{size:,} proteins in 200 samples"])
     yield section("Time and memory", table.round(1))
@@ -159,13 +169,14 @@ def measured_values(scale: float, first_seed: int = FIRST_SEED) -> Iterator[str]
     yield section("Known proteins", known_proteins())
     data.string_with_ids()
     tasks = [
-        delayed(planted)(cohort, size, share, range(first_seed, first_seed + draws))
+        delayed(planted)(cohort, size, share, range(first_seed, first_seed + draws), one_way)
         for cohort, sizes in values.COHORTS.items()
         for size in sizes
-        for share in SHARES
-        for draws in [max(2, round(scale * (10 if share else 40)))]
+        for share, one_way in SIGNALS
+        for draws in [max(2, round(scale * (5 if one_way else 10 if share else 40)))]
     ]
     runs = keep(gather(tasks), "values")
+    one_way, runs = runs[runs["one_way"]], runs[~runs["one_way"]]
     by_cohort = {name: error_rates(own) for name, own in runs.groupby("cohort", sort=False)}
     by_size = {
         f"{name}, {size} against {size}": error_rates(own)
@@ -174,3 +185,5 @@ def measured_values(scale: float, first_seed: int = FIRST_SEED) -> Iterator[str]
     yield section(
         "Real samples with random labels, and planted signals", pd.DataFrame(by_cohort | by_size).T
     )
+    by_cohort = {name: against_limma(own) for name, own in one_way.groupby("cohort", sort=False)}
+    yield section("The same, with all signals going one way", pd.DataFrame(by_cohort).T)

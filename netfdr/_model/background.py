@@ -27,6 +27,7 @@ class Background:
     guides: np.ndarray | None = None  # one feature, which rises with a gene's number of guides
     expression: np.ndarray | None = None  # each test's stratum of mean expression; -1 if unknown
     noise: UsualNoise | None = None  # where the samples show it
+    one_way: bool = False  # nearly all calls go one way, which may then be favoured
 
     @property
     def gain_by_noise(self) -> float:
@@ -37,7 +38,7 @@ class Background:
     def parts(self) -> list[str]:
         """Name what there is, in the order in which gains are counted."""
         present = {
-            "direction": self.directed,
+            "direction": self.directed or self.one_way,
             "covariates": len(self.basis) or self.guides is not None,
             "evidence": self.names_of("evidence"),
             "sharing": self.names_of("sharing"),
@@ -59,7 +60,7 @@ class Background:
         # Without the covariates, the test is still known to be one of counts.
         strata = None if self.expression is None else np.zeros_like(self.expression)
         return {
-            "direction": replace(self, directed=False),
+            "direction": replace(self, directed=False, one_way=False),
             "covariates": replace(self, basis=self.basis[:0], guides=None, expression=strata),
             "network": replace(self, layout=None),
         }[part]

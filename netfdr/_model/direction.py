@@ -12,6 +12,15 @@ from netfdr._model.layout import Layout
 from netfdr._model.stepwise import stepwise
 
 MOST_LEAN = 0.94  # so that a surprise in the other direction can still be called
+# Shared noise skews the signs too, so a list is one-way only with so many calls, of which so few
+# go against the rest.
+FEWEST_CALLS, MOST_AGAINST = 50, 0.1
+
+
+def goes_one_way(signs_of_calls: np.ndarray) -> bool:
+    """Tell a pull-down, a spike-in or their like."""
+    up, down = (np.count_nonzero(signs_of_calls * way > 0) for way in (1, -1))
+    return bool(up + down >= FEWEST_CALLS and min(up, down) <= MOST_AGAINST * (up + down))
 
 
 def null_centre(z: np.ndarray) -> float:

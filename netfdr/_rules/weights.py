@@ -123,10 +123,10 @@ def _lean(
     difference = (groups.shares() * view.sided_densities(centre)).sum(0)
     v = difference / groups.density(view.densities(centre))
     blocks = dict(known.evidence_signs)
-    if known.directed:
+    if known.directed or known.one_way:
         blocks["direction"] = np.ones((1, len(v)))
-        if known.layout:
-            blocks["network"] = neighbours_directions(known.layout, v)
+    if known.directed and known.layout:
+        blocks["network"] = neighbours_directions(known.layout, v)
     return fit_lean(v, blocks)
 
 

@@ -104,6 +104,16 @@ def test_the_normalisation_resists_change_that_goes_one_way():
     assert abs(found["log2FoldChange"][is_null].median()) < 0.05
 
 
+@pytest.mark.parametrize("up", [0, 0.7, 1])
+def test_only_a_change_that_is_nearly_all_one_way_has_its_direction_favoured(up):
+    studies = [intensities(seed, share=0.2, shift=0.7, up=up) for seed in range(3)]
+    found = pd.concat([analysed(one).join(one.var["change"]) for one in studies])
+    weights = found.groupby("direction", observed=True)["weight"].mean()
+    assert round(weights["up"] - weights["down"]) == {0: -2, 0.7: 0, 1: 2}[up]
+    assert ("from the direction" in nf.get.summary(studies[0])) == (up != 0.7)
+    assert found["change"][found["significant"]].eq(0).mean() < 0.12
+
+
 @pytest.mark.parametrize("form", ["TPM", "filtered TPM", "log TPM", "log CPM"])
 def test_faint_genes_do_not_change_with_the_samples_levels(form):
     rng = np.random.default_rng(0)

@@ -19,10 +19,12 @@ from netfdr._adjust.fit.regions import regional_folds
 from netfdr._adjust.fit.state import State
 from netfdr._model.background import Background
 from netfdr._model.covariates import covariate_basis, expression_strata, guide_feature
+from netfdr._model.direction import goes_one_way
 from netfdr._model.evidence import evidence_features, sign_features
 from netfdr._model.layout import FOLDS, Layout, lay_out
 from netfdr._network.matching import Match, are_row_numbers
 from netfdr._records.columns import FLAGS, columns_of
+from netfdr._rules.classic import bh_qvalues
 from netfdr._rules.mask import choose_mask
 from netfdr._rules.methods import run_rules
 from netfdr._rules.outcome import Answer
@@ -33,6 +35,7 @@ from netfdr._utils.matrices import filled_out
 from netfdr._utils.process import computing
 
 FEWEST_PLACED = 20
+ONE_WAY_LEVEL = 0.1  # not the level that was asked for, on which no q-value may depend
 
 
 @dataclass(frozen=True)
@@ -78,8 +81,10 @@ def fit_contrast(
             outcome = published_method(lifted, layout, bool(mask), settings.fdr, settings.gate)
         else:
             evidence = [*tests.evidence, *from_other_contrasts(tests.cross_evidence)]
-            sign = _signs(tests, evidence, rows)
+            one_way = _is_one_way(tests, rows)
+            sign = _signs(tests, evidence, rows, one_way)
             known = _background(tests, evidence, rows, covariates, layout, bool(sign.any()))
+            known = replace(known, one_way=one_way and bool(sign.any()))
             if chance and tests.robust:
                 known = replace(known, noise=chance.usual)
             estimates = estimates_of(tests, rows)
@@ -117,15 +122,23 @@ def _chance(tests: Tests, rows: np.ndarray, layout: Layout | None) -> Chance | N
     return find_chance(tests.noise.null_studies[rows], p[rows], mean[rows], layout)
 
 
-def _signs(tests: Tests, evidence: list[Joined], rows: np.ndarray) -> np.ndarray:
-    """Return a screen's directions, or the effects' signs where evidence may speak to them."""
+def _is_one_way(tests: Tests, rows: np.ndarray) -> bool:
+    """Only the robust test of measured values has had its error rate measured with a lean."""
+    if not (tests.robust and tests.measured and tests.description and tests.description.feature):
+        return False
+    is_called = bh_qvalues(tests.pvalues.to_numpy()[rows]) <= ONE_WAY_LEVEL
+    return goes_one_way(tests.measured.effect[rows][is_called])
+
+
+def _signs(tests: Tests, evidence: list[Joined], rows: np.ndarray, one_way: bool) -> np.ndarray:
+    """Return a screen's directions, or the effects' signs where something speaks to them."""
     if tests.direction is not None:
         return tests.direction[rows]
     p = tests.pvalues.to_numpy()[rows]
     effect = tests.cross_evidence.sign if tests.cross_evidence else tests.signs()
     # A null gene at a threshold has all of its small p-values on one side.
     symmetric = not (tests.description and tests.description.min_lfc)
-    wanted = symmetric and any(one.signed_z is not None for one in evidence)
+    wanted = symmetric and (one_way or any(one.signed_z is not None for one in evidence))
     if wanted and effect is not None and usable_signs(p, effect[rows]):
         return np.sign(np.nan_to_num(effect[rows])).astype(int)
     return np.zeros(len(rows), int)
