@@ -25,6 +25,7 @@ nav:
   - paper.md
   - commands.md
   - api.md
+  - stored.md
   - architecture.md
 not_in_nav: cells/*
 markdown_extensions:

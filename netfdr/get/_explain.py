@@ -84,12 +84,12 @@ class Explanation:
             (
                 self.neighbors.to_string(float_format="{:.3g}".format)
                 if len(self.neighbors)
-                else "The network did not move this gene."
+                else "The network did not move it."
             ),
         ]
         if len(self.neighbors):
             lines.append(
-                "Above 0 speaks for a signal. The gene's degree and unlisted genes count too."
+                "Above 0 speaks for a signal. Its degree and unlisted neighbours count too."
             )
         if len(self.lenders):
             table = self.lenders.head(MOST_LENDERS).to_string(float_format="{:.3g}".format)

@@ -46,8 +46,8 @@ def from_series_matrix(path: Path, described: bool) -> AnnData:
         note(
             adata.uns,
             f"The series matrix names only probes, such as {examples(var.index, 2)}, and a network"
-            " of genes cannot match those. To use one, add the platform's gene symbols to the"
-            " table as a column, and give that table.",
+            " of genes cannot match those; mere numbers may match the wrong genes. To use a network"
+            " or gene sets, add the platform's gene symbols as a column, and give that table.",
         )
     sheet = _characteristics(above, adata.n_obs) if described else None
     return adata if sheet is None else attach_samples(adata, sheet)
