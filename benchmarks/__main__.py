@@ -1,6 +1,7 @@
 """Run benchmarks by name, or all: python -m benchmarks [NAME ...] [--scale 0.1] [--publish]."""
 
 import argparse
+import os
 import shutil
 import warnings
 
@@ -87,6 +88,7 @@ def main() -> None:
         parser.error(f"unknown benchmark {unknown}; choose among {', '.join(BENCHMARKS)}")
     warnings.simplefilter("ignore", nf.NetfdrWarning)
     warnings.filterwarnings("ignore", "Variable names are not unique")
+    os.environ.setdefault("PYTHONWARNINGS", "ignore::UserWarning")  # the same, in the workers
     RESULTS.mkdir(exist_ok=True)
     for name in options.names or BENCHMARKS:
         with (RESULTS / f"{name}.md").open("w") as file:
