@@ -32,13 +32,13 @@ write.csv(table, given[4])
 """
 
 
-def run_command(*arguments) -> tuple[float, float]:
-    """Return the seconds and the peak GB of `netfdr run`, on STRING from a filled cache."""
+def run_command(*arguments, network: str = "--string-version=11.5") -> tuple[float, float]:
+    """Return the seconds and the peak GB of `netfdr run`. STRING comes from a filled cache."""
     data.string_with_ids()
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "netfdr", "run", *map(str, arguments), "-o", folder]
         start = time.perf_counter()
-        child = subprocess.Popen([*command, "--string-version", "11.5"], stdout=subprocess.DEVNULL)
+        child = subprocess.Popen([*command, network], stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
         if status:
             raise SystemExit(f"{command} failed")

@@ -154,7 +154,7 @@ def large_study(scale: float) -> Iterator[str]:
             analysed(nf.read_values(*files[:2]), data.string_with_ids())
             calls = time.perf_counter() - start
             given = files[0], "--samples", files[1], "--design=~label"
-            bare, _ = run_command(*given, "--network=none")
+            bare, _ = run_command(*given, network="--network=none")
             rounds.append((*run_command(*given), bare, calls, theirs))
     seconds, memory, bare, calls, theirs = np.median(rounds, 0)
     row = {"whole command, s": seconds, "peak GB": memory, "over limma's script": seconds / theirs}
