@@ -9,6 +9,8 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import ModuleType
+from typing import cast
 
 from netfdr._utils.errors import DownloadError, InputError, NetfdrWarning, WriteError
 from netfdr._utils.malloc import reuse_memory
@@ -40,12 +42,25 @@ def _collecting_rarely() -> Iterator[None]:
 
 
 @contextmanager
+def _without_dask() -> Iterator[None]:
+    """Hide it from anndata, which would spend a quarter of a second to import it in vain."""
+    if "dask" in sys.modules:
+        yield
+        return
+    sys.modules["dask"] = cast(ModuleType, None)
+    try:
+        yield
+    finally:
+        del sys.modules["dask"]
+
+
+@contextmanager
 def running() -> Iterator[None]:
     """Run a command. Bad input ends with a short message and status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a set's name may have letters that it lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     reuse_memory()
-    with warnings.catch_warnings(), _collecting_rarely(), _stopping_cleanly():
+    with warnings.catch_warnings(), _collecting_rarely(), _without_dask(), _stopping_cleanly():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", NetfdrWarning)
         warnings.showwarning = lambda message, *_, **__: print(

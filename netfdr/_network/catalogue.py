@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netfdr._network.communities import hierarchy
 from netfdr._network.matching import Matcher, are_row_numbers
+from netfdr._network.modules import modules_of
 from netfdr._network.network import Network
 from netfdr._records.sets import MODULES, SEPARATOR, Catalogue, Collection
 from netfdr._utils.errors import amount, examples
@@ -104,16 +104,6 @@ def _over_rows(collection: Collection, row: np.ndarray, count: int) -> sparse.cs
     matrix.data /= sparse.csr_array((np.ones(kept.sum()), places), shape).data
     matrix.eliminate_zeros()
     return matrix
-
-
-def modules_of(network: Network) -> Collection:
-    """Name them by their numbers. The order of the nodes does not matter."""
-    order = np.argsort(network.nodes.map(str), kind="stable")
-    found = hierarchy(network.adjacency[order][:, order].sorted_indices())
-    nodes = order[np.concatenate([*found.values(), np.zeros(0, int)])]
-    rows = np.repeat(np.arange(len(found)), np.array(list(map(len, found.values())), int))
-    weights = sparse.coo_array((np.ones(len(rows)), (rows, nodes)), (len(found), len(order)))
-    return Collection(MODULES, "the network's modules", list(found), network.nodes, weights)
 
 
 def _module_names(

@@ -1,6 +1,6 @@
 """Cut a graph into connected communities: small enough to draw, or at all scales."""
 
-from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from graspologic_native import leiden_csr
@@ -39,28 +39,34 @@ def hierarchy(links: sparse.csr_array) -> dict[str, np.ndarray]:
 
     Under "3.1" are the nodes of the largest part of the third largest community.
     """
-    arrays = links.indptr.astype(np.int64), links.indices.astype(np.int32), links.data.astype(float)
-    return _hierarchy(*(array.tobytes() for array in arrays))
+    found: dict[tuple[int, ...], np.ndarray] = {}
+    level: dict[tuple[int, ...], np.ndarray] = {(): np.arange(links.shape[0])}
+    while level:
+        parts = _divided(links, list(level.values()), least=CLEAR_MODULARITY if found else -1)
+        above, level = level, {}
+        for (path, whole), own in zip(above.items(), parts, strict=True):
+            for number, part in enumerate(sorted(own, key=len, reverse=True), start=1):
+                found[*path, number] = part
+                if 2 * SMALLEST_MODULE <= len(part) < len(whole):
+                    level[*path, number] = part
+    return {".".join(map(str, path)): found[path] for path in sorted(found)}
 
 
-@lru_cache(maxsize=2)  # one network usually serves many studies
-def _hierarchy(indptr: bytes, indices: bytes, data: bytes) -> dict[str, np.ndarray]:
-    starts = np.frombuffer(indptr, np.int64)
-    arrays = np.frombuffer(data), np.frombuffer(indices, np.int32), starts
-    found: dict[str, np.ndarray] = {}
-
-    def split(links: sparse.csr_array, nodes: np.ndarray, prefix: str) -> None:
-        labels, modularity = _leiden(links, thorough=False)
-        if prefix and modularity < CLEAR_MODULARITY:
-            return
-        parts = (part for part in _parts(links, labels) if len(part) >= SMALLEST_MODULE)
-        for number, part in enumerate(sorted(parts, key=len, reverse=True), start=1):
-            found[f"{prefix}{number}"] = nodes[part]
-            if 2 * SMALLEST_MODULE <= len(part) < len(nodes):
-                split(links[part][:, part], nodes[part], f"{prefix}{number}.")
-
-    size = len(starts) - 1
-    split(sparse.csr_array(arrays, (size, size), copy=True), np.arange(size), "")
+def _divided(
+    links: sparse.csr_array, groups: list[np.ndarray], least: float
+) -> list[list[np.ndarray]]:
+    """List each group's modules, if they have so much modularity. The groups share no node."""
+    nodes, sizes = np.concatenate(groups), list(map(len, groups))
+    inner, labels = links[nodes][:, nodes], np.arange(len(nodes))
+    for start, stop in pairwise(np.cumsum([0, *sizes])):
+        own, modularity = _leiden(inner[start:stop, start:stop], thorough=False)
+        if modularity >= least:
+            labels[start:stop] = start + own
+    found: list[list[np.ndarray]] = [[] for _ in groups]
+    group = np.repeat(np.arange(len(groups)), sizes)
+    for part in _parts(inner, labels):
+        if len(part) >= SMALLEST_MODULE:
+            found[group[part[0]]].append(nodes[part])
     return found
 
 

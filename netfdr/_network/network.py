@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,11 @@ if TYPE_CHECKING:
     import networkx as nx
 
 MOST_PAIRS = 200_000_000
+Found = dict[str, np.ndarray]
+
+
+def _uncached(name: str, build: Callable[[], Found]) -> Found:
+    return build()
 
 
 class Network:
@@ -64,6 +69,9 @@ class Network:
         self._aliases = pd.Series(dtype=np.int64)
         self._genes = KnownGenes()
         self._source: dict[str, Any] = {}
+        # What is slow to work out from the edges: in memory, and for a download in its cache too.
+        self._found: dict[str, Found] = {}
+        self._cached: Callable[[str, Callable[[], Found]], Found] = _uncached
 
     @classmethod
     def from_edges(cls, edges: pd.DataFrame | Iterable[tuple[Any, ...]]) -> Network:

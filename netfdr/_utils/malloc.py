@@ -6,7 +6,7 @@ import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # the numbers of mallopt's settings
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8  # mallopt's settings
 
 
 def _glibc() -> ctypes.CDLL | None:
@@ -18,6 +18,7 @@ def reuse_memory() -> None:
     if libc := _glibc():
         libc.mallopt(_MMAP_THRESHOLD, 2**25)
         libc.mallopt(_TOP_PAD, 2**27)
+        libc.mallopt(_ARENA_MAX, 1)  # so that one thread can reuse what another has freed
 
 
 @contextmanager

@@ -8,12 +8,14 @@ from anndata import AnnData
 from netfdr import datasets
 from netfdr._io.files.atomic import atomic, naming_failures
 from netfdr._io.files.h5ad import write_h5ad
+from netfdr._network.modules import modules_of
 from netfdr._utils.errors import DownloadError, InputError, amount, warn
 from netfdr._workflow.folder import check_folder
 
 
 def fill_string(species: str, version: str, min_score: int, physical: bool) -> None:
-    print(f"In the cache: {datasets.string(species, version, min_score, physical)}")
+    modules_of(network := datasets.string(species, version, min_score, physical))
+    print(f"In the cache: {network}")
     try:
         reactome = datasets.string_terms(species, "reactome", version)
         go = datasets.string_terms(species, "go", version)

@@ -16,7 +16,7 @@ from netfdr._io.count_matrix import TAKEN, counts_in
 from netfdr._io.files.notes import note
 from netfdr._io.measured import COUNTS, VALUES, log2_values
 from netfdr._io.results.evidence import SideInformation
-from netfdr._network.catalogue import modules_of
+from netfdr._network.modules import modules_of
 from netfdr._records.columns import WALD, columns_of, in_files
 from netfdr._records.tested import LONE, Name
 from netfdr._stored.annotate import Annotations
@@ -54,9 +54,8 @@ def analyse_samples(
         structure.place(gene_ids(adata.var, request.columns.get("id"), structure))
     taken = [*columns_of("test"), WALD]
     adata.var = adata.var.rename(columns={name: free_name(name, adata.var) for name in taken})
-    network, test = structure and structure.network, partial(_test, adata, setup, request)
-    # The gene sets will need the modules, which take one core and are remembered.
-    alongside(test, lambda: network and modules_of(network), request.jobs)[0].write(adata)
+    test = partial(_test, adata, setup, request)
+    alongside(test, partial(_prepare, structure), request.jobs)[0].write(adata)
     pvalues = "pvalue" if request.test == "wald" else "pvalue_robust"
     study = StudyRecord.of_pvalues(adata, pvalues)
     analysis = analyse_anndata(adata, structure, request, sides, pvalues, study)
@@ -64,6 +63,13 @@ def analyse_samples(
         for name, stored in analysis.run.contrasts.items():
             stored.info.update(_permuted(adata, structure, request, name))
     return analysis
+
+
+def _prepare(structure: Structure | None) -> None:
+    """Work out what later steps will ask of the network alone. It is remembered."""
+    if structure and structure.network:
+        structure.prepare()
+        modules_of(structure.network)
 
 
 def _test(adata: AnnData, setup: Setup, request: Request) -> Annotations:

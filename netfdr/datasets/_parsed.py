@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from netfdr._io.files.atomic import atomic
+from netfdr._utils.errors import DownloadError
 from netfdr.datasets._cache import cached, writing
 
 Arrays = dict[str, Any]
@@ -29,6 +30,14 @@ def cached_arrays(path: Path, build: Callable[[], Arrays]) -> Arrays:
             with writing(path):
                 path.unlink(missing_ok=True)
     return load()
+
+
+def cached_beside(path: Path, name: str, build: Callable[[], Arrays]) -> Arrays:
+    """Keep what follows from a cache file, unless the cache is full or read-only."""
+    try:
+        return cached_arrays(path.with_suffix(f".{name}.npz"), build)
+    except (DownloadError, OSError):
+        return build()
 
 
 def cached_json(path: Path, build: Callable[[], Any], refresh: bool = False) -> Any:

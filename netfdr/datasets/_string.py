@@ -1,6 +1,7 @@
 """STRING's bulk files as a gene network."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from netfdr._network.symbols import KnownGenes
 from netfdr._utils.adjacency import adjacency_from_edges
 from netfdr._utils.errors import InputError
 from netfdr._utils.progress import progress
-from netfdr.datasets._parsed import Arrays, cached_arrays, pack, unpack
+from netfdr.datasets._parsed import Arrays, cached_arrays, cached_beside, pack, unpack
 from netfdr.datasets._string_files import Release, chunks, read_proteins
 
 GENE_FILES = ("protein.info", "protein.aliases")
@@ -76,6 +77,7 @@ def string(
     network._genes = _known_genes(release, network.nodes)
     network._source = {"source": "STRING", "taxon": taxon, "version": version}
     network._source |= {"min_score": int(min_score), "physical": bool(physical)}
+    network._cached = partial(cached_beside, path)
     return network
 
 

@@ -22,6 +22,7 @@ from netfdr._differential.values.normalisation import Amounts
 from netfdr._records.columns import columns_of
 from netfdr._records.tested import Measured
 from netfdr._utils.gaps import centred, feature_means, sample_medians, varies
+from netfdr._utils.threads import alongside
 
 LN2 = np.log(2)
 PILOT = 5000  # about so many proteins suffice to learn the samples' weights
@@ -47,15 +48,18 @@ def both_tests(
     levels = amounts.levels() if study.normalize else np.zeros(len(study.logs))
     logs = amounts.levelled(levels)
     coverage = Coverage.of(~np.isnan(logs), fixed, [one.contrasts for one in hypotheses])
-    results = dict(_test_values(study, logs, 2**levels, fixed, coverage, hypotheses, sharing))
     detection, found = Detection(logs, study.design, study.obs), []
-    for number, one in enumerate(hypotheses):
-        result, estimator = results[number], fixed.estimator(one.contrasts)
+    results, of_gaps = alongside(
+        lambda: dict(_test_values(study, logs, 2**levels, fixed, coverage, hypotheses, sharing)),
+        lambda: [detection.test(one, fixed.estimator(one.contrasts)) for one in hypotheses],
+        batches.threads,
+    )
+    for number, (one, absences) in enumerate(zip(hypotheses, of_gaps, strict=True)):
+        result = results[number]
         recentred = np.log2(result.noise.samples["size_factor"].to_numpy())
         rank = coverage.n_estimable[number]
         table = moderated_t(amounts.levelled(recentred), fixed, one, coverage.df, rank)
         table = table.reindex(columns=columns_of("test"))
-        absences = detection.test(one, estimator)
         table["log2FoldChange"] = table["log2FoldChange"].fillna(_signed(absences, one))
         lost = 1 - coverage.df / max(fixed.residual_basis.shape[1], 1)
         result = _drawn_to_plain(result, table["pvalue"].to_numpy(), lost)

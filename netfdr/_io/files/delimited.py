@@ -9,6 +9,7 @@ import pandas as pd
 
 from netfdr._io.files.header import HeaderTest, find_header, most_common
 from netfdr._io.files.numbers import MISSING
+from netfdr._io.files.plain import read_plain
 from netfdr._io.files.run_on import joined, runs_on
 from netfdr._io.files.unpack import MOST_COLUMNS, check_shape
 from netfdr._utils.errors import InputError
@@ -67,7 +68,13 @@ def parse_table(
     _check_whole(lines, separator, width, name)
     header += [""] * (width - len(header)) if header else []
     textual = {i for i, label in enumerate(header) if squeeze(label) in (*IDS, "")} | {0}
-    table = _read(lines, start, separator, width, set(range(width)) if as_text else textual, name)
+    textual = set(range(width)) if as_text else textual
+    kept = {n: x for n, x in enumerate(lines[start:], start + 1) if x.strip() and x[:2] != "# "}
+    table = read_plain(list(kept.values()), separator, width, textual)
+    if table is None:
+        table = _read(kept, separator, width, textual, name)
+    if len(table) == len(kept):  # else some quoted cell spans lines
+        table.index = pd.Index(list(kept), int)
     return _without_clutter(table, header, name)
 
 
@@ -128,14 +135,11 @@ def _check_whole(lines: list[str], separator: str, width: int, name: str) -> Non
 
 
 def _read(
-    lines: list[str], start: int, separator: str, width: int, textual: set[int], name: str
+    lines: dict[int, str], separator: str, width: int, textual: set[int], name: str
 ) -> pd.DataFrame:
-    numbers = [
-        n for n in range(start, len(lines)) if lines[n].strip() and not lines[n].startswith("# ")
-    ]
     # A first row of full width and a spare cell make pandas refuse longer rows, not cut them.
     body = "\n".join(
-        [separator.join(['""'] * (width + 1)), *(lines[n].rstrip(separator) for n in numbers)]
+        [separator.join(['""'] * (width + 1)), *(x.rstrip(separator) for x in lines.values())]
     )
     try:
         table = pd.read_csv(
@@ -156,15 +160,13 @@ def _read(
         problem = ""
     is_regular = table is not None and isinstance(table.index, pd.RangeIndex)
     if not is_regular or table.pop(width).notna().any():
-        long = next((n for n in numbers if any(_cells(lines[n], separator)[width:])), None)
+        long = next((n for n, x in lines.items() if any(_cells(x, separator)[width:])), None)
         if long is not None:
-            problem = f"line {long + 1} has more than the {width} cells of the others"
+            problem = f"line {long} has more than the {width} cells of the others"
         raise InputError(
             f"{name} is not a regular table: {problem}. Mend that line, and quote any cell that"
             f" holds {separator!r}."
         )
-    if len(table) == len(numbers):  # else some quoted cell spans lines
-        table.index = pd.Index(numbers) + 1
     return table
 
 
