@@ -27,6 +27,7 @@ def test_the_shortcut_reads_what_pandas_reads(separator, monkeypatch):
         for column in (0, rng.integers(1, 4)):
             rows = [[f"g{i}", repr(rng.normal()), str(i), f"{rng.random():.3e}"] for i in range(9)]
             rows[rng.choice([0, 4, 8])][column] = odd
+            rows.insert(2, [""] * 4)
             texts.append("".join(separator.join(x) + "\n" for x in [["gene", *"abc"], *rows]))
     ours = list(map(parsed, texts))
     monkeypatch.setattr(delimited, "read_plain", lambda *_: None)

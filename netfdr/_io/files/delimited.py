@@ -69,7 +69,8 @@ def parse_table(
     header += [""] * (width - len(header)) if header else []
     textual = {i for i, label in enumerate(header) if squeeze(label) in (*IDS, "")} | {0}
     textual = set(range(width)) if as_text else textual
-    kept = {n: x for n, x in enumerate(lines[start:], start + 1) if x.strip() and x[:2] != "# "}
+    numbered = enumerate(lines[start:], start + 1)
+    kept = {n: x for n, x in numbered if x.rstrip(separator).strip() and not x.startswith("# ")}
     table = read_plain(list(kept.values()), separator, width, textual)
     if table is None:
         table = _read(kept, separator, width, textual, name)
