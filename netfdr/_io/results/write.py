@@ -2,7 +2,6 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from netfdr._io.files.atomic import atomic, naming_failures
 from netfdr._io.files.unpack import PathLike
 from netfdr._io.results.sheets import Sheet, write_sheets
 from netfdr._utils.errors import InputError
-from netfdr._utils.formats import FORMAT_KEY, RESULT_FORMAT
 from netfdr._utils.names import free_name
 from netfdr._utils.threads import in_threads
 
@@ -86,46 +84,9 @@ def _write_xlsx(table: pd.DataFrame, path: Path) -> None:
 
 
 def _write_rds(table: pd.DataFrame, path: Path) -> None:
-    from rdata.conversion import ConverterFromPythonToR
-    from rdata.conversion.to_r import build_r_object
-    from rdata.missing import R_FLOAT_NA, R_INT_NA
-    from rdata.parser import RObject, RObjectType
-    from rdata.unparser import unparse_file
+    from netfdr._io.results.rds import write_rds  # rdata is slow to import
 
-    converter = ConverterFromPythonToR(constructor_dict={RObject: lambda built, _: built})
-
-    def with_attributes(kind: RObjectType, value: Any, attributes: dict[str, Any]) -> Any:
-        converted = converter.convert_to_r_attributes(attributes)
-        return build_r_object(kind, value=value, is_object=True, attributes=converted)
-
-    def integers(column: pd.Series, missing: np.ndarray) -> np.ndarray:
-        return np.ma.array(column.to_numpy(np.int32, na_value=0), mask=missing, fill_value=R_INT_NA)
-
-    def vector(column: pd.Series) -> Any:
-        missing, kind = column.isna().to_numpy(), column.dtype.kind
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            codes = integers(column.cat.codes.astype(int) + 1, missing)
-            levels = column.cat.categories.map(str).to_numpy(object)
-            return with_attributes(RObjectType.INT, codes, {"levels": levels, "class": "factor"})
-        if kind == "b" or (kind in "iu" and not (column.abs() >= 2**31).any()):
-            values = integers(column, missing)
-            return build_r_object(RObjectType.LGL if kind == "b" else RObjectType.INT, value=values)
-        if kind in "iuf":
-            numbers = np.where(missing, R_FLOAT_NA, column.to_numpy(float, na_value=0))
-            return converter.convert_to_r_object(numbers)
-        texts = np.where(missing, None, column.map(str).to_numpy(object))
-        return converter.convert_to_r_object(texts)
-
-    names = table.iloc[:, 0].map(str)
-    numbered = np.ma.array([R_INT_NA, -len(table)], mask=[True, False], fill_value=R_INT_NA)
-    attributes = {
-        "names": table.columns.to_numpy(object),
-        "class": "data.frame",
-        "row.names": names.to_numpy(object) if names.is_unique else numbered,
-        FORMAT_KEY: RESULT_FORMAT,
-    }
-    frame = with_attributes(RObjectType.VEC, [vector(x) for _, x in table.items()], attributes)
-    unparse_file(path, converter.convert_to_r_data(frame), file_type="rds")
+    write_rds(table, path)
 
 
 WRITERS = {".tsv": _write_tsv, ".xlsx": _write_xlsx, ".rds": _write_rds}
