@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from hypothesis import settings
 import netfdr as nf
 from netfdr._cli import main
 from netfdr._differential.sharing.estimates import Estimate
+from netfdr._utils.malloc import reuse_memory
 from netfdr.datasets import _download
 from tests.r_session import RSession
 from tests.server import Server
@@ -101,6 +103,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "rscript" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("r"))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the libraries' objects, and the system its fresh pages."""
+    gc.freeze()
+    reuse_memory()
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -22,6 +23,7 @@ CACHE_BYTES = 8 * 2**20
 PREFETCH_FROM, PREFETCH_WIDTH = 2**18, 32
 
 
+@lru_cache(maxsize=64)
 def exponential_series(rate: float, tolerance: float) -> np.ndarray:
     """Expand `exp(rate * (t - 1))` on [-1, 1] in Chebyshev polynomials.
 
@@ -45,8 +47,9 @@ def chebyshev_each(matrix: Tensor, series: list[np.ndarray], blocks: list[Tensor
     """Apply a series of its own to each block. A pass costs little more for more columns."""
     order = sorted(range(len(blocks)), key=lambda i: -len(series[i]))
     widths = [blocks[i].shape[1] for i in order]
-    longest = len(series[order[0]])
-    table = np.array([np.pad(series[i], (0, longest - len(series[i]))) for i in order])
+    table = np.zeros((len(order), len(series[order[0]])))
+    for row, i in zip(table, order, strict=True):
+        row[: len(series[i])] = series[i]
     coefficients = blocks[0].new_tensor(table.repeat(widths, axis=0).T.copy())
     previous = torch.cat([blocks[i] for i in order], 1)
     current = _prefetching(matrix, previous) if _prefetches(previous) else matrix @ previous

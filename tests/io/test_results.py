@@ -10,6 +10,7 @@ import pytest
 import netfdr as nf
 from netfdr._io.files import unpack
 from netfdr._io.results.contrasts import split_contrasts
+from tests.studies import results_table
 
 
 def csv(table, **options):
@@ -86,17 +87,19 @@ FILES = {
 }
 
 
+@pytest.fixture(scope="module")
+def clean_calls(network):
+    return nf.adjust(results_table(network), network).table["significant"]
+
+
 @pytest.mark.filterwarnings("ignore:.*is not UTF-8")
 @pytest.mark.parametrize("form", FILES)
-def test_every_form_gives_the_calls_of_the_clean_table(table, network, tmp_path, form):
+def test_every_form_gives_the_calls_of_the_clean_table(table, clean_calls, network, tmp_path, form):
     path = tmp_path / ("results.xlsx" if form == "xlsx" else "results.dat")
     FILES[form](table, path)
     found = nf.read_results(path)
     assert list(found.index.str.upper()) == list(table.index)
-    np.testing.assert_array_equal(
-        nf.adjust(found, network).table["significant"],
-        nf.adjust(table, network).table["significant"],
-    )
+    np.testing.assert_array_equal(nf.adjust(found, network).table["significant"], clean_calls)
     np.testing.assert_allclose(found[found.attrs["netfdr_columns"]["mean"]], table["baseMean"])
 
 
