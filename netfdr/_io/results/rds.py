@@ -50,7 +50,7 @@ def _vector(column: pd.Series, converter: Converter) -> RObject:
     if kind in "iuf":
         numbers = np.where(missing, R_FLOAT_NA, column.to_numpy(float, na_value=0))
         return converter.convert_to_r_object(numbers)
-    return _strings(np.where(missing, None, column.map(str).to_numpy(object)))
+    return _strings(None if gap else str(x) for x, gap in zip(column, missing, strict=True))
 
 
 def _integers(column: pd.Series, missing: np.ndarray) -> np.ndarray:
