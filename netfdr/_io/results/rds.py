@@ -12,14 +12,15 @@ import pandas as pd
 from rdata.conversion import ConverterFromPythonToR as Converter
 from rdata.conversion.to_r import build_r_object
 from rdata.missing import R_FLOAT_NA, R_INT_NA
-from rdata.parser import RObject, RObjectType
+from rdata.parser import CharFlags, RObject, RObjectType
 from rdata.unparser._xdr import UnparserXDR
 
 from netfdr._utils.formats import FORMAT_KEY, RESULT_FORMAT
 
 # R starts a string with its type and encoding, and then its length.
 _START = struct.Struct(">ii")
-_ASCII, _UTF8, _MISSING = 0x40009, 0x8009, _START.pack(0x9, -1)
+_ASCII, _UTF8 = (flag << 12 | RObjectType.CHAR.value for flag in (CharFlags.ASCII, CharFlags.UTF8))
+_MISSING = _START.pack(RObjectType.CHAR.value, -1)
 
 
 def write_rds(table: pd.DataFrame, path: Path) -> None:
